@@ -1,0 +1,1 @@
+//! The best expected total (chapter 2).

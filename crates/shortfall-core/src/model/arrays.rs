@@ -1,0 +1,1 @@
+//! Models from dense arrays and from state-action pairs.

@@ -1,0 +1,1 @@
+//! Reads and writes Markov decision processes and policies: CSV, XLSX, TOML, DRN, PRISM and Storm.

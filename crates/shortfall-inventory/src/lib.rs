@@ -1,0 +1,1 @@
+//! Inventory models with a budget, and the order rules that keep to it.

@@ -1,0 +1,1 @@
+//! Figures and self-contained HTML reports for Shortfall, from plain data.

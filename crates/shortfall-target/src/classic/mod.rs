@@ -1,0 +1,1 @@
+//! The target value criterion on the dissertation's grids (§3.4).

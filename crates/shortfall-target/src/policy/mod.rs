@@ -1,0 +1,1 @@
+//! Policies in the names of states and actions.

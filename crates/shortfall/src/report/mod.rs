@@ -1,0 +1,1 @@
+//! From an answer to figures and the HTML report.
