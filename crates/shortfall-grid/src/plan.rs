@@ -1,0 +1,122 @@
+//! A deterministic policy in a model's own ids.
+
+use shortfall_core::{ChoiceId, Error, Model, StateId};
+
+/// What to do in each state, by intervals of the remaining target.
+///
+/// An interval includes its upper end and not its lower one. The intervals of a state cover every
+/// number, and a state where the run ends may have none.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Rule {
+    first: Vec<usize>,
+    intervals: Vec<(f64, ChoiceId)>,
+}
+
+impl Rule {
+    /// A rule from each state's intervals, as (upper end, choice) by rising end. The last interval
+    /// of a state reaches to infinity whatever its end, and neighbours with one choice are merged.
+    pub fn new<I: IntoIterator<Item = (f64, ChoiceId)>>(
+        states: impl IntoIterator<Item = I>,
+    ) -> Self {
+        let (mut first, mut intervals) = (vec![0], Vec::<(f64, ChoiceId)>::new());
+        for of_state in states {
+            let begin = intervals.len();
+            for (end, choice) in of_state {
+                match intervals[begin..].last_mut() {
+                    Some(last) if last.1 == choice => last.0 = end,
+                    _ => intervals.push((end, choice)),
+                }
+            }
+            if let Some(last) = intervals[begin..].last_mut() {
+                last.0 = f64::INFINITY;
+            }
+            first.push(intervals.len());
+        }
+        Self { first, intervals }
+    }
+
+    /// A rule that takes one choice in each state, whatever remains of the target.
+    pub fn plain(choices: impl IntoIterator<Item = Option<ChoiceId>>) -> Self {
+        Self::new(choices.into_iter().map(|choice| choice.map(|choice| (f64::INFINITY, choice))))
+    }
+
+    /// The intervals of `state`, as (upper end, choice) by rising end.
+    pub fn intervals(&self, state: StateId) -> &[(f64, ChoiceId)] {
+        match self.first.get(state.index()..state.index() + 2) {
+            Some(&[begin, end]) => &self.intervals[begin..end],
+            _ => &[],
+        }
+    }
+
+    /// The choice in `state` with `remaining` still to earn. A number within 1e-12, relative, of
+    /// the end of an interval counts as that end.
+    pub fn choice(&self, state: StateId, remaining: f64) -> Option<ChoiceId> {
+        let intervals = self.intervals(state);
+        let position = intervals.partition_point(|&(end, _)| end + 1e-12 * end.abs() < remaining);
+        intervals.get(position).map(|&(_, choice)| choice)
+    }
+
+    fn check(&self, model: &Model) -> Result<(), Error> {
+        if self.first.len() != model.state_count() + 1 {
+            let (has, needs) = (self.first.len() - 1, model.state_count());
+            return Err(Error::Policy(format!(
+                "the policy is for {has} states, but the model has {needs}"
+            )));
+        }
+        let fits = |&state: &StateId| {
+            let intervals = self.intervals(state);
+            intervals.iter().all(|(_, choice)| model.choice_range(state).contains(&choice.index()))
+                && intervals.windows(2).all(|pair| pair[0].0.is_finite() && pair[0].0 < pair[1].0)
+        };
+        model.states().find(|state| !fits(state)).map_or(Ok(()), |state| {
+            Err(Error::Policy(format!(
+                "state {:?}: the policy must take that state's own actions, on intervals with rising ends",
+                model.state_name(state)
+            )))
+        })
+    }
+}
+
+/// A deterministic policy: a [`Rule`] for each step, of which the last serves all later steps.
+///
+/// After a step with reward r, the remaining target x becomes (x − r)/α.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Plan {
+    rules: Vec<Rule>,
+}
+
+impl Plan {
+    /// The policy that follows `rule` at every step.
+    pub fn stationary(rule: Rule) -> Self {
+        Self { rules: vec![rule] }
+    }
+
+    /// The policy that follows the t-th of `rules` at step t, counted from 0, and then keeps to the last.
+    pub fn by_step(mut rules: Vec<Rule>) -> Result<Self, Error> {
+        rules.truncate(
+            rules
+                .iter()
+                .rposition(|rule| Some(rule) != rules.last())
+                .map_or(1, |differs| differs + 2),
+        );
+        if rules.is_empty() {
+            return Err(Error::Policy("a policy needs a rule for at least one step".into()));
+        }
+        Ok(Self { rules })
+    }
+
+    /// The rules, by step. Never empty.
+    pub fn rules(&self) -> &[Rule] {
+        &self.rules
+    }
+
+    /// The rule at `step`, counted from 0.
+    pub fn rule(&self, step: usize) -> &Rule {
+        &self.rules[step.min(self.rules.len() - 1)]
+    }
+
+    /// Fails unless every rule is for the states of `model` and takes each state's own actions.
+    pub fn check(&self, model: &Model) -> Result<(), Error> {
+        self.rules.iter().try_for_each(|rule| rule.check(model))
+    }
+}

@@ -1,0 +1,45 @@
+//! What the engine is asked, and how hard it should try.
+
+use shortfall_core::Control;
+
+/// What is minimised, for a total R and a target x. Each loss rises with x.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Loss {
+    /// The risk, P(R < x).
+    Miss,
+    /// k·P(R < x) − E\[R\] for the penalty k ≥ 0: minus the objective of Theorem 9.
+    Penalty(f64),
+    /// The expected shortfall E\[(x − R)⁺\], from which CVaR follows.
+    Shortfall,
+}
+
+/// What is measured of a given policy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Measure {
+    /// The risk, P(R < x).
+    Risk,
+    /// The expected total, which depends on the target through the policy.
+    Expected,
+}
+
+/// How precise the answer must be, and what it should include.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The widest gap between the bounds at the asked targets. For a total off the lattice it is
+    /// relative. The default is 1e-9 for a probability and 1e-6 for a total on a lattice, else 1e-3.
+    pub tolerance: Option<f64>,
+    /// Whether to return the policy. It needs a table of all states and levels.
+    pub plan: bool,
+    /// Whether the policy takes, among equally good actions, the one nearest to the neighbouring
+    /// level's (§5.1), and not the one with the better expected total.
+    pub smooth: bool,
+    /// The least and the greatest target of the curves to return; none are returned without it.
+    pub curve: Option<(f64, f64)>,
+    /// The coarsest distance between levels to use where rewards must be rounded.
+    pub max_step: Option<f64>,
+    /// Limits on time and memory.
+    pub control: Control,
+}

@@ -1,0 +1,62 @@
+//! What the engine returns.
+
+use shortfall_core::{Bounds, ChoiceId, Limit, StateId};
+
+use crate::Plan;
+
+/// The value at one start and target.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Entry {
+    /// The start.
+    pub state: StateId,
+    /// The target.
+    pub target: f64,
+    /// The least loss, or the measure of the given policy.
+    pub value: Bounds,
+    /// What to do first; none where the run is already over.
+    pub choice: Option<ChoiceId>,
+}
+
+/// The value of one start against the target.
+///
+/// A least loss rises with the target, so between two points it lies between the lower bound of the
+/// left one and the upper bound of the right one. On an exact lattice, a risk or a penalty has the
+/// value of the right one.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Curve {
+    /// The start.
+    pub state: StateId,
+    /// Targets in rising order, each with bounds on its value. The first and the last enclose the
+    /// range that was asked for, and points inside a flat stretch are left out.
+    pub points: Vec<(f64, Bounds)>,
+}
+
+/// The levels of the remaining target that an answer was computed on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Resolution {
+    /// The distance between neighbouring levels.
+    pub step: f64,
+    /// How many levels there were.
+    pub levels: u64,
+    /// Whether every remaining target falls on a level, so that nothing was rounded.
+    pub exact: bool,
+}
+
+/// The answer to [`optimize`](crate::optimize) or [`evaluate`](crate::evaluate).
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Solution {
+    /// By start, then by target as given.
+    pub entries: Vec<Entry>,
+    /// One for each start, if asked for.
+    pub curves: Vec<Curve>,
+    /// A policy whose loss is at most the upper bound of every entry and curve point, if asked for.
+    pub plan: Option<Plan>,
+    /// Why the bounds are wider than the tolerance, if they are.
+    pub limit: Option<Limit>,
+    /// The grid that was used.
+    pub resolution: Resolution,
+}
