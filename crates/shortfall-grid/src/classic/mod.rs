@@ -1,1 +1,5 @@
-//! The dissertation's grids and the methods that solve them (§3.4 and §4.2).
+//! The grids and solution methods of the dissertation.
+
+mod grid;
+
+pub use grid::Grid;
