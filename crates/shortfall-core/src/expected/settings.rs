@@ -1,0 +1,57 @@
+//! How an expected total is to be computed, and who watches.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::{Bounds, ChoiceId, Control, Method};
+
+/// The method, the precision and the limits of a solve.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The method; see the [module's table](super) for the horizons that each suits.
+    pub method: Method,
+    /// The widest gap between the bounds, absolute; 1e-6 by default. A gap as narrow as floating
+    /// point allows counts as met.
+    pub tolerance: Option<f64>,
+    /// The most iterations to make. By default the value iterations make at most a million.
+    pub max_iterations: Option<u64>,
+    /// Whether to keep only the first step's rule of a fixed horizon, so that memory does not grow
+    /// with the number of steps.
+    pub first_rule_only: bool,
+    /// Who is shown each iterate.
+    pub observer: Option<Observer>,
+    /// Limits on time and memory.
+    pub control: Control,
+}
+
+/// What a method knows after one iteration. Each slice is by state.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Iterate<'a> {
+    /// The number n of the iteration, counted from 1.
+    pub iteration: u64,
+    /// The iterate v_n; for policy iteration, the value of `rule`.
+    pub values: &'a [f64],
+    /// Bounds on the best expected total.
+    pub bounds: &'a [Bounds],
+    /// The decision rule f_n.
+    pub rule: &'a [Option<ChoiceId>],
+}
+
+/// A function that is shown each [`Iterate`].
+#[derive(Clone)]
+pub struct Observer(pub(super) Arc<dyn Fn(Iterate<'_>) + Send + Sync>);
+
+impl Observer {
+    /// The observer that calls `observe`.
+    pub fn new(observe: impl Fn(Iterate<'_>) + Send + Sync + 'static) -> Self {
+        Self(Arc::new(observe))
+    }
+}
+
+impl fmt::Debug for Observer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Observer")
+    }
+}

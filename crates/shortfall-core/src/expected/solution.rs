@@ -1,0 +1,21 @@
+//! What the solvers return.
+
+use crate::{Bounds, ChoiceId, Limit, StateId};
+
+/// Bounds on the value of every state, and a policy that achieves the lower ones.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Solution {
+    /// The value of each state.
+    pub values: Vec<Bounds>,
+    /// The decision rule of each step, by state; the last serves all later steps. There is one rule
+    /// unless the horizon is fixed. A state where the run is over has no choice.
+    pub rules: Vec<Vec<Option<ChoiceId>>>,
+    /// How many sweeps, or evaluations of a rule, were made.
+    pub iterations: u64,
+    /// Why the bounds are wider than the tolerance, if they are.
+    pub limit: Option<Limit>,
+    /// The states whose value no policy attains. With a discount and a goal as the only horizon, it
+    /// can always pay to arrive one step later. The rule arrives from these states, and earns less.
+    pub unattained: Vec<StateId>,
+}
