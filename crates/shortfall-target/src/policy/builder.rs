@@ -1,0 +1,188 @@
+//! From rows in any order to a policy whose intervals cover every number once.
+
+use std::collections::{BTreeMap, HashMap};
+
+use shortfall_core::{ChoiceId, Error};
+use shortfall_grid::{Plan, Rule};
+
+use super::named::{Names, fault};
+use super::{Policy, PolicyRow, Strategy};
+
+/// The most steps of all plans together.
+const MOST_RULES: usize = 10_000_000;
+/// The most intervals that a policy may have once each state has its own at each step.
+const MOST_INTERVALS: usize = 100_000_000;
+
+/// A row, with its names numbered.
+#[derive(Clone, Copy, Debug)]
+struct Entry {
+    plan: u32,
+    step: Option<u32>,
+    state: usize,
+    lower: f64,
+    upper: f64,
+    action: usize,
+    line: Option<u64>,
+}
+
+/// Each state's intervals of the remaining target, as (upper end, action).
+type Intervals = Vec<Vec<(f64, ChoiceId)>>;
+
+/// Collects the rows of a [`Policy`], in any order, and refuses gaps and overlaps.
+#[derive(Clone, Debug)]
+pub struct PolicyBuilder {
+    costs: bool,
+    states: Names,
+    actions: Names,
+    weights: BTreeMap<u32, f64>,
+    entries: Vec<Entry>,
+}
+
+impl PolicyBuilder {
+    /// A builder without rows. With `costs`, their intervals are of the remaining budget.
+    pub fn new(costs: bool) -> Self {
+        let (states, actions) = (Names::default(), Names::default());
+        Self { costs, states, actions, weights: BTreeMap::new(), entries: Vec::new() }
+    }
+
+    /// Adds `row`. The `line` of the file that it comes from is for error messages.
+    pub fn add(&mut self, row: PolicyRow<'_>, line: Option<u64>) -> Result<&mut Self, Error> {
+        let PolicyRow { plan, weight, step, lower, upper, .. } = row;
+        let refuse = |problem| Err(fault(line, format!("state {:?}: {problem}", row.state)));
+        if lower.is_nan() || upper.is_nan() || lower > upper {
+            return refuse(format!("the interval runs from {lower} to {upper}; let its ends rise"));
+        }
+        if !(0.0..=1.0).contains(&weight) {
+            return refuse(format!("the weight is {weight}; give a number from 0 to 1"));
+        }
+        let before = *self.weights.entry(plan).or_insert(weight);
+        if before != weight {
+            return refuse(format!(
+                "plan {plan} has the weight {weight} here and {before} above; give all its rows one weight"
+            ));
+        }
+        // A spreadsheet that rounds both ends to one number leaves an interval that holds nothing.
+        if lower < upper {
+            let (state, action) = (self.states.intern(row.state), self.actions.intern(row.action));
+            self.entries.push(Entry { plan, step, state, lower, upper, action, line });
+        }
+        Ok(self)
+    }
+
+    /// The policy, or its first fault.
+    pub fn build(mut self) -> Result<Policy, Error> {
+        if self.entries.is_empty() {
+            return Err(Error::Policy("the policy has no rows; add one for each state".into()));
+        }
+        let mut lines = HashMap::new();
+        for entry in &self.entries {
+            if let Some(line) = entry.line {
+                lines.entry((entry.state, entry.action)).or_insert(line);
+            }
+        }
+        let key = |entry: &Entry| (entry.plan, entry.step, entry.state);
+        self.entries.sort_by(|a, b| key(a).cmp(&key(b)).then(a.lower.total_cmp(&b.lower)));
+        self.check_size()?;
+        let parts = (self.entries.chunk_by(|a, b| a.plan == b.plan))
+            .map(|entries| Ok((self.weights[&entries[0].plan], self.plan(entries)?)))
+            .collect::<Result<_, Error>>()?;
+        let Self { states, actions, costs, .. } = self;
+        Ok(Policy {
+            states,
+            actions,
+            strategy: Strategy::mixed(parts)?,
+            lines,
+            costs,
+            discount: 1.0,
+        })
+    }
+
+    fn check_size(&self) -> Result<(), Error> {
+        let steps = |plan: &[Entry]| plan[plan.len() - 1].step.map_or(1, |last| last as usize + 2);
+        let rules: usize = self.entries.chunk_by(|a, b| a.plan == b.plan).map(steps).sum();
+        let shared = self.entries.iter().filter(|entry| entry.step.is_none()).count();
+        let intervals = rules.saturating_mul(self.states.list.len().max(shared));
+        if rules <= MOST_RULES && intervals <= MOST_INTERVALS {
+            return Ok(());
+        }
+        Err(Error::TooLarge(format!(
+            "the policy is past the limit of {MOST_RULES} steps in all plans together, or of \
+             {MOST_INTERVALS} intervals in all steps together; check its step column"
+        )))
+    }
+
+    /// The plan of `entries`, which are sorted.
+    fn plan(&self, entries: &[Entry]) -> Result<Plan, Error> {
+        let (any_step, by_step) = entries.split_at(entries.partition_point(|e| e.step.is_none()));
+        let default = self.fill(vec![Vec::new(); self.states.list.len()], any_step)?;
+        let mut rules = Vec::new();
+        for of_step in by_step.chunk_by(|a, b| a.step == b.step) {
+            let step = of_step[0].step.unwrap_or(0) as usize;
+            if step > rules.len() && any_step.is_empty() {
+                let problem = format!(
+                    "step {} has no rows, though later steps have; steps count 0, 1, 2, ... without gaps",
+                    rules.len()
+                );
+                return Err(fault(of_step[0].line, problem));
+            }
+            rules.resize_with(step, || Rule::new(default.clone()));
+            rules.push(Rule::new(self.fill(default.clone(), of_step)?));
+        }
+        // A state that has rows without a step as well as with one goes back to them in the end.
+        if !any_step.is_empty() {
+            let later = by_step.iter().filter(|entry| {
+                entry.step == by_step[by_step.len() - 1].step && default[entry.state].is_empty()
+            });
+            let later: Vec<Entry> = later.copied().collect();
+            rules.push(Rule::new(self.fill(default, &later)?));
+        }
+        Plan::by_step(rules)
+    }
+
+    /// `intervals`, with those of each state of `entries` replaced.
+    fn fill(&self, mut intervals: Intervals, entries: &[Entry]) -> Result<Intervals, Error> {
+        for rows in entries.chunk_by(|a, b| a.state == b.state) {
+            self.check_cover(rows)?;
+            let action = |entry: &Entry| ChoiceId::new(entry.action);
+            intervals[rows[0].state] = if self.costs {
+                rows.iter().rev().map(|entry| (0.0 - entry.lower, action(entry))).collect()
+            } else {
+                rows.iter().map(|entry| (entry.upper, action(entry))).collect()
+            };
+        }
+        Ok(intervals)
+    }
+
+    /// Fails unless `rows`, which are of one state and sorted, cover every number once.
+    fn check_cover(&self, rows: &[Entry]) -> Result<(), Error> {
+        let (first, last) = (&rows[0], &rows[rows.len() - 1]);
+        let what = if self.costs { "budget" } else { "target" };
+        let refuse = |entry: &Entry, problem: String| {
+            let step = entry.step.map(|step| format!(", step {step}")).unwrap_or_default();
+            let state = &self.states.list[entry.state];
+            Err(fault(entry.line, format!("state {state:?}{step}: {problem}")))
+        };
+        if first.lower > f64::NEG_INFINITY {
+            let gap = format!("no row covers a remaining {what} below {}", first.lower);
+            return refuse(first, format!("{gap}; leave the lower end of its first row empty"));
+        }
+        for (before, entry) in rows.iter().zip(&rows[1..]) {
+            if entry.lower > before.upper {
+                let gap = format!("{what} between {} and {}", before.upper, entry.lower);
+                let mend = "let each row begin where the one before ends";
+                return refuse(entry, format!("no row covers a remaining {gap}; {mend}"));
+            }
+            if entry.lower < before.upper {
+                let other =
+                    before.line.map_or("another".into(), |line| format!("that of line {line}"));
+                let mend = "delete one, or let each begin where the one before ends";
+                return refuse(entry, format!("this row overlaps {other}; {mend}"));
+            }
+        }
+        if last.upper < f64::INFINITY {
+            let gap = format!("no row covers a remaining {what} above {}", last.upper);
+            return refuse(last, format!("{gap}; leave the upper end of its last row empty"));
+        }
+        Ok(())
+    }
+}
