@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::{Bounds, ChoiceId, Control, Method};
+use crate::{Bounds, ChoiceId, Control, Error, Limit, Method};
 
 /// The method, the precision and the limits of a solve.
 #[derive(Clone, Debug, Default)]
@@ -19,10 +19,37 @@ pub struct Settings {
     /// Whether to keep only the first step's rule of a fixed horizon, so that memory does not grow
     /// with the number of steps.
     pub first_rule_only: bool,
-    /// Who is shown each iterate.
+    /// Who is shown each iterate. Decomposition shows only its result.
     pub observer: Option<Observer>,
     /// Limits on time and memory.
     pub control: Control,
+}
+
+impl Settings {
+    pub(super) fn check(&self) -> Result<(), Error> {
+        match self.tolerance {
+            Some(tolerance) if tolerance.is_nan() || tolerance < 0.0 => Err(Error::Question(
+                format!("the tolerance is {tolerance}, but it must be a number of at least 0"),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// The widest gap that will do for values of at least `size` in magnitude.
+    pub(super) fn gap_allowed(&self, size: f64) -> f64 {
+        self.tolerance.unwrap_or(1e-6).max(1e-13 * size)
+    }
+
+    /// The limit that forbids another iteration after `iterations` of them.
+    pub(super) fn stop(&self, iterations: u64) -> Option<Limit> {
+        let capped = self.max_iterations.is_some_and(|most| iterations >= most);
+        self.control.stop().or(capped.then_some(Limit::Iterations))
+    }
+
+    /// The settings of a solve that only serves another.
+    pub(super) fn auxiliary(&self) -> Self {
+        Self { control: self.control.clone(), ..Self::default() }
+    }
 }
 
 /// What a method knows after one iteration. Each slice is by state.
