@@ -21,12 +21,15 @@ const GRACE: Duration = Duration::from_millis(300);
 /// With [`Grid::Auto`] the levels are the rewards' own lattice where it is small enough, and else
 /// even steps that are refined toward the tolerance. Bounds that stay wider than the tolerance, as
 /// they do on a coarse grid, are reported with [`Limit::Precision`].
+#[expect(clippy::too_many_arguments, reason = "it mirrors the default solver")]
 pub fn optimize(
     model: &Model,
     horizon: &Horizon,
     loss: Loss,
-    (starts, targets): (&[StateId], &[f64]),
-    (grid, method): (&Grid, Method),
+    starts: &[StateId],
+    targets: &[f64],
+    grid: &Grid,
+    method: Method,
     options: &Options,
 ) -> Result<Solution, Error> {
     starts.iter().try_for_each(|&state| model.check_state(state))?;

@@ -90,8 +90,10 @@ fn a_method_without_a_grid_is_exact_on_the_lattice() {
             &case.model,
             &case.horizon,
             Loss::Miss,
-            asked,
-            (&Grid::Auto, method),
+            asked.0,
+            asked.1,
+            &Grid::Auto,
+            method,
             &Options::default(),
         );
         let (solution, mut least) = (solution.unwrap(), case.naive(Loss::Miss, None, 40));
@@ -116,8 +118,17 @@ fn without_a_lattice_the_grid_is_refined_to_the_tolerance() {
     case.model = case.model.map_rewards(f64::sqrt).unwrap();
     let asked = (&[StateId::new(0)][..], &[7.0][..]);
     let how = (&Grid::Auto, Method::Decomposition);
-    let solution =
-        optimize(&case.model, &case.horizon, Loss::Miss, asked, how, &Options::default()).unwrap();
+    let solution = optimize(
+        &case.model,
+        &case.horizon,
+        Loss::Miss,
+        asked.0,
+        asked.1,
+        how.0,
+        how.1,
+        &Options::default(),
+    )
+    .unwrap();
     let risk = solution.entries[0].value;
     assert!(
         risk.width() <= 1e-3
@@ -132,8 +143,17 @@ fn a_time_limit_widens_the_bounds() {
     for method in METHODS {
         let (asked, how) =
             ((&[StateId::new(0)][..], &[60.0][..]), (&Grid::Geometric { points: 50 }, method));
-        let solution =
-            optimize(&case.model, &case.horizon, Loss::Miss, asked, how, &options).unwrap();
+        let solution = optimize(
+            &case.model,
+            &case.horizon,
+            Loss::Miss,
+            asked.0,
+            asked.1,
+            how.0,
+            how.1,
+            &options,
+        )
+        .unwrap();
         assert_eq!(solution.limit, Some(Limit::Time));
         assert!(solution.entries[0].value.holds(0.389_720_359_04, 0.0) && solution.plan.is_some());
     }
@@ -145,9 +165,18 @@ fn what_the_grids_cannot_serve_is_refused() {
     let refusal = |horizon: Result<Horizon, Error>, loss, points, method| {
         let (asked, how) =
             ((&[StateId::new(0)][..], &[6.0][..]), (&Grid::Geometric { points }, method));
-        optimize(&model, &horizon.unwrap(), loss, asked, how, &Options::default())
-            .unwrap_err()
-            .to_string()
+        optimize(
+            &model,
+            &horizon.unwrap(),
+            loss,
+            asked.0,
+            asked.1,
+            how.0,
+            how.1,
+            &Options::default(),
+        )
+        .unwrap_err()
+        .to_string()
     };
     let discounted = Horizon::geometric(0.9).unwrap().discounted(0.9);
     for (message, says) in [
