@@ -24,7 +24,7 @@ fn assert_theorem_8(case: &Case, loss: Loss, depth: u32) {
     let mut least = case.naive(loss, None, depth);
     for levels in grids(case) {
         let enclosure = case.solve(loss, &levels, Method::Auto);
-        let plan = enclosure.plan(case.seed % 2 == 0).unwrap();
+        let plan = enclosure.plan(case.seed.is_multiple_of(2)).unwrap();
         let (mut achieved, start) =
             (case.naive(loss, Some(&plan), depth), case.model.initial_states()[0]);
         for target in TARGETS {
