@@ -1,1 +1,14 @@
-//! Figures and self-contained HTML reports for Shortfall, from plain data.
+#![doc = include_str!("../README.md")]
+
+mod chart;
+mod draw;
+mod figure;
+mod map;
+mod number;
+mod page;
+
+pub use chart::{Between, Chart, Series};
+pub use figure::Figure;
+pub use map::{HeatMap, PolicyMap};
+pub use page::{Form, Page, Table};
+pub use shortfall_core::Bounds;

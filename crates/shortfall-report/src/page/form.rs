@@ -1,0 +1,109 @@
+//! The data behind the "what do I do now?" form, whose logic is in `templates/form.js`.
+
+use std::collections::HashMap;
+
+use serde::Serialize;
+
+/// A policy that the reader can ask what to do, given a state and a remaining target.
+///
+/// It is a coin toss among plans. A plan has a rule for each step, of which the last serves all
+/// later steps, and a rule has intervals for each state.
+#[derive(Clone, Debug, Serialize)]
+pub struct Form {
+    costs: bool,
+    states: Vec<String>,
+    actions: Vec<String>,
+    plans: Vec<Plan>,
+    start: Option<(String, f64)>,
+    partial: bool,
+    #[serde(skip)]
+    action_places: HashMap<String, usize>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+struct Plan {
+    weight: f64,
+    /// By step and state: the first action, then each end with the action after it.
+    rules: Vec<Vec<Vec<Entry>>>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(untagged)]
+enum Entry {
+    Action(usize),
+    End(f64),
+}
+
+impl Form {
+    /// A form for these states, with no plan yet. With `costs`, what remains is a budget.
+    pub fn new(states: impl IntoIterator<Item = impl Into<String>>, costs: bool) -> Self {
+        Self {
+            costs,
+            states: super::texts(states),
+            actions: Vec::new(),
+            plans: Vec::new(),
+            start: None,
+            partial: false,
+            action_places: HashMap::new(),
+        }
+    }
+
+    /// Adds a plan that is followed with probability `weight`.
+    ///
+    /// `intervals(step, state)` gives (upper end, action) by rising end, for each step below `steps`
+    /// and each index into the states; none where the run is over. The last interval reaches to
+    /// infinity. An interval of a target includes its upper end, and one of a budget its lower end.
+    /// A number within 1e-12, relative, of an end counts as that end.
+    pub fn plan<'a, I: IntoIterator<Item = (f64, &'a str)>>(
+        mut self,
+        weight: f64,
+        steps: usize,
+        intervals: impl Fn(usize, usize) -> I,
+    ) -> Self {
+        let states = self.states.len();
+        let rules = (0..steps.max(1))
+            .map(|step| (0..states).map(|state| self.entries(intervals(step, state))).collect())
+            .collect();
+        self.plans.push(Plan { weight, rules });
+        self
+    }
+
+    /// Fills in the form's first question.
+    pub fn start(mut self, state: impl Into<String>, remaining: f64) -> Self {
+        self.start = Some((state.into(), remaining));
+        self
+    }
+
+    /// Says that the policy has more states than the form, so that it does not call them unknown.
+    pub fn partial(mut self) -> Self {
+        self.partial = true;
+        self
+    }
+
+    fn entries<'a>(&mut self, intervals: impl IntoIterator<Item = (f64, &'a str)>) -> Vec<Entry> {
+        let mut entries = Vec::new();
+        for (end, action) in intervals {
+            let place = self.action_places.get(action).copied().unwrap_or_else(|| {
+                self.action_places.insert(action.into(), self.actions.len());
+                self.actions.push(action.into());
+                self.actions.len() - 1
+            });
+            entries.extend([Entry::Action(place), Entry::End(end)]);
+        }
+        entries.pop();
+        entries
+    }
+
+    pub(super) fn remaining_label(&self) -> &'static str {
+        if self.costs { "Remaining budget" } else { "Remaining target" }
+    }
+
+    pub(super) fn has_steps(&self) -> bool {
+        self.plans.iter().any(|plan| plan.rules.len() > 1)
+    }
+
+    /// The form as JSON that cannot end the script element around it.
+    pub(super) fn json(&self) -> String {
+        serde_json::to_string(self).expect("texts and numbers serialise").replace('<', "\\u003c")
+    }
+}
