@@ -1,1 +1,21 @@
-//! Reads and writes Markov decision processes and policies: CSV, XLSX, TOML, DRN, PRISM and Storm.
+#![doc = include_str!("../README.md")]
+
+mod demand;
+mod error;
+mod limits;
+mod model;
+mod number;
+mod output;
+mod policy;
+mod table;
+mod terminal;
+mod text;
+
+pub use demand::read_demand;
+pub use error::{Error, ErrorKind};
+pub use model::{InlineModel, Loaded, ReadOptions, read_model, write_model};
+pub use number::parse_number;
+pub use output::{csv_text, write_atomically, write_table};
+pub use policy::{read_policy, write_policy};
+pub use terminal::read_terminal;
+pub use text::read_text;

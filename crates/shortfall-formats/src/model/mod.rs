@@ -1,0 +1,159 @@
+//! Models in files: which format a file has, and what all formats share.
+
+mod inline;
+mod table;
+mod words;
+
+use std::path::Path;
+
+pub use inline::InlineModel;
+use shortfall_core::{Control, Model, StateId};
+
+use crate::error::in_file;
+use crate::table::Source;
+use crate::{Error, ErrorKind};
+
+/// The label that marks initial states in every format but TOML.
+const INITIAL: &str = "init";
+
+/// How to read a model.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Which of the file's reward models to take; in a table, which column. Needed where there are several.
+    pub reward: Option<String>,
+    /// Which model to take from a table that packs several, by its `idoutcome`.
+    pub outcome: Option<u64>,
+    /// Whether to rescale probabilities that miss 1 by more than 1e-5, or refuse them.
+    pub normalize: bool,
+    /// When to give up, and who is told of the progress.
+    pub control: Control,
+}
+
+/// A model as a file gave it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Loaded {
+    /// The model. Its rewards are the file's numbers, even if they are costs.
+    pub model: Model,
+    /// What the user should know about how the file was read.
+    pub notes: Vec<String>,
+    /// Whether the file says that its numbers are costs.
+    pub costs: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Format {
+    Table,
+    Toml,
+    Drn,
+    Explicit,
+}
+
+/// The extension of `path` in lower case, looking past `.gz`.
+fn extension(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let name = name.strip_suffix(".gz").unwrap_or(&name);
+    name.rsplit_once('.').map_or("", |(_, extension)| extension).into()
+}
+
+/// The format of the file `path`, by its extension or else by the `text` that it begins with.
+fn format_of(path: &Path, text: &str) -> Result<Format, Error> {
+    match extension(path).as_str() {
+        "csv" | "tsv" => return Ok(Format::Table),
+        "toml" => return Ok(Format::Toml),
+        "drn" => return Ok(Format::Drn),
+        "tra" | "pexp" => return Ok(Format::Explicit),
+        "lab" | "sta" | "srew" | "trew" | "rew" => {
+            return Err(Error::invalid("this is a side file; give the .tra file, and it is found"));
+        }
+        "prism" | "nm" | "pm" | "jani" | "umb" => {
+            return Err(Error::invalid(
+                "PRISM programs, JANI and UMB are not read; export the model as DRN, \
+                 with Storm's --exportbuild model.drn or PRISM's -exportmodel model.drn",
+            ));
+        }
+        _ => {}
+    }
+    let is_comment =
+        |line: &&str| line.is_empty() || line.starts_with('#') || line.starts_with("//");
+    let first = text.lines().map(str::trim).find(|line| !is_comment(line)).unwrap_or_default();
+    let counts =
+        first.split_whitespace().map(|word| word.parse::<u64>().ok()).collect::<Option<Vec<_>>>();
+    let is_type = ["mdp", "dtmc", "ctmc", "ma"].iter().any(|kind| first.eq_ignore_ascii_case(kind));
+    Ok(if first.starts_with('@') {
+        Format::Drn
+    } else if is_type || counts.is_some_and(|counts| counts.len() > 1) {
+        Format::Explicit
+    } else if text.lines().any(|line| line.replace(' ', "").starts_with("transitions=[")) {
+        Format::Toml
+    } else {
+        Format::Table
+    })
+}
+
+/// Reads the model in `path`: a table (CSV or .xlsx), TOML, DRN, or the `.tra` file of PRISM or
+/// Storm, whose label and reward files are found beside it. A text file may be gzipped.
+pub fn read_model(path: &Path, options: &ReadOptions) -> Result<Loaded, Error> {
+    in_file(path, || {
+        let lines = match Source::open(path, &options.control)? {
+            Source::Text(lines) => lines,
+            workbook @ Source::Workbook(_) => return table::read(workbook, options),
+        };
+        match format_of(path, lines.ahead())? {
+            Format::Table => table::read(Source::Text(lines), options),
+            _ if options.outcome.is_some() => Err(table::no_outcomes()),
+            Format::Toml => inline::read(*lines, options),
+            Format::Drn | Format::Explicit => Err(Error::invalid("this format is not read yet")),
+        }
+    })
+}
+
+/// Writes `model` to `path` in the format that its extension names: `.csv`, `.toml` or `.drn`, each
+/// also with `.gz`. With `costs`, the file says that its numbers are costs.
+///
+/// Reading the file gives the same model. What the format cannot hold is an error of the kind
+/// [`ErrorKind::Lossy`], and then nothing is written.
+pub fn write_model(model: &Model, costs: bool, path: &Path) -> Result<(), Error> {
+    in_file(path, || match extension(path).as_str() {
+        "csv" => table::write(model, costs, path),
+        "toml" => inline::write(model, costs, path),
+        _ => Err(Error::invalid(
+            "the name does not say which format to write; end it in .csv, .toml or .drn",
+        )),
+    })
+}
+
+fn lossy(problem: String) -> Error {
+    Error::new(ErrorKind::Lossy, problem)
+}
+
+/// Fails if `model` has terminal rewards, which `format` has no place for.
+fn refuse_terminal_rewards(model: &Model, format: &str) -> Result<(), Error> {
+    if model.terminal_range() == (0.0, 0.0) {
+        return Ok(());
+    }
+    Err(lossy(format!("{format} cannot hold the model's terminal rewards; write it as .toml")))
+}
+
+/// Each state's labels, with [`INITIAL`] for the initial states if `mark_initial`.
+fn labels_by_state(model: &Model, mark_initial: bool) -> Result<Vec<Vec<&str>>, Error> {
+    let mut labels = vec![Vec::new(); model.state_count()];
+    let mut add = |name, states: &[StateId]| {
+        states.iter().for_each(|state| labels[state.index()].push(name));
+    };
+    let labelled = model.labels().find(|&(name, _)| name == INITIAL);
+    if labelled.is_some_and(|(_, states)| !states.is_empty() && states != model.initial_states()) {
+        return Err(lossy(format!(
+            "the label {INITIAL:?} would mark initial states, and is on others; rename it, or write .toml"
+        )));
+    }
+    if mark_initial || labelled.is_some() {
+        add(INITIAL, model.initial_states());
+    }
+    model
+        .labels()
+        .filter(|&(name, _)| name != INITIAL)
+        .for_each(|(name, states)| add(name, states));
+    Ok(labels)
+}

@@ -1,0 +1,154 @@
+//! The policy file, version 1: a table with a row for each state and interval of what remains.
+//!
+//! | Column | Present | Meaning |
+//! |---|---|---|
+//! | `plan`, `weight` | in a mixture | which plan the row belongs to, and the probability of following it |
+//! | `step` | where the step matters | the steps already taken |
+//! | `state` | always | |
+//! | `target_above`, `target_up_to` | in rewards | the remaining target x has above < x ≤ up to |
+//! | `budget_from`, `budget_below` | in costs | the remaining budget b has from ≤ b < below |
+//! | `action` | always | |
+//! | `discount` | where there is one | |
+//! | `policy_format` | as written | the version |
+//!
+//! An empty end is infinite. The table is a plain rectangle, so that it can be sorted and filtered.
+
+use std::borrow::Cow;
+use std::path::Path;
+
+use shortfall_target::policy::{Policy, PolicyBuilder, PolicyRow};
+
+use crate::error::{in_file, shown};
+use crate::table::{Column, Content, Table};
+use crate::{Error, number, write_table};
+
+const VERSION: &str = "1";
+
+const COLUMNS: [Column; 13] = [
+    Column::optional(Content::Number, &["plan"]),
+    Column::optional(Content::Probability, &["weight"]),
+    Column::optional(Content::Number, &["step"]),
+    Column::required(Content::Name, &["state", "idstate"]),
+    Column::optional(Content::Number, &["target_above"]),
+    Column::optional(Content::Number, &["target_up_to"]),
+    Column::optional(Content::Number, &["budget_from"]),
+    Column::optional(Content::Number, &["budget_below"]),
+    Column::required(Content::Name, &["action", "idaction"]),
+    Column::optional(Content::Probability, &["discount"]),
+    Column::optional(Content::Number, &["policy_format"]),
+    Column::optional(Content::Name, &["next_state", "idstateto"]),
+    Column::optional(Content::Probability, &["probability", "prob"]),
+];
+const PLAN: usize = 0;
+const WEIGHT: usize = 1;
+const STEP: usize = 2;
+const STATE: usize = 3;
+const TARGET: [usize; 2] = [4, 5];
+const BUDGET: [usize; 2] = [6, 7];
+const ACTION: usize = 8;
+const DISCOUNT: usize = 9;
+const FORMAT: usize = 10;
+/// Columns that no policy has: they would be ignored, though they say something.
+const NEXT_STATE: usize = 11;
+const PROBABILITY: usize = 12;
+
+/// Writes `policy` to `path` as a CSV file that reads back the same, to the last bit.
+pub fn write_policy(policy: &Policy, path: &Path) -> Result<(), Error> {
+    let mut columns = if policy.is_mixed() { vec![PLAN, WEIGHT] } else { Vec::new() };
+    columns.extend(policy.depends_on_step().then_some(STEP));
+    columns.push(STATE);
+    columns.extend(if policy.costs() { BUDGET } else { TARGET });
+    columns.push(ACTION);
+    columns.extend((policy.discount() != 1.0).then_some(DISCOUNT));
+    columns.push(FORMAT);
+    let header = columns.iter().map(|&column| COLUMNS[column].names[0].into()).collect();
+    let rows = policy
+        .rows()
+        .map(|row| columns.iter().map(|&column| cell(policy, &row, column)).collect::<Vec<_>>());
+    write_table(path, std::iter::once(header).chain(rows))
+}
+
+fn cell<'a>(policy: &Policy, row: &PolicyRow<'a>, column: usize) -> Cow<'a, str> {
+    let value = match column {
+        STATE => return row.state.into(),
+        ACTION => return row.action.into(),
+        FORMAT => return VERSION.into(),
+        PLAN => row.plan.into(),
+        WEIGHT => row.weight,
+        STEP => row.step.map_or(f64::INFINITY, f64::from),
+        DISCOUNT => policy.discount(),
+        _ if column == TARGET[0] || column == BUDGET[0] => row.lower,
+        _ => row.upper,
+    };
+    if value.is_finite() { number::written(value).into() } else { "".into() }
+}
+
+/// Reads a policy file, or a plain table `state,action`.
+pub fn read_policy(path: &Path) -> Result<Policy, Error> {
+    in_file(path, || {
+        let mut table = Table::open(path, &COLUMNS)?;
+        let costs = check_columns(&table)?;
+        let (mut builder, mut discount) = (PolicyBuilder::new(costs), None);
+        while table.advance()? {
+            if !table.text(FORMAT).is_empty() && table.number(FORMAT).ok() != Some(1.0) {
+                let mend = format!("this release reads version {VERSION}, so use a newer one");
+                return Err(table.unfit(FORMAT, &mend));
+            }
+            let state = table.name(STATE)?.to_owned();
+            let about = |error: Error| error.about(format_args!("state {}", shown(&state)));
+            read_discount(&mut table, &mut discount).map_err(about)?;
+            let mut row = read_numbers(&mut table, costs).map_err(about)?;
+            (row.state, row.action) = (&state, table.name(ACTION).map_err(about)?);
+            builder.add(row, Some(table.line()))?;
+        }
+        Ok(builder.build()?.with_discount(discount.unwrap_or(1.0)))
+    })
+}
+
+/// Whether the policy is in costs. Fails if its columns do not go together.
+fn check_columns(table: &Table) -> Result<bool, Error> {
+    let has = |ends: [usize; 2]| ends.iter().filter(|&&column| table.has(column)).count();
+    let problem = if table.has(NEXT_STATE) {
+        "this table is a model, not a policy; a policy has the columns state,action"
+    } else if table.has(PROBABILITY) || table.has(WEIGHT) != table.has(PLAN) {
+        "a mixture draws one whole plan at the start, and needs the columns plan and weight: \
+         give each row the number of its plan, and the probability of that plan"
+    } else if matches!((has(TARGET), has(BUDGET)), (0 | 2, 0) | (0, 2)) {
+        return Ok(has(BUDGET) == 2);
+    } else {
+        "an interval needs the columns target_above and target_up_to, or else budget_from and budget_below"
+    };
+    Err(table.fault(problem))
+}
+
+fn read_discount(table: &mut Table, discount: &mut Option<f64>) -> Result<(), Error> {
+    if table.text(DISCOUNT).is_empty() {
+        return Ok(());
+    }
+    let value = table.number(DISCOUNT)?;
+    if value > 0.0 && value <= 1.0 && *discount.get_or_insert(value) == value {
+        return Ok(());
+    }
+    Err(table.unfit(DISCOUNT, "give one number above 0 and at most 1, the same in all rows"))
+}
+
+/// The current row, but for its names.
+fn read_numbers(table: &mut Table, costs: bool) -> Result<PolicyRow<'static>, Error> {
+    let mut row = PolicyRow::new("", "");
+    if table.has(PLAN) {
+        (row.plan, row.weight) = (table.count(PLAN, u32::MAX)?, table.number(WEIGHT)?);
+    }
+    if !table.text(STEP).is_empty() {
+        row.step = Some(table.count(STEP, u32::MAX)?);
+    }
+    let [lower, upper] = if costs { BUDGET } else { TARGET };
+    (row.lower, row.upper) = (end(table, lower, row.lower)?, end(table, upper, row.upper)?);
+    Ok(row)
+}
+
+/// The end of an interval in `column`, which is `open` if the cell is empty.
+fn end(table: &mut Table, column: usize, open: f64) -> Result<f64, Error> {
+    let text = table.text(column);
+    let spelt = text.replace('∞', "inf").replace('−', "-").parse::<f64>();
+    if text.is_empty() || spelt == Ok(open) { Ok(open) } else { table.number(column) }
+}
