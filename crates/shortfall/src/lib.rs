@@ -1,5 +1,17 @@
 //! Finds the policy least likely to miss a target: the command line and its experiments.
 
+mod answer;
+mod error;
+pub mod example;
 pub mod experiment;
 mod inventory;
-mod report;
+pub mod report;
+mod request;
+
+pub use answer::{
+    Alternative, Answer, Asked, Curve, Estimate, Part, Penalties, Row, Seconds, Summary,
+};
+pub use error::{Error, ErrorKind};
+pub use request::{Command, GridKind, Request, Source};
+pub use shortfall_core::{Bounds, Control, Limit, Method, Model};
+pub use shortfall_target::policy::Policy;

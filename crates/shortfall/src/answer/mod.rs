@@ -1,0 +1,244 @@
+//! What a request returns: the JSON document, and what outputs and notebooks need beside it.
+
+pub(crate) mod figures;
+mod json;
+mod table;
+mod text;
+
+use std::path::PathBuf;
+
+use serde::Serialize;
+use shortfall_core::{Bounds, Limit, Model};
+use shortfall_target::policy::{Policy, Strategy};
+
+use crate::Command;
+
+/// The answer to a [`Request`](crate::Request).
+///
+/// It serialises to what `--json` prints, and displays as the text for people. Every figure is in
+/// the user's own sense: where [`costs`](Self::costs) is set, totals are costs and targets budgets.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Answer {
+    /// What was asked.
+    pub command: Command,
+    /// What `check` and `convert` found out about the model.
+    #[serde(flatten)]
+    pub summary: Option<Summary>,
+    /// By start, then by target as given; for `frontier`, by rising penalty.
+    pub results: Vec<Row>,
+    /// Whether totals are costs.
+    pub costs: bool,
+    /// Whether the bounds are as close as was asked. They hold either way.
+    pub converged: bool,
+    /// Why they are not.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::limit")]
+    pub limit: Option<Limit>,
+    /// How long it took.
+    pub seconds: Seconds,
+    /// The files that were written.
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "json::paths")]
+    pub files: Vec<PathBuf>,
+    /// What the user should know, one sentence each. The command line prints them on standard error.
+    #[serde(skip)]
+    pub notes: Vec<String>,
+    /// The question in words.
+    #[serde(skip)]
+    pub asked: Asked,
+    /// The risk against the target for each start, if an output needs it: the least risk, or for
+    /// `evaluate`, `simulate` and `expect` that of the policy.
+    #[serde(skip)]
+    pub curves: Vec<Curve>,
+    /// The same for the policy that is best on average, if there is a comparison too.
+    #[serde(skip)]
+    pub average_curves: Vec<Curve>,
+    /// The policy that was found or given, if an output needs it.
+    #[serde(skip)]
+    pub policy: Option<Policy>,
+    /// The model as the solvers saw it, in rewards.
+    #[serde(skip)]
+    pub(crate) model: Option<Model>,
+    /// The policy in the ids of that model.
+    #[serde(skip)]
+    pub(crate) strategy: Option<Strategy>,
+    /// The policy that is best on average, if there was a comparison.
+    #[serde(skip)]
+    pub(crate) average: Option<Strategy>,
+}
+
+/// The parts of a question that its rows do not show.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Asked {
+    /// The name of the model's file; empty for a model at hand.
+    pub model: String,
+    /// When the run ends, such as "over 12 steps".
+    pub horizon: String,
+    /// The penalty for a miss.
+    pub penalty: Option<f64>,
+    /// The risk limit of `solve`, or the share of runs of `quantile` and `cvar`.
+    pub risk: Option<f64>,
+    /// The number of runs of a simulation.
+    pub runs: Option<u64>,
+}
+
+/// The figures for one start and target. Those that the command does not compute are `None`.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Row {
+    /// The start, or for `act` the current state.
+    pub state: String,
+    /// The target or budget. For `quantile` and `cvar`, the one to start the policy with.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::number")]
+    pub target: Option<f64>,
+    /// The best expected total.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::bounds")]
+    pub value: Option<Bounds>,
+    /// The penalties for which a vertex of the frontier is best.
+    #[serde(flatten)]
+    pub penalties: Option<Penalties>,
+    /// The expected total minus the penalty times the risk; for costs, plus.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::bounds")]
+    pub objective: Option<Bounds>,
+    /// The policy's expected total.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::bounds")]
+    pub expected: Option<Bounds>,
+    /// The probability of missing the target.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::bounds")]
+    pub risk: Option<Bounds>,
+    /// The best target that is missed with at most the given probability.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::bounds")]
+    pub quantile: Option<Bounds>,
+    /// The best mean of the worst share of totals.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::bounds")]
+    pub cvar: Option<Bounds>,
+    /// What to do first; none where the run is over. Of a mixture, the likelier part's action.
+    pub action: Option<String>,
+    /// The parts of a policy that starts with a coin toss; empty for any other.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub mixture: Vec<Part>,
+    /// The sample's own figures, around which a simulation gives confidence intervals.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimate: Option<Estimate>,
+    /// Under a risk limit, the best policy on the frontier that needs no coin toss.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unmixed: Option<Alternative>,
+    /// The policy that is best on average, if a comparison was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub average: Option<Alternative>,
+}
+
+impl Row {
+    /// This row for a policy whose parts have the given weights and first actions.
+    pub(crate) fn with_actions(self, parts: impl Iterator<Item = (f64, Option<String>)>) -> Self {
+        let mut mixture: Vec<_> = parts.map(|(weight, action)| Part { weight, action }).collect();
+        let likeliest = mixture.iter().max_by(|a, b| a.weight.total_cmp(&b.weight));
+        let action = likeliest.and_then(|part| part.action.clone());
+        if mixture.len() == 1 {
+            mixture.clear();
+        }
+        Self { action, mixture, ..self }
+    }
+}
+
+/// An interval of penalties.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Penalties {
+    /// Its lower end.
+    #[serde(rename = "penalty_from", serialize_with = "json::bounds")]
+    pub from: Bounds,
+    /// Its upper end; none for the last vertex.
+    #[serde(rename = "penalty_to", serialize_with = "json::bounds")]
+    pub to: Option<Bounds>,
+}
+
+/// One side of a coin toss.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Part {
+    /// Its probability.
+    pub weight: f64,
+    /// What it does first.
+    pub action: Option<String>,
+}
+
+/// What a sample of runs gave.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The mean total.
+    #[serde(serialize_with = "json::number")]
+    pub expected: f64,
+    /// The share of runs that missed the target.
+    pub risk: f64,
+}
+
+/// Another policy's figures for the same start and target.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Alternative {
+    /// Its expected total.
+    #[serde(serialize_with = "json::bounds")]
+    pub expected: Bounds,
+    /// Its risk.
+    #[serde(serialize_with = "json::bounds")]
+    pub risk: Bounds,
+    /// What it does first.
+    pub action: Option<String>,
+}
+
+/// The risk of one start against the target.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Curve {
+    /// The start.
+    pub state: String,
+    /// Rising targets or budgets, each with bounds on its risk.
+    pub points: Vec<(f64, Bounds)>,
+    /// Whether the curve is a step function with its steps at the points. Then a target between two
+    /// points has the risk of the next higher one, and a budget that of the next lower one.
+    pub exact: bool,
+}
+
+/// The time that a request took.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Seconds {
+    /// Reading and validating the files.
+    pub read: f64,
+    /// Everything after that, up to the writing of outputs.
+    pub solve: f64,
+}
+
+/// What a model is like.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The number of states.
+    pub states: usize,
+    /// The number of state-action pairs.
+    pub choices: usize,
+    /// The number of outcomes.
+    pub transitions: usize,
+    /// The least reward, or cost, of a step.
+    pub least_reward: f64,
+    /// The greatest.
+    pub greatest_reward: f64,
+    /// "positive", "negative", "mixed" or "zero"; the first two allow zeros.
+    pub signs: &'static str,
+    /// The unit of which every reward is a whole multiple, if there is one.
+    pub lattice: Option<f64>,
+    /// Whether some reward missed that lattice by floating-point noise.
+    pub absorbed_noise: bool,
+    /// The starts.
+    pub starts: Vec<String>,
+    /// The names of the labels.
+    pub labels: Vec<String>,
+    /// The states that no policy reaches from the starts.
+    pub unreachable: Vec<String>,
+    /// The states without actions, other than the goal.
+    pub dead_ends: Vec<String>,
+    /// How `solve` would go about it.
+    pub solver: String,
+}

@@ -1,0 +1,133 @@
+//! The rows of an answer as a table for the terminal.
+
+use comfy_table::{CellAlignment, Table, presets};
+use shortfall_core::Bounds;
+
+use super::figures::{amount, number, percent, printable, promise};
+use super::{Alternative, Answer, Row};
+use crate::Command;
+
+/// One line of the table: a heading and a text for each cell that it has.
+type Line = Vec<(&'static str, String)>;
+
+/// The columns that hold words, and so are aligned to the left.
+const WORDS: [&str; 3] = ["Start", "Policy", "First action"];
+
+impl Answer {
+    /// A line for each row, and one for each policy that it is compared with.
+    pub(super) fn table(&self) -> String {
+        let compared = self.results.iter().any(|row| row.average.is_some() || row.is_mixed());
+        let mut lines = Vec::new();
+        for (position, row) in self.results.iter().enumerate() {
+            let mut line = self.place(position, row);
+            line.extend(compared.then(|| ("Policy", self.policy_name(row).into())));
+            line.extend(self.figures(row));
+            lines.push(line);
+            let unmixed = row.unmixed.as_ref().filter(|_| row.is_mixed());
+            lines.extend(unmixed.map(|other| self.beside("without a coin toss", other)));
+            lines.extend(row.average.as_ref().map(|other| self.beside("best on average", other)));
+        }
+        lay_out(&lines)
+    }
+
+    /// The cells that tell a row from the others.
+    fn place(&self, position: usize, row: &Row) -> Line {
+        if self.command == Command::Frontier {
+            return vec![("Vertex", (position + 1).to_string())];
+        }
+        if self.results.len() == 1 {
+            return Vec::new();
+        }
+        let target = row.target.filter(|_| self.command.takes("target"));
+        let heading = if self.costs { "Budget" } else { "Target" };
+        let mut line = vec![("Start", printable(&row.state))];
+        line.extend(target.map(|target| (heading, number(target))));
+        line
+    }
+
+    fn policy_name(&self, row: &Row) -> &'static str {
+        match self.command {
+            Command::Evaluate => "yours",
+            _ if row.is_mixed() => "with a coin toss",
+            _ if self.asked.risk.is_some() => "within the limit",
+            _ if self.asked.penalty.is_some() => "with the penalty",
+            _ => "safest",
+        }
+    }
+
+    fn expected_heading(&self) -> &'static str {
+        if self.costs { "Expected cost" } else { "Expected total" }
+    }
+
+    fn figures(&self, row: &Row) -> Line {
+        let shown = |bounds: Option<Bounds>, show: fn(Bounds) -> String| bounds.map(show);
+        let until = |end: Option<Bounds>| end.map_or("infinity".into(), amount);
+        let cells = [
+            ("Penalty from", row.penalties.map(|penalties| amount(penalties.from))),
+            ("Penalty to", row.penalties.map(|penalties| until(penalties.to))),
+            ("Objective", shown(row.objective, amount)),
+            ("Quantile", shown(row.quantile, promise)),
+            ("CVaR", shown(row.cvar, amount)),
+            ("Aim at", row.cvar.and(row.target).map(number)),
+            ("Risk", shown(row.risk, percent)),
+            (self.expected_heading(), shown(row.expected.or(row.value), amount)),
+            ("First action", Some(row.first_action())),
+        ];
+        cells.into_iter().filter_map(|(heading, text)| Some((heading, text?))).collect()
+    }
+
+    fn beside(&self, name: &str, other: &Alternative) -> Line {
+        vec![
+            ("Policy", name.into()),
+            ("Risk", percent(other.risk)),
+            (self.expected_heading(), amount(other.expected)),
+            ("First action", action(other.action.as_deref())),
+        ]
+    }
+}
+
+impl Row {
+    fn is_mixed(&self) -> bool {
+        !self.mixture.is_empty()
+    }
+
+    /// The action, or each side of a coin toss where they differ.
+    pub(super) fn first_action(&self) -> String {
+        if self.mixture.iter().all(|part| part.action == self.action) {
+            return action(self.action.as_deref());
+        }
+        let sides = self.mixture.iter().map(|part| {
+            format!("{} ({})", action(part.action.as_deref()), percent(Bounds::exact(part.weight)))
+        });
+        sides.collect::<Vec<_>>().join(" or ")
+    }
+}
+
+fn action(name: Option<&str>) -> String {
+    name.map_or("(the run is over)".into(), printable)
+}
+
+/// Sets `lines` under their headings, with two spaces between columns.
+fn lay_out(lines: &[Line]) -> String {
+    let mut headings = Vec::new();
+    for &(heading, _) in lines.iter().flatten() {
+        if !headings.contains(&heading) {
+            headings.push(heading);
+        }
+    }
+    headings.sort_by_key(|&heading| heading == "First action");
+    let mut table = Table::new();
+    table.load_preset(presets::NOTHING).set_header(&headings);
+    for line in lines {
+        table.add_row(headings.iter().map(|wanted| {
+            line.iter().find(|(heading, _)| heading == wanted).map_or("", |(_, text)| text)
+        }));
+    }
+    for (column, heading) in table.column_iter_mut().zip(&headings) {
+        column.set_padding((0, 2));
+        if !WORDS.contains(heading) {
+            column.set_cell_alignment(CellAlignment::Right);
+        }
+    }
+    table.trim_fmt()
+}

@@ -1,0 +1,172 @@
+//! An answer in words.
+
+use std::fmt;
+
+use shortfall_core::{Bounds, Limit};
+
+use super::figures::{amount, counted, number, percent, printable, promise, quoted, some_of};
+use super::{Answer, Row, Summary};
+use crate::Command;
+
+impl Answer {
+    /// The answer for the first start and target, in one sentence of plain text.
+    pub fn sentence(&self) -> String {
+        match (&self.summary, self.results.first()) {
+            (Some(summary), _) => format!(
+                "{} has {}, {} and {}.",
+                if self.asked.model.is_empty() { "The model" } else { &self.asked.model },
+                counted(summary.states as u64, "state"),
+                counted(summary.choices as u64, "choice"),
+                counted(summary.transitions as u64, "transition")
+            ),
+            (None, Some(row)) if self.command == Command::Act => row.first_action(),
+            (None, Some(row)) => {
+                format!(
+                    "From {}, {}, {}.",
+                    quoted(&row.state),
+                    self.asked.horizon,
+                    self.finding(row)
+                )
+            }
+            (None, None) => "There are no results.".into(),
+        }
+    }
+
+    /// Why the bounds are wider than asked, and what would help. It is among the notes too.
+    pub(crate) fn warning(&self) -> Option<String> {
+        let limit = self.limit?;
+        let mend = match limit {
+            Limit::Time => "; raise --time-limit or --tolerance",
+            Limit::Memory => "; raise --max-memory or --tolerance",
+            _ => "",
+        };
+        Some(format!("the bounds hold, but are wider than asked: {limit}{mend}"))
+    }
+
+    /// "total" or "cost", and the word for the best of them.
+    fn words(&self) -> (&'static str, &'static str) {
+        if self.costs { ("cost", "least") } else { ("total", "best") }
+    }
+
+    /// What missing `target` means.
+    fn miss(&self, target: Option<f64>) -> String {
+        let (phrase, name) =
+            if self.costs { ("a cost above", "budget") } else { ("a total below", "target") };
+        format!("{phrase} {}", target.map_or(format!("the {name}"), number))
+    }
+
+    /// The quantity that the command finds, for `target` or for targets in general.
+    fn subject(&self, target: Option<f64>) -> String {
+        let ((total, best), miss) = (self.words(), self.miss(target));
+        let share = self.asked.risk.map(|share| percent(Bounds::exact(share)));
+        match (self.command, share, self.asked.penalty) {
+            (Command::Expect, ..) => format!("the {best} expected {total}"),
+            (Command::Quantile, Some(share), _) if self.costs => {
+                format!("the least budget that is overrun in at most {share} of runs")
+            }
+            (Command::Quantile, Some(share), _) => {
+                format!("the highest target that is missed in at most {share} of runs")
+            }
+            (Command::Cvar, Some(share), _) => {
+                format!("the {best} mean {total} of the worst {share} of runs")
+            }
+            (Command::Evaluate | Command::Simulate, ..) => format!("the policy's risk of {miss}"),
+            (_, Some(share), _) => {
+                format!("the {best} expected {total} with at most a {share} risk of {miss}")
+            }
+            (_, _, Some(penalty)) => {
+                let penalty = number(penalty);
+                format!("the {best} expected {total} after a penalty of {penalty} for {miss}")
+            }
+            _ => format!("the least risk of {miss}"),
+        }
+    }
+
+    fn finding(&self, row: &Row) -> String {
+        if let (Command::Frontier, Some(safest)) = (self.command, self.results.last()) {
+            return self.trade(row, safest);
+        }
+        let figure = match (row.estimate, self.asked.risk) {
+            (Some(sample), _) => Some(format!("about {}", percent(Bounds::exact(sample.risk)))),
+            (None, Some(_)) => row.quantile.map(promise).or(row.cvar.or(row.expected).map(amount)),
+            (None, None) => row.value.or(row.objective).map(amount).or(row.risk.map(percent)),
+        };
+        format!("{} is {}", self.subject(row.target), figure.unwrap_or_default())
+    }
+
+    /// What it costs to go from one end of the frontier to the other.
+    fn trade(&self, boldest: &Row, safest: &Row) -> String {
+        let ((total, _), miss) = (self.words(), self.miss(boldest.target));
+        let risk = |row: &Row| row.risk.map(percent).unwrap_or_default();
+        let expected = |row: &Row| row.expected.map(amount).unwrap_or_default();
+        if self.results.len() == 1 {
+            let risk = risk(safest);
+            return format!("the policy that is best on average has a {risk} risk of {miss}");
+        }
+        format!(
+            "lowering the risk of {miss} from {} to {} takes the expected {total} from {} to {}",
+            risk(boldest),
+            risk(safest),
+            expected(boldest),
+            expected(safest)
+        )
+    }
+
+    fn heading(&self) -> String {
+        if self.results.len() == 1 || self.command == Command::Frontier {
+            return self.sentence();
+        }
+        format!("T{}, {}:", &self.subject(None)[1..], self.asked.horizon)
+    }
+
+    fn describe(&self, summary: &Summary, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let listed =
+            |names: &[String]| if names.is_empty() { "none".into() } else { some_of(names) };
+        let (least, greatest) = (number(summary.least_reward), number(summary.greatest_reward));
+        let signs = match summary.signs {
+            "positive" => "none negative",
+            "negative" => "none positive",
+            "mixed" => "of both signs",
+            _ => "all zero",
+        };
+        let noise = if summary.absorbed_noise { ", floating-point noise aside" } else { "" };
+        let lattice =
+            summary.lattice.map_or("none, so they are rounded both ways".into(), |unit| {
+                format!("multiples of {}{noise}", number(unit))
+            });
+        let lines = [
+            (
+                if self.costs { "Costs" } else { "Rewards" },
+                format!("{least} to {greatest}, {signs}"),
+            ),
+            ("Lattice", lattice),
+            ("Start", listed(&summary.starts)),
+            ("Labels", listed(&summary.labels)),
+            ("Unreachable", listed(&summary.unreachable)),
+            ("Dead ends", listed(&summary.dead_ends)),
+            ("Solver", summary.solver.clone()),
+        ];
+        writeln!(f)?;
+        lines.iter().try_for_each(|(name, text)| write!(f, "\n{name:<13}{text}"))
+    }
+}
+
+impl fmt::Display for Answer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.command, &self.summary) {
+            (Command::Check, Some(summary)) => {
+                f.write_str(&printable(&self.sentence()))?;
+                self.describe(summary, f)
+            }
+            (Command::Act, _) | (_, Some(_)) => f.write_str(&printable(&self.sentence())),
+            _ => {
+                write!(f, "{}\n\n{}", self.heading(), self.table())?;
+                if let Some(runs) = self.asked.runs {
+                    let runs = counted(runs, "run");
+                    write!(f, "\n\nThe ranges are confidence intervals from {runs}.")?;
+                }
+                Ok(())
+            }
+        }
+    }
+}

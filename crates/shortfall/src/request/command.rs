@@ -1,0 +1,139 @@
+//! The commands, and which flags each of them takes.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// What a [`Request`](crate::Request) asks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Command {
+    /// Validate and describe a model.
+    Check,
+    /// The best expected total.
+    Expect,
+    /// The least risk of missing a target, or the best trade under a penalty or a risk limit.
+    #[default]
+    Solve,
+    /// Expected total against risk, for every penalty.
+    Frontier,
+    /// The best target that is missed with at most a given probability.
+    Quantile,
+    /// The best mean of the worst share of totals.
+    Cvar,
+    /// The risk and the expected total of a given policy.
+    Evaluate,
+    /// The same, estimated from random runs.
+    Simulate,
+    /// What a policy does now.
+    Act,
+    /// How much of one item to order, given a budget.
+    Inventory,
+    /// Write a model in another format.
+    Convert,
+}
+
+type Keys = &'static [&'static str];
+
+const MODEL: Keys = &["model", "costs", "reward", "outcome", "normalize", "terminal"];
+const HORIZON: Keys =
+    &["beta", "mean_horizon", "steps", "until", "discount", "discount_as_stopping"];
+const SOLVING: Keys = &["start", "report", "threads", "max_memory", "time_limit"];
+const POLICY: Keys = &["tolerance", "save_policy", "keep_policy"];
+const CURVE: Keys = &["save_curve", "save_figure", "keep_curve"];
+const GRID: Keys = &["grid", "points", "levels", "method"];
+const TRADE: Keys = &["target", "penalty", "max_risk", "smooth", "compare"];
+
+impl Command {
+    /// Every command, in the order of the help.
+    pub(crate) const ALL: [Self; 11] = [
+        Self::Check,
+        Self::Expect,
+        Self::Solve,
+        Self::Frontier,
+        Self::Quantile,
+        Self::Cvar,
+        Self::Evaluate,
+        Self::Simulate,
+        Self::Act,
+        Self::Inventory,
+        Self::Convert,
+    ];
+
+    /// The name on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Check => "check",
+            Self::Expect => "expect",
+            Self::Solve => "solve",
+            Self::Frontier => "frontier",
+            Self::Quantile => "quantile",
+            Self::Cvar => "cvar",
+            Self::Evaluate => "evaluate",
+            Self::Simulate => "simulate",
+            Self::Act => "act",
+            Self::Inventory => "inventory",
+            Self::Convert => "convert",
+        }
+    }
+
+    /// Whether this command takes the field of [`Request`](crate::Request) that is called `key`.
+    pub fn takes(self, key: &str) -> bool {
+        let groups: &[Keys] = match self {
+            Self::Check => &[MODEL, HORIZON, &["start", "threads"]],
+            Self::Expect => &[MODEL, HORIZON, SOLVING, POLICY, &["all_states", "method"]],
+            Self::Solve => &[MODEL, HORIZON, SOLVING, POLICY, CURVE, GRID, TRADE, &["all_states"]],
+            Self::Frontier => &[
+                MODEL,
+                HORIZON,
+                SOLVING,
+                POLICY,
+                &["target", "smooth", "vertex", "save_curve", "save_figure"],
+            ],
+            Self::Quantile | Self::Cvar => {
+                &[MODEL, HORIZON, SOLVING, POLICY, CURVE, &["all_states", "risk", "smooth"]]
+            }
+            Self::Evaluate => &[
+                MODEL,
+                HORIZON,
+                SOLVING,
+                CURVE,
+                &["all_states", "policy", "target", "tolerance", "compare"],
+            ],
+            Self::Simulate => {
+                &[MODEL, HORIZON, SOLVING, &["all_states", "policy", "target", "runs", "seed"]]
+            }
+            Self::Act => &[&["policy", "state", "remaining", "step"]],
+            Self::Inventory => &[
+                HORIZON,
+                SOLVING,
+                POLICY,
+                CURVE,
+                TRADE,
+                &["inventory", "costs", "all_states", "save_table", "save_model"],
+            ],
+            Self::Convert => &[MODEL, &["output", "threads"]],
+        };
+        groups.iter().any(|keys| keys.contains(&key))
+    }
+
+    /// The fields without which this command has no answer.
+    pub(crate) fn needs(self) -> Keys {
+        match self {
+            Self::Check | Self::Expect => &["model"],
+            Self::Solve | Self::Frontier => &["model", "target"],
+            Self::Quantile | Self::Cvar => &["model", "risk"],
+            Self::Evaluate | Self::Simulate => &["model", "policy", "target"],
+            Self::Act => &["policy", "state"],
+            Self::Inventory => &["inventory", "target"],
+            Self::Convert => &["model", "output"],
+        }
+    }
+}
+
+impl fmt::Display for Command {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
