@@ -1,5 +1,22 @@
-//! The policy least likely to miss a target in a Markov decision process, with proven bounds.
+#![doc = include_str!("../README.md")]
 
 pub mod classic;
+mod evaluate;
 pub mod policy;
+mod question;
 pub mod simulation;
+mod solve;
+mod tail;
+
+pub use evaluate::{Evaluation, EvaluationRow, evaluate};
+#[doc(hidden)]
+pub use question::reward_scale;
+pub use question::{Question, Settings};
+pub use shortfall_core::{
+    Bounds, ChoiceId, Control, Error, Horizon, Limit, Method, Model, ModelBuilder, Outcome,
+    Progress, StateId,
+};
+pub use shortfall_grid::classic::Grid;
+pub use shortfall_grid::{Curve, Plan, Resolution, Rule};
+pub use solve::{Row, Solution, average_plan, solve};
+pub use tail::{Promise, PromiseRow, cvar, quantile};

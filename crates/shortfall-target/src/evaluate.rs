@@ -1,0 +1,109 @@
+//! The risk and the expected total of a given policy.
+//!
+//! A mixed policy tosses its coin once, at the start, so both figures are the weighted means of
+//! those of its parts, and so are their bounds.
+
+use shortfall_core::{Bounds, Error, Limit, Model, StateId};
+use shortfall_grid::{Curve, Measure, Options, Solution};
+
+use crate::policy::Strategy;
+use crate::{Question, Settings};
+
+/// The number of targets on the curve of a mixed policy, whose parts have grids of their own.
+const MIXED_CURVE_POINTS: usize = 257;
+
+/// What a policy achieves from one start at one target.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct EvaluationRow {
+    /// The start.
+    pub state: StateId,
+    /// The target, which is also the remaining target that the policy starts with.
+    pub target: f64,
+    /// The probability of missing it.
+    pub risk: Bounds,
+    /// The expected total: minus infinity if the run must arrive in a goal and may not.
+    pub expected: Bounds,
+}
+
+/// The answer to [`evaluate`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Evaluation {
+    /// By start, then by target as given.
+    pub rows: Vec<EvaluationRow>,
+    /// The policy's risk against the target, for each start, with [`Settings::curve`].
+    pub curves: Vec<Curve>,
+    /// Why the bounds are wider than the tolerance, if they are.
+    pub limit: Option<Limit>,
+}
+
+/// The risk and the expected total of `strategy` from each start at each target.
+///
+/// The solver picks the grid and the method, whatever `settings` say.
+pub fn evaluate(
+    model: &Model,
+    question: &Question,
+    strategy: &Strategy,
+    settings: &Settings,
+) -> Result<Evaluation, Error> {
+    let mut options = settings.options(model, question)?;
+    strategy.check(model, &question.horizon, &question.starts)?;
+    options.plan = false;
+    let range = options.curve.take();
+    let measure = |measure, targets: &[f64], options: &Options| {
+        weighted(model, question, strategy, measure, targets, options)
+    };
+    let expected = measure(Measure::Expected, &question.targets, &options)?;
+    let sampled = range.filter(|_| strategy.parts().len() > 1);
+    options.curve = range.filter(|_| sampled.is_none());
+    let mut risk = measure(Measure::Risk, &question.targets, &options)?;
+    if let Some((least, most)) = sampled {
+        let spacing = (most - least) / (MIXED_CURVE_POINTS - 1) as f64;
+        let targets: Vec<f64> =
+            (0..MIXED_CURVE_POINTS).map(|point| least + spacing * point as f64).collect();
+        options.curve = sampled;
+        let Solution { entries, curves, .. } = measure(Measure::Risk, &targets, &options)?;
+        risk.curves = curves;
+        for (curve, of_start) in risk.curves.iter_mut().zip(entries.chunks(MIXED_CURVE_POINTS)) {
+            curve.points = of_start.iter().map(|entry| (entry.target, entry.value)).collect();
+        }
+    }
+    let rows = risk.entries.iter().zip(&expected.entries).map(|(risk, expected)| EvaluationRow {
+        state: risk.state,
+        target: risk.target,
+        risk: risk.value.clamped(0.0, 1.0),
+        expected: expected.value,
+    });
+    Ok(Evaluation {
+        rows: rows.collect(),
+        curves: risk.curves,
+        limit: risk.limit.or(expected.limit),
+    })
+}
+
+/// The first part's answer, with the weighted means of all parts as its entries.
+fn weighted(
+    model: &Model,
+    Question { horizon, starts, .. }: &Question,
+    strategy: &Strategy,
+    measure: Measure,
+    targets: &[f64],
+    options: &Options,
+) -> Result<Solution, Error> {
+    let mut sum: Option<Solution> = None;
+    for (weight, plan) in strategy.parts() {
+        let mut part =
+            shortfall_grid::evaluate(model, horizon, plan, measure, starts, targets, options)?;
+        part.entries.iter_mut().for_each(|entry| entry.value = entry.value.scaled(*weight));
+        let Some(sum) = &mut sum else {
+            sum = Some(part);
+            continue;
+        };
+        sum.limit = sum.limit.or(part.limit);
+        for (total, entry) in sum.entries.iter_mut().zip(&part.entries) {
+            total.value = total.value + entry.value;
+        }
+    }
+    sum.ok_or_else(|| Error::Policy("the policy is a mixture of nothing".into()))
+}

@@ -1,0 +1,279 @@
+//! The total that can be guaranteed: the largest x with Φ(s, x) = 0.
+//!
+//! A risk of 2⁻²⁰⁰⁰ is not zero, though its float is, so this is solved without probabilities, as a
+//! game in which an opponent picks the outcome and whether the run goes on:
+//!
+//! ```text
+//! W(s) = max_a min_outcomes r + α · min(W(s') if it may go on, h(s') if it may stop, 0 if it may lapse)
+//! ```
+//!
+//! Iterated from above, every iterate is an upper bound. Without a discount it stops at the fixed
+//! point, which the greedy policy achieves; with one, the contraction remainder gives the lower bound.
+//! Until a goal the policy must also arrive. So each descent is followed by an ascent from the goal,
+//! over the actions that keep the guarantee and may come nearer, until the two agree.
+
+use shortfall_core::{Bounds, ChoiceId, Error, Lattice, Limit, Outcome, StateId};
+use shortfall_grid::{Plan, Rule};
+
+use super::{NOISE, Promise, PromiseRow, Tail, reward_scale};
+
+/// The most outcomes that the sweeps of one game may visit.
+const MOST_WORK: usize = 2_000_000_000;
+
+/// Each state's intervals of the remaining target, as (upper end, choice).
+type Intervals = Vec<Vec<(f64, ChoiceId)>>;
+
+struct Game<'a> {
+    tail: Tail<'a>,
+    /// The states where the run is not over.
+    running: Vec<StateId>,
+    lattice: Option<Lattice>,
+    /// Changes up to this size are rounding.
+    noise: f64,
+    /// Without a discount, no finite guarantee is larger in size than this.
+    longest: f64,
+    sweeps: usize,
+}
+
+/// Why `row` has no finite guarantee.
+pub(super) fn why_infinite(row: &PromiseRow) -> String {
+    if row.value.lower > 0.0 {
+        "every target can be met for certain, by repeating a cycle before the goal, so none is the \
+         best; give the run another end as well"
+            .into()
+    } else {
+        "no target can be met for certain, since a run may go on losing; give a risk above 0".into()
+    }
+}
+
+impl Tail<'_> {
+    pub(super) fn guarantee(&self, starts: &[StateId]) -> Result<Promise, Error> {
+        let mut game = Game::new(*self);
+        let (values, plan, limit) = match self.horizon.steps() {
+            Some(steps) => game.backwards(steps)?,
+            None => game.stationary(starts),
+        };
+        let row = |&state: &StateId| {
+            let value = values[state.index()];
+            PromiseRow::at_lower(state, value, plan.rule(0).choice(state, value.lower))
+        };
+        Ok(Promise { rows: starts.iter().map(row).collect(), plan: Some(plan), limit })
+    }
+}
+
+impl<'a> Game<'a> {
+    fn new(tail: Tail<'a>) -> Self {
+        let (model, scale) = (tail.model, reward_scale(tail.model));
+        Self {
+            tail,
+            running: model.states().filter(|&state| tail.total_at_once(state).is_none()).collect(),
+            lattice: model.lattice().filter(|_| tail.horizon.discount() == 1.0),
+            noise: NOISE * scale,
+            longest: scale * (model.state_count() + 1) as f64,
+            sweeps: 0,
+        }
+    }
+
+    /// The total of each state where the run is over, and `elsewhere` at the others.
+    fn values(&self, elsewhere: impl Fn(StateId) -> f64) -> Vec<f64> {
+        let value = |state| self.tail.total_at_once(state).unwrap_or_else(|| elsewhere(state));
+        self.tail.model.states().map(value).collect()
+    }
+
+    /// The least total after `outcome`, if `values` can be guaranteed from the next step on.
+    fn total(&self, outcome: Outcome, values: &[f64]) -> f64 {
+        let Tail { model, horizon, .. } = self.tail;
+        let events = [
+            (horizon.continuation(), values[outcome.next.index()]),
+            (horizon.stopping(), model.terminal_reward(outcome.next)),
+            (horizon.lapsing(), 0.0),
+        ];
+        let possible = events.iter().filter(|(probability, _)| *probability > 0.0);
+        let rest = possible.fold(f64::INFINITY, |least, &(_, rest)| least.min(rest));
+        let total = outcome.reward + horizon.discount() * rest;
+        self.lattice.map_or(total, |lattice| lattice.point((total / lattice.unit()).round()))
+    }
+
+    fn worst(&self, choice: ChoiceId, values: &[f64]) -> f64 {
+        let totals = self.tail.model.outcomes(choice).map(|outcome| self.total(outcome, values));
+        totals.fold(f64::INFINITY, f64::min)
+    }
+
+    /// The choice of a running `state` that `worth` rates highest, and then the one that earns most now.
+    fn best(&self, state: StateId, worth: impl Fn(ChoiceId) -> f64) -> (f64, ChoiceId) {
+        let model = self.tail.model;
+        let rated = model.choices(state).map(|choice| (worth(choice), choice));
+        let earns = |choice| model.mean_reward(choice);
+        let best = rated
+            .max_by(|a, b| a.0.total_cmp(&b.0).then_with(|| earns(a.1).total_cmp(&earns(b.1))));
+        best.expect("a running state has an action")
+    }
+
+    fn greedy(&self, values: &[f64]) -> Intervals {
+        let mut intervals = vec![Vec::new(); values.len()];
+        for &state in &self.running {
+            intervals[state.index()].push(self.best(state, |choice| self.worst(choice, values)));
+        }
+        intervals
+    }
+
+    /// Counts a sweep, and fails with the limit that forbids it.
+    fn sweep(&mut self) -> Result<(), Limit> {
+        self.sweeps += 1;
+        let work = self.sweeps.saturating_mul(self.tail.model.transition_count().max(100));
+        let control = &self.tail.settings.control;
+        control.report("finding the worst case", work as f64 / MOST_WORK as f64);
+        control.stop().or((work > MOST_WORK).then_some(Limit::Iterations)).map_or(Ok(()), Err)
+    }
+
+    fn backwards(&mut self, steps: u32) -> Result<(Vec<Bounds>, Plan, Option<Limit>), Error> {
+        let Tail { model, settings, .. } = self.tail;
+        let kept = if settings.policy { steps.max(1) } else { 1 };
+        if u64::from(kept) * model.state_count() as u64 > settings.control.max_memory() / 24 {
+            return Err(Error::TooLarge(format!(
+                "a policy for {steps} steps does not fit the memory limit; raise the limit, or do without the policy"
+            )));
+        }
+        let mut values = self.values(|state| model.terminal_reward(state));
+        let mut rules = Vec::new();
+        for step in (0..steps).rev() {
+            let best = self.greedy(&values);
+            if let Err(limit) = self.sweep() {
+                let unknown = vec![Bounds::new(f64::NEG_INFINITY, f64::INFINITY); values.len()];
+                return Ok((unknown, Plan::stationary(Rule::new(best)), Some(limit)));
+            }
+            self.running.iter().for_each(|state| values[state.index()] = best[state.index()][0].0);
+            if step < kept {
+                rules.push(Rule::new(best));
+            }
+        }
+        rules.reverse();
+        Ok((values.into_iter().map(Bounds::exact).collect(), Plan::by_step(rules)?, None))
+    }
+
+    fn stationary(&mut self, starts: &[StateId]) -> (Vec<Bounds>, Plan, Option<Limit>) {
+        let discount = self.tail.horizon.discount();
+        let mut upper = self.values(|_| self.longest / (1.0 - discount));
+        let mut played = self.play(&mut upper);
+        let mut lower = upper.clone();
+        if discount == 1.0 && played.is_ok() && upper.iter().any(|&value| value > self.longest) {
+            // A cycle gains, and whether it can be relied on may depend on its probabilities. A policy
+            // that never counts on more than a fixed gain gives a lower bound.
+            lower.iter_mut().for_each(|value| *value = value.min(3.0 * self.longest));
+            played = self.play(&mut lower);
+            let endless = lower.iter_mut().filter(|value| **value > self.longest);
+            endless.for_each(|value| *value = f64::INFINITY);
+        }
+        let remainder = match played {
+            Err(_) => f64::INFINITY,
+            Ok(_) if discount < 1.0 => 4.0 * self.noise / (1.0 - discount),
+            Ok(_) => self.lattice.map_or(self.noise * upper.len() as f64, |_| 0.0),
+        };
+        let least = |lower: f64| if remainder.is_finite() { lower - remainder } else { -remainder };
+        let values: Vec<Bounds> =
+            lower.iter().zip(&upper).map(|(&low, &high)| Bounds::new(least(low), high)).collect();
+        let agree = |state: &StateId| lower[state.index()] >= upper[state.index()] - self.noise;
+        let apart = (!starts.iter().all(agree)).then_some(Limit::Precision);
+        let limit = played.as_ref().err().copied().or(apart);
+        (values, Plan::stationary(Rule::new(played.unwrap_or_else(|_| self.greedy(&upper)))), limit)
+    }
+
+    /// Lowers `values` to what can be guaranteed without ever counting on more, and gives the policy.
+    fn play(&mut self, values: &mut [f64]) -> Result<Intervals, Limit> {
+        loop {
+            self.descend(values)?;
+            if !self.tail.horizon.must_arrive() {
+                return Ok(self.greedy(values));
+            }
+            let (reached, intervals) = self.ascend(values)?;
+            if reached.iter().zip(&*values).all(|(&new, &old)| new >= old - 2.0 * self.noise) {
+                return Ok(intervals);
+            }
+            values.copy_from_slice(&reached);
+        }
+    }
+
+    fn descend(&mut self, values: &mut [f64]) -> Result<(), Limit> {
+        let undiscounted = self.tail.horizon.discount() == 1.0;
+        let floor = if undiscounted { -self.longest } else { f64::NEG_INFINITY };
+        let mut fell = true;
+        while std::mem::take(&mut fell) {
+            self.sweep()?;
+            for &state in &self.running {
+                let old = values[state.index()];
+                let new = self.best(state, |choice| self.worst(choice, values)).0.min(old);
+                let new = if new < floor { f64::NEG_INFINITY } else { new };
+                fell |= new < old - self.noise;
+                values[state.index()] = new;
+            }
+            if fell && undiscounted && self.sweeps.is_power_of_two() {
+                self.drop_endless_losses(values)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Sets to minus infinity the states from which the opponent can force, measured against `values`,
+    /// a loss again and again and never a gain. The descent would take long to get there.
+    fn drop_endless_losses(&mut self, values: &mut [f64]) -> Result<(), Limit> {
+        let model = self.tail.model;
+        let mut trapped = vec![false; values.len()];
+        self.running.iter().for_each(|s| trapped[s.index()] = values[s.index()].is_finite());
+        let mut losing = vec![false; values.len()];
+        while self.tail.horizon.continuation() > 0.0 {
+            self.sweep()?;
+            let mut grew = false;
+            for state in self.running.iter().filter(|state| trapped[state.index()]) {
+                let loses = |Outcome { next, reward, .. }| {
+                    let gain = reward + values[next.index()] - values[state.index()];
+                    let nearer = gain < -self.noise || (gain <= 0.0 && losing[next.index()]);
+                    gain == f64::NEG_INFINITY || (trapped[next.index()] && nearer)
+                };
+                if model.choices(*state).all(|choice| model.outcomes(choice).any(loses)) {
+                    grew |= !std::mem::replace(&mut losing[state.index()], true);
+                }
+            }
+            if losing == trapped {
+                break;
+            } else if !grew {
+                trapped = std::mem::replace(&mut losing, vec![false; values.len()]);
+            }
+        }
+        let lost = values.iter_mut().zip(losing).filter(|&(_, losing)| losing);
+        lost.for_each(|(value, _)| *value = f64::NEG_INFINITY);
+        Ok(())
+    }
+
+    /// The most that can be carried to the goal by some outcomes while all others keep within `kept`.
+    /// Each rise is an interval of the policy, whose action may lead into an earlier interval.
+    fn ascend(&mut self, kept: &[f64]) -> Result<(Vec<f64>, Intervals), Limit> {
+        let model = self.tail.model;
+        let mut reached = self.values(|_| f64::NEG_INFINITY);
+        let mut intervals: Intervals = vec![Vec::new(); kept.len()];
+        let mut rose = true;
+        while std::mem::take(&mut rose) {
+            self.sweep()?;
+            for &state in &self.running {
+                let (new, choice) = self.best(state, |choice| {
+                    let totals =
+                        model.outcomes(choice).map(|outcome| self.total(outcome, &reached));
+                    totals.fold(f64::NEG_INFINITY, f64::max).min(self.worst(choice, kept))
+                });
+                let (most, of_state) = (kept[state.index()], &mut intervals[state.index()]);
+                let new =
+                    if most.is_infinite() && new > self.longest { most } else { new.min(most) };
+                if new
+                    > reached[state.index()]
+                        + self.noise * (1.0 - self.tail.horizon.discount()).max(1e-3)
+                {
+                    of_state.pop_if(|last| last.1 == choice);
+                    of_state.push((new, choice));
+                    (reached[state.index()], rose) = (new, true);
+                }
+            }
+        }
+        let fallback = self.greedy(kept).into_iter().zip(&mut intervals);
+        fallback.filter(|(_, own)| own.is_empty()).for_each(|(greedy, own)| *own = greedy);
+        Ok((reached, intervals))
+    }
+}

@@ -1,0 +1,91 @@
+//! The quantile at q, or value at risk: the largest x with Φ(s, x) ≤ q.
+//!
+//! Φ rises with x. So the quantile is at least every x whose upper bound is at most q, and below
+//! every x whose lower bound is above q. A risk within 1e-12 of q, relative, counts as q: three
+//! outcomes of probability 0.1 do not exceed 0.3.
+
+use shortfall_core::{Bounds, Error, Horizon, Model, StateId};
+use shortfall_grid::Loss;
+
+use super::refine::{Outset, Reading};
+use super::window::{Search, Window, bracket, risk_floors};
+use super::{NOISE, Promise, PromiseRow, Tail};
+use crate::Settings;
+
+/// The most doublings of the range of targets.
+const MOST_ROUNDS: usize = 48;
+
+/// The highest target that some policy misses with probability at most `risk`, from each start.
+///
+/// At risk 0 it is the total that can be guaranteed. There is no answer at risk 1, where every target
+/// will do, nor where every policy fails to arrive in the goal more often than `risk` allows. That is
+/// [`Error::NoAnswer`] if it holds for all starts.
+pub fn quantile(
+    model: &Model,
+    horizon: &Horizon,
+    starts: &[StateId],
+    risk: f64,
+    settings: &Settings,
+) -> Result<Promise, Error> {
+    let tail = Tail { model, horizon, risk, settings };
+    tail.check(starts)?;
+    if risk == 1.0 {
+        return Err(Error::NoAnswer(
+            "at risk 1 every target will do, so none is the best; give a risk below 1".into(),
+        ));
+    }
+    let floors = risk_floors(model, horizon, &settings.control)?;
+    let floor = |state: StateId| floors[state.index()];
+    let hopeless = |state| floor(state).lower > risk + NOISE * risk + risk.min(f64::EPSILON);
+    let known = |state| tail.total_at_once(state).or(hopeless(state).then_some(f64::NEG_INFINITY));
+    let promise = tail.beside_known(starts, known, |starts| {
+        if risk == 0.0 { tail.guarantee(starts) } else { tail.quantile(starts, &floors) }
+    })?;
+    tail.conclude(promise, |row| match row.value.lower {
+        _ if hopeless(row.state) => format!(
+            "every policy fails to arrive in the goal with probability {} or more, and so misses \
+             every target; give a risk of at least that",
+            (floor(row.state).middle() * 1e12).round() / 1e12
+        ),
+        _ => super::guarantee::why_infinite(row),
+    })
+}
+
+impl Tail<'_> {
+    /// Brackets the quantile of each start, roughly, and gives the tolerance that it took.
+    pub(super) fn quantile_window(
+        &self,
+        starts: &[StateId],
+        floor: f64,
+    ) -> Result<(Window, f64), Error> {
+        let Self { model, horizon, risk, settings } = *self;
+        let room = if risk - floor > 1e-9 { risk - floor } else { risk };
+        let tolerance = (room.min(1.0 - risk) / 4.0).max(1e-14);
+        let (risks, control) = (vec![(risk, risk); starts.len()], &settings.control);
+        let search = Search { model, horizon, starts, risks, tolerance, control };
+        Ok((search.run(MOST_ROUNDS)?, tolerance))
+    }
+
+    fn quantile(&self, starts: &[StateId], floors: &[Bounds]) -> Result<Promise, Error> {
+        let floor = starts.iter().map(|state| floors[state.index()].upper).fold(0.0, f64::max);
+        let (window, tolerance) = self.quantile_window(starts, floor)?;
+        // What can be guaranteed without bound can be promised at any risk.
+        let endless = window.brackets.iter().any(|bracket| bracket.upper.is_infinite());
+        let sure = if endless { self.guarantee(starts)?.rows } else { Vec::new() };
+        let unbounded = |row: &&PromiseRow| row.value.lower == f64::INFINITY;
+        let unbounded: Vec<StateId> = sure.iter().filter(unbounded).map(|row| row.state).collect();
+        if !unbounded.is_empty() {
+            let known = |state| unbounded.contains(&state).then_some(f64::INFINITY);
+            return self.beside_known(starts, known, |starts| self.quantile(starts, floors));
+        }
+        let ceilings = window.brackets.iter().map(|bracket| bracket.upper).collect();
+        let outset = Outset { loss: Loss::Miss, range: window.hull(), ceilings, tolerance };
+        let mut promise = self.refine(starts, outset, |curve, grid| {
+            let value = bracket(curve, (self.risk, self.risk), grid.exact);
+            let first = curve.points.first().map_or(0.0, |&(target, _)| target);
+            Reading { value, target: value.lower.max(first), open: (value.lower, value.upper) }
+        })?;
+        promise.limit = promise.limit.map(|limit| window.limit.unwrap_or(limit));
+        Ok(promise)
+    }
+}
