@@ -1,3 +1,18 @@
-//! What safety costs in a Markov decision process: penalties, frontiers and risk limits.
+#![doc = include_str!("../README.md")]
 
 pub mod classic;
+mod explorer;
+mod frontier;
+mod limit;
+mod program;
+mod solve;
+
+pub use explorer::Point;
+pub use frontier::{Frontier, Vertex, frontier};
+pub use limit::{Compromise, limit_risk};
+pub use shortfall_target::policy::Strategy;
+pub use shortfall_target::{
+    Bounds, ChoiceId, Control, Curve, Error, Grid, Horizon, Limit, Method, Model, ModelBuilder,
+    Plan, Question, Resolution, Settings, StateId,
+};
+pub use solve::{Row, Solution, solve};

@@ -1,0 +1,195 @@
+//! Policies as points of the plane of risk and expected total, for one start and target.
+
+use shortfall_core::{
+    Bounds, ChoiceId, Error, Horizon, Limit, Model, ModelBuilder, StateId, expected,
+};
+use shortfall_grid::{Measure, Plan, Rule};
+use shortfall_target::{Question, Settings, reward_scale};
+
+use crate::solve::{LARGEST_PENALTY, no_plan, solve};
+
+/// No bounds get narrower than this in floating point.
+const FINEST: f64 = 1e-14;
+
+/// A deterministic policy, with what it achieves.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Point {
+    /// Its expected total.
+    pub expected: Bounds,
+    /// The probability that it misses the target.
+    pub risk: Bounds,
+    /// What it does first; none where the run is already over.
+    pub choice: Option<ChoiceId>,
+    /// The policy.
+    pub plan: Plan,
+}
+
+/// Finds points, and keeps count of the solves and of how precise they are.
+pub(crate) struct Explorer<'a> {
+    pub model: &'a Model,
+    pub question: Question,
+    /// The settings of each solve, whose tolerance need not be the caller's.
+    pub settings: Settings,
+    /// The caller's tolerance.
+    tolerance: Option<f64>,
+    /// Whether the latest solve was exact on a lattice.
+    pub exact: bool,
+    pub solves: usize,
+    /// The limit that the latest solve met.
+    pub limit: Option<Limit>,
+}
+
+impl<'a> Explorer<'a> {
+    pub(crate) fn new(
+        model: &'a Model,
+        question: Question,
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        let mut settings = settings.clone();
+        (settings.policy, settings.curve) = (true, false);
+        settings.options(model, &question)?;
+        let tolerance = settings.tolerance;
+        let exact = model.lattice().is_some() && question.horizon.discount() == 1.0;
+        // A tolerance that suits a total would blur the risks, which a lattice gives for nothing.
+        settings.tolerance = tolerance.filter(|&gap| !exact || gap < 1e-9);
+        Ok(Self { model, question, settings, tolerance, exact, solves: 0, limit: None })
+    }
+
+    /// The size of the rewards, but at most 1: the least that a relative tolerance is taken of.
+    pub(crate) fn unit(&self) -> f64 {
+        reward_scale(self.model).min(1.0)
+    }
+
+    /// The widest gap allowed on an expected total of about `total`.
+    pub(crate) fn allowed(&self, total: f64) -> f64 {
+        if self.exact {
+            self.tolerance.unwrap_or(1e-6 * self.unit()).max(1e-13 * total.abs())
+        } else {
+            self.tolerance.unwrap_or(1e-3) * total.abs().max(self.unit())
+        }
+    }
+
+    /// Makes the solves that follow more precise, by about `factor`, or gives the limit that forbids it.
+    pub(crate) fn tighten(&mut self, factor: f64) -> Result<(), Limit> {
+        let used = self.settings.tolerance.unwrap_or(if self.exact { 1e-9 } else { 1e-3 });
+        let fixed = !matches!(self.settings.grid, shortfall_target::Grid::Auto);
+        let spent = (fixed || used <= FINEST).then_some(Limit::Precision);
+        if let Some(limit) = self.settings.control.stop().or(self.limit).or(spent) {
+            return Err(limit);
+        }
+        let factor = factor.clamp(if self.exact { 1e-4 } else { 0.125 }, 0.5);
+        self.settings.tolerance = Some((used * factor).max(FINEST));
+        Ok(())
+    }
+
+    /// Takes note of a solve, and says whether it is to be repeated at the caller's tolerance because
+    /// the lattice turned out too fine to use.
+    fn note(&mut self, exact: bool, limit: Option<Limit>) -> bool {
+        (self.exact, self.limit, self.solves) = (exact, limit, self.solves + 1);
+        let unheeded = !exact && self.settings.tolerance.is_none();
+        if unheeded {
+            self.settings.tolerance = self.tolerance;
+        }
+        unheeded && limit.is_none() && self.tolerance.is_some_and(|gap| gap < 1e-3)
+    }
+
+    /// A policy that is best at `penalty`, and bounds on the best objective.
+    pub(crate) fn best_at(&mut self, penalty: f64) -> Result<(Point, Bounds), Error> {
+        let found = solve(self.model, &self.question, penalty, &self.settings)?;
+        if self.note(found.resolution.exact, found.limit) {
+            return self.best_at(penalty);
+        }
+        let (row, plan) = (found.rows[0], found.plan.ok_or_else(no_plan)?);
+        Ok((
+            Point { expected: row.expected, risk: row.risk, choice: row.choice, plan },
+            row.objective,
+        ))
+    }
+
+    /// A policy of least risk among those with a finite expected total, and bounds on that risk.
+    /// Another of the same risk may have a better expected total.
+    pub(crate) fn safest(&mut self) -> Result<(Point, Bounds), Error> {
+        let (point, least) = self.safest_in(self.model)?;
+        if point.expected.lower.is_finite() || !self.question.horizon.must_arrive() {
+            return Ok((point, least));
+        }
+        let arriving = arriving_part(self.model, &self.question.horizon, &self.settings)?;
+        let (point, least) = self.safest_in(&arriving)?;
+        if point.expected.lower.is_finite() {
+            return Ok((point, least));
+        }
+        // The least risk takes trying for ever. A policy that gives up very late comes near it.
+        let penalty = (1e6 * reward_scale(self.model)).min(LARGEST_PENALTY);
+        Ok((self.best_at(penalty)?.0, least))
+    }
+
+    /// The safest policy of `part`, which has the states of the model and some of its actions.
+    fn safest_in(&mut self, part: &Model) -> Result<(Point, Bounds), Error> {
+        let found = shortfall_target::solve(part, &self.question, &self.settings)?;
+        if self.note(found.resolution.exact, found.limit) {
+            return self.safest_in(part);
+        }
+        let plan = translated(&found.plan.ok_or_else(no_plan)?, part, self.model)?;
+        let least = found.rows[0].risk;
+        Ok((self.point(plan, least)?, least))
+    }
+
+    /// What `plan` achieves.
+    pub(crate) fn measured(&mut self, plan: Plan) -> Result<Point, Error> {
+        let risk = self.measure(&plan, Measure::Risk)?.value.clamped(0.0, 1.0);
+        self.point(plan, risk)
+    }
+
+    fn point(&mut self, plan: Plan, risk: Bounds) -> Result<Point, Error> {
+        let total = self.measure(&plan, Measure::Expected)?;
+        Ok(Point { expected: total.value, risk, choice: total.choice, plan })
+    }
+
+    fn measure(&mut self, plan: &Plan, measure: Measure) -> Result<shortfall_grid::Entry, Error> {
+        let mut options = self.settings.options(self.model, &self.question)?;
+        options.plan = false;
+        let Question { horizon, starts, targets, .. } = &self.question;
+        let found = shortfall_grid::evaluate(
+            self.model, horizon, plan, measure, starts, targets, &options,
+        )?;
+        self.limit = self.limit.or(found.limit);
+        Ok(found.entries[0])
+    }
+}
+
+/// `model` without the actions after which no policy is sure to arrive in the goal.
+fn arriving_part(model: &Model, horizon: &Horizon, settings: &Settings) -> Result<Model, Error> {
+    let arrival = expected::arrival(model, horizon, &settings.for_expected())?.values;
+    let mut builder = ModelBuilder::new();
+    let states: Vec<StateId> =
+        model.states().map(|state| builder.state(model.state_name(state))).collect();
+    for &state in &states {
+        let sure = |state: StateId| arrival[state.index()].lower == 1.0;
+        for choice in model.choices(state) {
+            if !sure(state) || model.outcomes(choice).all(|outcome| sure(outcome.next)) {
+                let action = builder.action(model.action_name(choice));
+                for outcome in model.outcomes(choice) {
+                    builder.add_outcome(state, action, outcome);
+                }
+            }
+        }
+    }
+    let terminal = states.iter().map(|&state| (state, model.terminal_reward(state)));
+    builder.build()?.with_terminal_rewards(terminal)
+}
+
+/// `plan`, which takes the actions of `part`, in the ids of `whole`.
+fn translated(plan: &Plan, part: &Model, whole: &Model) -> Result<Plan, Error> {
+    if part.choice_count() == whole.choice_count() {
+        return Ok(plan.clone());
+    }
+    let rules = plan.rules().iter().map(|rule| {
+        Rule::new(whole.states().map(|state| {
+            rule.intervals(state).iter().filter_map(move |&(end, choice)| {
+                Some((end, whole.choice(state, part.action_name(choice))?))
+            })
+        }))
+    });
+    Plan::by_step(rules.collect())
+}

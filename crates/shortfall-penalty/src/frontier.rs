@@ -1,0 +1,169 @@
+//! The frontier of expected total against risk.
+//!
+//! The points (risk, expected total) of all policies form a convex set, and a penalty k picks the
+//! point where a line of slope k touches it. Between two known points, a solve at the slope of their
+//! chord either finds a point above the chord or proves that there is none. So n vertices take at most
+//! 2n − 1 solves, and two more for each end that turns out to be dominated. A chord stands for an
+//! edge once no point is more than the tolerance above it.
+
+use std::collections::VecDeque;
+
+use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model, StateId};
+use shortfall_grid::Plan;
+use shortfall_target::{Question, Settings};
+
+use crate::explorer::{Explorer, Point};
+use crate::solve::LARGEST_PENALTY;
+
+/// A policy that is best over an interval of penalties.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Vertex {
+    /// The penalty at which it overtakes the vertex before it; 0 for the first.
+    pub penalty_from: Bounds,
+    /// The penalty at which the next vertex overtakes it; none for the last.
+    pub penalty_to: Option<Bounds>,
+    /// Its expected total.
+    pub expected: Bounds,
+    /// The probability that it misses the target.
+    pub risk: Bounds,
+    /// What it does first; none where the run is already over.
+    pub choice: Option<ChoiceId>,
+    /// The policy, with [`Settings::policy`].
+    pub plan: Option<Plan>,
+}
+
+/// The answer to [`frontier`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Frontier {
+    /// By rising penalty, and so by falling risk and falling expected total. Never empty.
+    pub vertices: Vec<Vertex>,
+    /// How many optimisations it took.
+    pub solves: usize,
+    /// Why vertices may be missing or their bounds wider than the tolerance, if so.
+    pub limit: Option<Limit>,
+}
+
+/// Every pair of risk and expected total that some penalty makes best, from `start` at `target`.
+///
+/// A vertex is left out where a mixture of its neighbours comes within the tolerance of its expected
+/// total, or where its bounds overlap a neighbour's. Where a goal is the only horizon, the policies are
+/// those that surely arrive, as in [`solve`](crate::solve).
+pub fn frontier(
+    model: &Model,
+    horizon: &Horizon,
+    start: StateId,
+    target: f64,
+    settings: &Settings,
+) -> Result<Frontier, Error> {
+    let question = Question::new(horizon.clone(), [start], [target]);
+    let mut explorer = Explorer::new(model, question, settings)?;
+    let mut found = Found { model, points: Vec::new(), bytes: 0, keep_plans: settings.policy };
+    let boldest = found.add(explorer.best_at(0.0)?.0);
+    let mut limit = explorer.limit;
+    let safest = found.add(explorer.safest()?.0);
+    limit = limit.or(explorer.limit);
+    // Breadth first, so that a search cut short is evenly coarse.
+    let mut chords = VecDeque::from([(boldest, safest)]);
+    let rounding = 1e-12
+        * found
+            .points
+            .iter()
+            .fold(explorer.unit(), |size, point| size.max(point.expected.middle().abs()));
+    while let Some((bold, safe)) = chords.pop_front() {
+        let (left, right) = (&found.points[bold], &found.points[safe]);
+        if !(riskier(left, right) && richer(left, right, rounding)) {
+            continue;
+        }
+        let full = (found.bytes > settings.control.max_memory()).then_some(Limit::Memory);
+        if let Some(stop) = settings.control.stop().or(full) {
+            limit = Some(stop);
+            break;
+        }
+        let done = explorer.solves as f64;
+        settings.control.report("tracing the frontier", done / (done + chords.len() as f64 + 1.0));
+        let (point, _) = explorer.best_at(slope(left, right).min(LARGEST_PENALTY))?;
+        limit = limit.or(explorer.limit);
+        let allowed = explorer.allowed(point.expected.middle()).max(rounding);
+        if height(left, (point.risk, point.expected), right) > allowed {
+            let new = found.add(point);
+            chords.extend([(bold, new), (new, safe)]);
+        }
+    }
+    let mut vertices = upper_hull(found.points, rounding);
+    for next in 1..vertices.len() {
+        let (bold, safe) = (&vertices[next - 1], &vertices[next]);
+        let (loss, gain) = (bold.expected - safe.expected, bold.risk - safe.risk);
+        let penalty = Bounds::new(loss.lower / gain.upper, loss.upper / gain.lower);
+        (vertices[next - 1].penalty_to, vertices[next].penalty_from) = (Some(penalty), penalty);
+    }
+    Ok(Frontier { vertices, solves: explorer.solves, limit })
+}
+
+/// The points found so far, which have no penalties yet.
+struct Found<'a> {
+    model: &'a Model,
+    points: Vec<Vertex>,
+    /// The memory that their plans take.
+    bytes: u64,
+    keep_plans: bool,
+}
+
+impl Found<'_> {
+    fn add(&mut self, Point { expected, risk, choice, plan }: Point) -> usize {
+        let plan = self.keep_plans.then_some(plan);
+        self.bytes += plan.as_ref().map_or(0, |plan| size_of_plan(plan, self.model));
+        let (penalty_from, penalty_to) = (Bounds::exact(0.0), None);
+        self.points.push(Vertex { penalty_from, penalty_to, expected, risk, choice, plan });
+        self.points.len() - 1
+    }
+}
+
+fn size_of_plan(plan: &Plan, model: &Model) -> u64 {
+    let intervals = plan.rules().iter().flat_map(|rule| model.states().map(|s| rule.intervals(s)));
+    intervals.map(|of_state| (size_of::<usize>() + size_of_val(of_state)) as u64).sum()
+}
+
+/// Whether the risk of `bold` is proven greater than that of `safe`.
+fn riskier(bold: &Vertex, safe: &Vertex) -> bool {
+    bold.risk.lower > safe.risk.upper * (1.0 + 1e-12) + 1e-15
+}
+
+/// Whether the expected total of `bold` is proven greater than that of `safe`.
+fn richer(bold: &Vertex, safe: &Vertex, rounding: f64) -> bool {
+    bold.expected.lower > safe.expected.upper + rounding
+}
+
+/// The penalty at which two points are equally good.
+fn slope(bold: &Vertex, safe: &Vertex) -> f64 {
+    (bold.expected - safe.expected).middle() / (bold.risk - safe.risk).middle()
+}
+
+/// How far a point is proven to lie above the chord from `bold` to `safe`, in expected total.
+fn height(bold: &Vertex, (risk, expected): (Bounds, Bounds), safe: &Vertex) -> f64 {
+    let penalty = slope(bold, safe);
+    let above = |end: &Vertex| (expected - end.expected - (risk - end.risk).scaled(penalty)).lower;
+    above(bold).min(above(safe)) - 1e-14 * penalty * risk.upper
+}
+
+/// The points that neither another nor a mixture of two others equals or beats, by falling risk.
+fn upper_hull(mut points: Vec<Vertex>, rounding: f64) -> Vec<Vertex> {
+    points.sort_by(|a, b| a.risk.upper.total_cmp(&b.risk.upper));
+    let mut hull: Vec<Vertex> = Vec::new();
+    for point in points {
+        if hull.last().is_some_and(|last| !richer(&point, last, rounding)) {
+            continue;
+        }
+        while hull.pop_if(|last| !riskier(&point, last)).is_some() {}
+        while let [.., safe, last] = &hull[..] {
+            if height(&point, (last.risk, last.expected), safe) > rounding {
+                break;
+            }
+            hull.pop();
+        }
+        hull.push(point);
+    }
+    hull.reverse();
+    hull
+}

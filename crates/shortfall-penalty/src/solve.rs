@@ -1,0 +1,119 @@
+//! The penalty criterion of Theorem 9: the greatest E\[R\] − k·P(R < x).
+//!
+//! The engine bounds the objective and gives a plan that achieves its lower bound. That plan's own
+//! objective therefore lies between the same bounds, so its risk fixes its expected total to within
+//! their width plus k times that of the risk. It is evaluated apart only where that is too wide.
+
+use shortfall_core::{Bounds, ChoiceId, Error, Limit, Model, StateId};
+use shortfall_grid::{Curve, Loss, Measure, Plan, Resolution};
+use shortfall_target::{Question, Settings};
+
+/// Penalties beyond this could overflow the objective.
+pub(crate) const LARGEST_PENALTY: f64 = 1e100;
+
+/// The best objective from one start at one target, and what it is made of.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Row {
+    /// The start.
+    pub state: StateId,
+    /// The target.
+    pub target: f64,
+    /// The greatest expected total less the penalty times the risk.
+    pub objective: Bounds,
+    /// The expected total of the policy that was found.
+    pub expected: Bounds,
+    /// The probability that it misses the target.
+    pub risk: Bounds,
+    /// What to do first; none where the run is already over.
+    pub choice: Option<ChoiceId>,
+}
+
+/// The answer to [`solve`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Solution {
+    /// By start, then by target as given.
+    pub rows: Vec<Row>,
+    /// The objective, which falls with the target, for each start, with [`Settings::curve`].
+    pub curves: Vec<Curve>,
+    /// A policy that achieves the lower bound of every objective, with [`Settings::policy`].
+    pub plan: Option<Plan>,
+    /// Why the bounds are wider than the tolerance, if they are.
+    pub limit: Option<Limit>,
+    /// The levels of the remaining target that were used.
+    pub resolution: Resolution,
+}
+
+/// The best expected total when missing the target costs `penalty`, from each start at each target.
+///
+/// Where a goal is the only horizon it ranges over the policies that surely arrive. If there is none,
+/// or the expected total is unbounded, that is [`Error::NoAnswer`].
+pub fn solve(
+    model: &Model,
+    question: &Question,
+    penalty: f64,
+    settings: &Settings,
+) -> Result<Solution, Error> {
+    if !(0.0..=LARGEST_PENALTY).contains(&penalty) {
+        return Err(Error::Question(format!(
+            "the penalty is {penalty}, but it must be from 0 to {LARGEST_PENALTY:e}; \
+             it is what a miss costs, in the unit of the rewards"
+        )));
+    }
+    let mut options = settings.options(model, question)?;
+    options.plan = true;
+    let mut found = settings.optimize(model, question, Loss::Penalty(penalty), &options)?;
+    let plan = found.plan.take().ok_or_else(no_plan)?;
+    (options.plan, options.curve) = (false, None);
+    let Question { horizon, starts, targets, .. } = question;
+    let measure = |measure| {
+        shortfall_grid::evaluate(model, horizon, &plan, measure, starts, targets, &options)
+    };
+    let risks = measure(Measure::Risk)?;
+    let rows = found.entries.iter().zip(&risks.entries).map(|(entry, risk)| {
+        let (objective, risk) = (-entry.value, risk.value.clamped(0.0, 1.0));
+        let expected = objective + risk.scaled(penalty);
+        Row {
+            state: entry.state,
+            target: entry.target,
+            objective,
+            expected,
+            risk,
+            choice: entry.choice,
+        }
+    });
+    let mut rows: Vec<Row> = rows.collect();
+    let mut limit = found.limit.or(risks.limit);
+    let widest = settings.tolerance.unwrap_or(1e-6);
+    let precise = |row: &Row| found.resolution.exact && row.expected.width() <= widest;
+    if !rows.iter().all(|row| precise(row) && !row.cancels(penalty)) {
+        let totals = measure(Measure::Expected)?;
+        limit = limit.or(totals.limit);
+        for (row, total) in rows.iter_mut().zip(totals.entries) {
+            let Bounds { lower, upper } = row.expected;
+            let usable = lower <= upper && !row.cancels(penalty);
+            row.expected = if usable { total.value.clamped(lower, upper) } else { total.value };
+        }
+    }
+    let points = found.curves.iter_mut().flat_map(|curve| &mut curve.points);
+    points.for_each(|(_, value)| *value = -*value);
+    Ok(Solution {
+        rows,
+        curves: found.curves,
+        plan: settings.policy.then_some(plan),
+        limit,
+        resolution: found.resolution,
+    })
+}
+
+impl Row {
+    /// Whether the expected total is a small difference of large numbers, and has lost digits.
+    fn cancels(&self, penalty: f64) -> bool {
+        penalty * self.risk.upper > 100.0 * self.expected.middle().abs()
+    }
+}
+
+pub(crate) fn no_plan() -> Error {
+    Error::Numerical("the solver gave no policy".into())
+}
