@@ -63,7 +63,7 @@ function lookUp(policy, places, fields) {
   const remaining = parseNumber(fields.remaining.value);
   if (state === undefined) {
     if (name === "") return "Enter a state.";
-    return policy.partial ? `This page does not hold a state “${name}”.` : `There is no state “${name}”.`;
+    return policy.partial ? `This page does not hold a state “${name}”.` : `The policy has no action for a state “${name}”.`;
   }
   if (!Number.isFinite(remaining)) return "Enter what remains as a number, such as 1250.5, with no commas.";
   if (!/^\d+$/.test(fields.step.value.trim())) return "Enter the steps taken as a whole number, from 0.";
@@ -72,11 +72,11 @@ function lookUp(policy, places, fields) {
     const place = intervalOf(rule, remaining, policy.costs);
     return { weight, rule, place, action: policy.actions[rule[2 * place]], name: policy.plans.length > 1 ? index + 1 : 0 };
   });
-  return choices.every(({ rule }) => rule.length === 0) ? "The policy has no action in this state: the run is over." : choices;
+  return choices.some(({ rule }) => rule.length === 0) ? "The policy has no action for this state at this step." : choices;
 }
 
 function sentences(choices) {
-  const action = (choice) => (choice.action === undefined ? "none" : element("strong", choice.action));
+  const action = (choice) => element("strong", choice.action);
   if (choices.every((choice) => choice.action === choices[0].action)) return ["Take action ", action(choices[0]), "."];
   return choices.flatMap((choice) => [
     `In plan ${choice.name} (drawn with probability ${Number(choice.weight.toPrecision(6))}), take action `,
@@ -100,9 +100,10 @@ for (const form of document.querySelectorAll("form.act")) {
     fields.state.list.replaceChildren(...matches.slice(0, MAX_SUGGESTIONS).map((name) => new Option(name, name)));
 
     const found = lookUp(policy, places, fields);
-    const choices = typeof found === "string" ? [] : found.filter(({ rule }) => rule.length > 0);
+    const choices = typeof found === "string" ? [] : found;
     fields.answer.replaceChildren(...(choices.length ? sentences(found) : [found]));
-    form.querySelector(".rules").replaceChildren(...choices.map((choice) => ruleTable(policy, choice)));
+    const varied = choices.filter(({ rule }) => rule.length > 1);
+    form.querySelector(".rules").replaceChildren(...varied.map((choice) => ruleTable(policy, choice)));
     for (const row of form.querySelectorAll(".current")) row.closest(".scroll").scrollTop = row.offsetTop - 100;
   };
   [fields.state.value, fields.remaining.value] = policy.start ?? [policy.states[0] ?? "", 0];

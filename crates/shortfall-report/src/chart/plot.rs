@@ -172,6 +172,7 @@ impl Chart {
     fn legend(&self, pens: &[Pen], mark_keys: &[Key]) -> Vec<(Key, &str)> {
         let of_series = self.series.iter().zip(pens).filter_map(|(series, &pen)| {
             let key = match &series.kind {
+                _ if !series.listed => return None,
                 Kind::Rug { lane } if *lane == series.label => return None,
                 Kind::Rug { .. } => Key::Tick(pen.color),
                 Kind::Scatter => Key::Dot(pen.color),

@@ -32,6 +32,7 @@ pub struct Series {
     pub(super) points: Vec<(f64, Bounds)>,
     pub(super) color: Option<usize>,
     pub(super) dashed: bool,
+    pub(super) listed: bool,
     pub(super) side: Option<Side>,
 }
 
@@ -51,7 +52,7 @@ impl Series {
         let mut points: Vec<_> =
             points.filter(|(x, y)| !(x.is_nan() || y.lower.is_nan() || y.upper.is_nan())).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Self { label, kind, points, color: None, dashed: false, side: None }
+        Self { label, kind, points, color: None, dashed: false, listed: true, side: None }
     }
 
     /// Points joined by straight lines, from left to right.
@@ -103,6 +104,12 @@ impl Series {
     /// Draws the line with dashes.
     pub fn dashed(mut self) -> Self {
         self.dashed = true;
+        self
+    }
+
+    /// Leaves the series out of the legend. Its label still shows under the pointer.
+    pub fn unlisted(mut self) -> Self {
+        self.listed = false;
         self
     }
 

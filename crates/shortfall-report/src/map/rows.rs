@@ -112,10 +112,12 @@ impl<T: PartialEq> Rows<T> {
         let least_width =
             if crowded { plot.width() * count / MAX_CELLS as f64 } else { 0.0 }.max(1.0);
         let gap = if height > FONT_SIZE { 1.0 } else { 0.0 };
+        let roomy = |every: &usize| *every as f64 * height >= FONT_SIZE + 2.0;
+        let labelled_every = [1, 2, 5].into_iter().find(roomy).unwrap_or(10);
         let mut merged = false;
         for (index, &(label, cells)) in rows.iter().enumerate() {
             let top = plot.top + index as f64 * height;
-            if index % ((FONT_SIZE + 2.0) / height).ceil() as usize == 0 {
+            if index % labelled_every == 0 {
                 frame.y_tick(top + height / 2.0, &names[index]);
             }
             let row = Area { top, bottom: top + height - gap, ..plot };

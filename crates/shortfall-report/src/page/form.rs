@@ -98,6 +98,10 @@ impl Form {
         if self.costs { "Remaining budget" } else { "Remaining target" }
     }
 
+    pub(super) fn has_intervals(&self) -> bool {
+        self.plans.iter().flat_map(|plan| &plan.rules).flatten().any(|rule| rule.len() > 1)
+    }
+
     pub(super) fn has_steps(&self) -> bool {
         self.plans.iter().any(|plan| plan.rules.len() > 1)
     }

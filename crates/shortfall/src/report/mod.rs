@@ -1,1 +1,54 @@
 //! From an answer to figures and the HTML report.
+
+mod curves;
+mod excerpt;
+mod frontier;
+mod opening;
+mod policy;
+
+use shortfall_report::Page;
+
+use crate::{Answer, Command, Error, ErrorKind, Policy};
+
+/// The page that `--report` writes: the answer in a sentence, then whichever of its table, frontier,
+/// curves and policy it holds.
+pub fn page(answer: &Answer) -> String {
+    let sections = [opening::add, frontier::add, curves::add, policy::add, opening::add_notes];
+    sections.iter().fold(Page::new(opening::title(answer)), |page, add| add(page, answer)).html()
+}
+
+/// The SVG figure that `--save-figure` writes: the frontier, or else the risk against the target.
+pub fn figure(answer: &Answer) -> Result<String, Error> {
+    match answer.command {
+        Command::Frontier => Ok(frontier::chart(answer).svg()),
+        _ if answer.curves.is_empty() => {
+            Err(Error::new(ErrorKind::Failure, "the answer holds no curve to draw"))
+        }
+        _ => Ok(curves::together(answer).svg()),
+    }
+}
+
+/// `policy` at its first step as an SVG map of state by remaining target.
+pub fn policy_figure(policy: &Policy) -> String {
+    policy::overview(policy).svg()
+}
+
+/// The words that differ between rewards and costs.
+#[derive(Clone, Copy)]
+struct Words {
+    target: &'static str,
+    total: &'static str,
+    miss: &'static str,
+    /// What a step brings.
+    reward: &'static str,
+}
+
+impl Words {
+    fn of(costs: bool) -> Self {
+        if costs {
+            Self { target: "budget", total: "cost", miss: "a cost above", reward: "cost" }
+        } else {
+            Self { target: "target", total: "total", miss: "a total below", reward: "reward" }
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! The part of a policy that a page has room for.
+
+use std::collections::HashMap;
+
+use crate::Policy;
+
+/// The intervals of one state at one step, as (upper end, action) by rising end.
+pub(super) type Intervals<'a> = Vec<(f64, &'a str)>;
+
+/// What is known of a state before its intervals are collected.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct State<'a> {
+    pub(super) name: &'a str,
+    /// Its place in the policy's own order.
+    pub(super) place: usize,
+    /// The number of its intervals, over all plans and steps.
+    pub(super) size: usize,
+    /// Whether its action depends on what remains.
+    varies: bool,
+}
+
+/// The states of `policy`, the most telling first: `starts`, then those whose action varies.
+pub(super) fn by_interest<'a>(policy: &'a Policy, starts: &[&str]) -> Vec<State<'a>> {
+    let (mut states, mut places) = (Vec::new(), HashMap::new());
+    for row in policy.rows() {
+        let place = *places.entry(row.state).or_insert_with(|| {
+            states.push(State { name: row.state, place: states.len(), size: 0, varies: false });
+            states.len() - 1
+        });
+        states[place].size += 1;
+        states[place].varies |= row.upper.is_finite();
+    }
+    states.sort_by_key(|state| (!starts.contains(&state.name), !state.varies));
+    states
+}
+
+/// The whole rule of some states of a policy.
+pub(super) struct Excerpt<'a> {
+    /// In the policy's own order.
+    pub(super) states: Vec<&'a str>,
+    pub(super) plans: Vec<Plan<'a>>,
+}
+
+pub(super) struct Plan<'a> {
+    pub(super) weight: f64,
+    /// By step and state. The last step's serve all later steps.
+    pub(super) rules: Vec<Vec<Intervals<'a>>>,
+}
+
+impl<'a> Excerpt<'a> {
+    /// The rules of `states` at the first `steps` steps.
+    pub(super) fn new(policy: &'a Policy, states: &[State<'a>], steps: usize) -> Self {
+        let mut states = states.to_vec();
+        states.sort_by_key(|state| state.place);
+        let states: Vec<_> = states.iter().map(|state| state.name).collect();
+        let places: HashMap<&str, usize> = states.iter().copied().zip(0..).collect();
+        let mut plans = Vec::<Plan>::new();
+        for row in policy.rows() {
+            let (plan, step) = (row.plan as usize, row.step.unwrap_or(0) as usize);
+            if step >= steps {
+                continue;
+            }
+            if plans.len() < plan {
+                plans.resize_with(plan, || Plan { weight: row.weight, rules: Vec::new() });
+            }
+            let rules = &mut plans[plan - 1].rules;
+            if rules.len() <= step {
+                rules.resize(step + 1, vec![Vec::new(); states.len()]);
+            }
+            if let Some(&place) = places.get(row.state) {
+                rules[step][place].push((row.upper, row.action));
+            }
+        }
+        Self { states, plans }
+    }
+}
