@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub use arrays::SparseRows;
 pub use builder::ModelBuilder;
 pub use ids::{ActionId, ChoiceId, RowId, StateId};
 use names::{Names, hint};
