@@ -1,0 +1,139 @@
+//! From runs to confidence intervals.
+//!
+//! With δ = 1 − confidence, the interval of the risk holds each p with n·KL(p̂ ‖ p) ≤ ln(2/δ)
+//! (Chernoff). That of the mean is Student's, with the quantile bounded from above through
+//! P(|T_ν| > t) ≤ (1 + t²/ν)^(−ν/2). Both err on the wide side.
+
+use shortfall_core::{Bounds, StateId};
+
+use super::run::{Run, Verdict};
+use super::{Estimate, Row};
+
+/// The sums over some runs.
+#[derive(Default)]
+pub(super) struct Tally {
+    pub steps: u64,
+    pub unfinished: u64,
+    runs: u64,
+    missed: u64,
+    stranded: bool,
+    moments: Moments,
+    doubt: f64,
+    totals: Vec<f64>,
+}
+
+impl Tally {
+    pub(super) fn add(&mut self, Run { verdict, total, doubt, steps }: Run, keep_total: bool) {
+        self.runs += 1;
+        self.steps += steps;
+        self.missed += u64::from(matches!(verdict, Verdict::Missed | Verdict::Stranded));
+        self.unfinished += u64::from(verdict == Verdict::Unfinished);
+        self.doubt += doubt;
+        match verdict {
+            Verdict::Stranded => self.stranded = true,
+            _ => self.moments.merge(Moments { count: 1.0, mean: total, squares: 0.0 }),
+        }
+        if keep_total {
+            self.totals.push(total);
+        }
+    }
+
+    pub(super) fn merge(&mut self, other: Self) {
+        self.runs += other.runs;
+        self.steps += other.steps;
+        self.missed += other.missed;
+        self.unfinished += other.unfinished;
+        self.doubt += other.doubt;
+        self.stranded |= other.stranded;
+        self.moments.merge(other.moments);
+        self.totals.extend(other.totals);
+    }
+
+    pub(super) fn into_row(self, state: StateId, target: f64, confidence: f64) -> Row {
+        let Self { runs, missed, unfinished, stranded, moments, doubt, totals, .. } = self;
+        let (count, chance) = (runs as f64, 1.0 - confidence);
+        let share = |runs: u64| runs as f64 / count.max(1.0);
+        let reach = (2.0 / chance).ln() / count;
+        let risk = Bounds::new(
+            farthest(share(missed), 0.0, reach),
+            farthest(share(missed + unfinished), 1.0, reach),
+        );
+        let mean = if stranded { f64::NEG_INFINITY } else { moments.mean };
+        let expected = if stranded {
+            Bounds::exact(mean)
+        } else {
+            let known = unfinished == 0 && runs > 1;
+            let margin = if known { moments.margin(chance) + doubt / count } else { f64::INFINITY };
+            Bounds::new(mean - margin, mean + margin)
+        };
+        let estimate =
+            (runs > 0).then(|| Estimate { risk: share(missed + unfinished), expected: mean });
+        Row { state, target, risk, expected, estimate, runs, unfinished, totals }
+    }
+}
+
+/// The count, the mean and the sum of squared deviations of some numbers.
+#[derive(Clone, Copy, Default)]
+struct Moments {
+    count: f64,
+    mean: f64,
+    squares: f64,
+}
+
+impl Moments {
+    /// Chan's update, which loses nothing to a large mean.
+    fn merge(&mut self, other: Self) {
+        if other.count > 0.0 {
+            let (shift, share) = (other.mean - self.mean, other.count / (self.count + other.count));
+            self.squares += other.squares + shift * shift * self.count * share;
+            self.mean += shift * share;
+            self.count += other.count;
+        }
+    }
+
+    /// Half the width of the interval that misses the true mean with probability `chance`.
+    fn margin(self, chance: f64) -> f64 {
+        let freedom = self.count - 1.0;
+        ((-2.0 * chance.ln() / freedom).exp_m1() * self.squares / self.count).sqrt()
+    }
+}
+
+/// The probability nearest to `end` whose divergence from `share` is at most `reach`, rounded outward.
+fn farthest(share: f64, end: f64, reach: f64) -> f64 {
+    let term =
+        |seen: f64, supposed: f64| if seen == 0.0 { 0.0 } else { seen * (seen / supposed).ln() };
+    let (mut inside, mut outside) = (share, end);
+    for _ in 0..80 {
+        let middle = inside.midpoint(outside);
+        if term(share, middle) + term(1.0 - share, 1.0 - middle) <= reach {
+            inside = middle;
+        } else {
+            outside = middle;
+        }
+    }
+    outside
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Moments, farthest};
+
+    #[test]
+    fn without_a_miss_the_upper_end_is_the_exact_binomial_one() {
+        // (1 − p)^1000 = 0.025
+        let upper = farthest(0.0, 1.0, 40f64.ln() / 1000.0);
+        assert!((upper - (1.0 - 0.025f64.powf(0.001))).abs() < 1e-12, "{upper}");
+        assert_eq!(farthest(0.0, 0.0, 0.01), 0.0);
+    }
+
+    #[test]
+    fn the_margin_is_a_little_above_students() {
+        // The two-sided 5 % points of Student's distribution, by degrees of freedom.
+        for (freedom, quantile) in [(1.0, 12.706), (4.0, 2.776), (30.0, 2.042), (1e6, 1.960)] {
+            let unit_error =
+                Moments { count: freedom + 1.0, mean: 0.0, squares: freedom * (freedom + 1.0) };
+            let ratio = unit_error.margin(0.05) / quantile;
+            assert!((1.0..1.6).contains(&ratio), "{freedom}: {ratio}");
+        }
+    }
+}
