@@ -1,1 +1,9 @@
-//! Inventory models with a budget, and the order rules that keep to it.
+#![doc = include_str!("../README.md")]
+
+mod demand;
+mod item;
+mod orders;
+
+pub use demand::Demand;
+pub use item::{Inventory, Item, StockCosts};
+pub use orders::{Order, OrderRule};
