@@ -55,7 +55,8 @@ impl ModelBuilder {
         let rewards = padded.broadcast(transitions.dim()).expect("the shapes were checked");
         let mut builder = Self::numbered(states)?;
         for (state, action) in ndarray::indices((states, actions)) {
-            let entry = |next| (next, transitions[[state, action, next]], rewards[[state, action, next]]);
+            let entry =
+                |next| (next, transitions[[state, action, next]], rewards[[state, action, next]]);
             builder.add_row(state, action, (0..states).map(entry));
         }
         Ok(builder)
@@ -105,7 +106,8 @@ impl ModelBuilder {
             if by_pair && rewards[pair] == f64::NEG_INFINITY {
                 continue;
             }
-            let entry = |i: usize| (next[i], probabilities[i], rewards[if by_pair { pair } else { i }]);
+            let entry =
+                |i: usize| (next[i], probabilities[i], rewards[if by_pair { pair } else { i }]);
             builder.add_row(states[pair], actions[pair], (row[0]..row[1]).map(entry));
         }
         Ok(builder)
@@ -134,7 +136,8 @@ impl ModelBuilder {
     ) {
         let possible = entries.clone().filter(|&(_, probability, _)| probability != 0.0);
         let any_possible = possible.clone().next().is_some();
-        let mut telling = entries.filter(|&(_, probability, _)| probability != 0.0 || !any_possible).peekable();
+        let mut telling =
+            entries.filter(|&(_, probability, _)| probability != 0.0 || !any_possible).peekable();
         if telling.peek().is_some() && telling.all(|(_, _, reward)| reward == f64::NEG_INFINITY) {
             return;
         }
@@ -142,7 +145,11 @@ impl ModelBuilder {
         // This outcome is dropped, but it has an empty row refused for not summing to 1.
         self.add_outcome(state, action, Outcome { probability: 0.0, next: state, reward: 0.0 });
         for (next, probability, reward) in possible {
-            self.add_outcome(state, action, Outcome { probability, next: StateId::new(next), reward });
+            self.add_outcome(
+                state,
+                action,
+                Outcome { probability, next: StateId::new(next), reward },
+            );
         }
     }
 }
@@ -167,7 +174,8 @@ fn padded<'a, D: Dimension>(
     shape: &[usize],
 ) -> Result<ndarray::ArrayViewD<'a, f64>, Error> {
     if rewards.ndim() == 0 || !shape.starts_with(rewards.shape()) {
-        let fitting: Vec<String> = (1..=shape.len()).map(|axes| format!("{:?}", &shape[..axes])).collect();
+        let fitting: Vec<String> =
+            (1..=shape.len()).map(|axes| format!("{:?}", &shape[..axes])).collect();
         return Err(Error::Model(format!(
             "the rewards have the shape {:?}, which does not fit the transitions; give them as {}",
             rewards.shape(),
@@ -178,7 +186,12 @@ fn padded<'a, D: Dimension>(
     Ok(missing.fold(rewards.into_dyn(), |rewards, axis| rewards.insert_axis(Axis(axis))))
 }
 
-fn check_pairs(states: &[usize], actions: &[usize], rows: usize, columns: usize) -> Result<(), Error> {
+fn check_pairs(
+    states: &[usize],
+    actions: &[usize],
+    rows: usize,
+    columns: usize,
+) -> Result<(), Error> {
     if states.len() != rows || actions.len() != rows {
         return Err(Error::Model(format!(
             "there are {} state indices and {} action indices; give one of each for each of the \

@@ -1,1 +1,8 @@
-//! The inventory planner.
+//! The inventory planner: an item as flags or config keys, and its policy as a table of orders.
+
+mod item;
+mod orders;
+mod text;
+
+pub use item::{Built, Item, StockCosts};
+pub use orders::Orders;

@@ -1,0 +1,182 @@
+//! An item as the command line, a config and Python describe it.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use shortfall_core::Model;
+use shortfall_inventory::{Demand, Inventory};
+
+use crate::Error;
+use crate::request::values;
+
+/// The ways to give the demand, for messages.
+const DEMAND_FLAGS: &str = "--demand, --poisson, --negative-binomial and --demand-file";
+
+/// Which holding and shortage costs a period is charged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum StockCosts {
+    /// Those of the demand that came
+    #[serde(alias = "realized")]
+    #[value(alias = "realized")]
+    Realised,
+    /// Their mean over the demand
+    Expected,
+}
+
+/// A product, its demand and its costs. It needs a capacity and one kind of demand; a cost that is
+/// not given is 0.
+#[derive(Clone, Debug, Default, PartialEq, clap::Args, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+#[command(about = None, long_about = None, next_help_heading = "The item")]
+#[non_exhaustive]
+pub struct Item {
+    /// The most units that can be in stock
+    #[arg(long, value_name = "UNITS")]
+    pub capacity: Option<u32>,
+    /// The probabilities of a demand of 0, 1, 2, ... units in a period
+    #[arg(long, value_name = "P0,P1,...", value_delimiter = ',', value_parser = values::parse_number)]
+    #[serde(deserialize_with = "values::many")]
+    pub demand: Vec<f64>,
+    /// Demand follows the Poisson law with this mean
+    #[arg(long, value_name = "MEAN", value_parser = values::parse_number)]
+    #[serde(deserialize_with = "values::one")]
+    pub poisson: Option<f64>,
+    /// Demand follows the negative binomial law with this mean and variance
+    #[arg(long, value_name = "MEAN,VARIANCE", value_delimiter = ',', value_parser = values::parse_number)]
+    #[serde(deserialize_with = "values::many")]
+    pub negative_binomial: Vec<f64>,
+    /// A table demand,probability, or one with a column of past sales
+    #[arg(long, value_name = "FILE")]
+    pub demand_file: Option<PathBuf>,
+    /// The column of that file, unless it is called demand, sales or the like
+    #[arg(long, value_name = "NAME")]
+    #[serde(deserialize_with = "values::one")]
+    pub demand_column: Option<String>,
+    /// The cost of each unit ordered
+    #[arg(long, value_name = "COST", value_parser = values::parse_number)]
+    #[serde(deserialize_with = "values::one")]
+    pub order_cost: Option<f64>,
+    /// The cost of placing an order, whatever its size
+    #[arg(long, value_name = "COST", value_parser = values::parse_number)]
+    #[serde(deserialize_with = "values::one")]
+    pub fixed_cost: Option<f64>,
+    /// The cost of each unit left at the end of a period
+    #[arg(long, value_name = "COST", value_parser = values::parse_number)]
+    #[serde(deserialize_with = "values::one")]
+    pub holding_cost: Option<f64>,
+    /// The cost of each unit of demand that is not met in its period
+    #[arg(long, value_name = "COST", value_parser = values::parse_number)]
+    #[serde(deserialize_with = "values::one")]
+    pub shortage_cost: Option<f64>,
+    /// What each unit sold brings; the budget is then for the cost less the revenue
+    #[arg(long, value_name = "PRICE", value_parser = values::parse_number)]
+    #[serde(deserialize_with = "values::one")]
+    pub price: Option<f64>,
+    /// Demand that is not met is lost, and not filled by the next order
+    #[arg(long)]
+    pub lost_sales: bool,
+    /// Which holding and shortage costs a period is charged [default: realised]
+    #[arg(long, value_name = "KIND")]
+    pub stock_costs: Option<StockCosts>,
+}
+
+/// The model of an [`Item`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Built {
+    /// In rewards: each is minus the net cost of a period. States are named by their stock, and
+    /// actions by the level that they order up to.
+    pub model: Model,
+    /// What the user should know, one sentence each.
+    pub notes: Vec<String>,
+    pub(super) inventory: Inventory,
+}
+
+impl Item {
+    /// Whether any of the item's fields is set.
+    pub fn is_given(&self) -> bool {
+        *self != Self::default()
+    }
+
+    /// The file that the demand is read from, if any.
+    pub fn file(&self) -> Option<&Path> {
+        self.demand_file.as_deref()
+    }
+
+    /// The same, for resolving a relative path.
+    pub fn file_mut(&mut self) -> Option<&mut PathBuf> {
+        self.demand_file.as_mut()
+    }
+
+    /// Reads the demand and builds the model.
+    pub fn build(&self) -> Result<Built, Error> {
+        let capacity = self.capacity.ok_or_else(|| {
+            Error::input("the item has no capacity; give the most units in stock with --capacity")
+        })?;
+        let mut item = shortfall_inventory::Item::new(capacity, self.read_demand()?);
+        item.order_cost = self.order_cost.unwrap_or(0.0);
+        item.fixed_cost = self.fixed_cost.unwrap_or(0.0);
+        item.holding_cost = self.holding_cost.unwrap_or(0.0);
+        item.shortage_cost = self.shortage_cost.unwrap_or(0.0);
+        item.price = self.price.unwrap_or(0.0);
+        item.lost_sales = self.lost_sales;
+        if self.stock_costs == Some(StockCosts::Expected) {
+            item.stock_costs = shortfall_inventory::StockCosts::Expected;
+        }
+        let inventory = item.build()?;
+        Ok(Built { model: inventory.model().clone(), notes: notes(&item), inventory })
+    }
+
+    fn read_demand(&self) -> Result<Demand, Error> {
+        if self.demand_column.is_some() && self.demand_file.is_none() {
+            return Err(Error::input(
+                "--demand-column names a column, but there is no --demand-file",
+            ));
+        }
+        let demand = match (
+            &self.demand[..],
+            self.poisson,
+            &self.negative_binomial[..],
+            self.file(),
+        ) {
+            ([], None, [], None) => {
+                return Err(Error::input(format!(
+                    "the item has no demand; give one of {DEMAND_FLAGS}"
+                )));
+            }
+            (table, None, [], None) => Demand::table((0..).zip(table.iter().copied())),
+            ([], Some(mean), [], None) => Demand::poisson(mean),
+            ([], None, &[mean, variance], None) => Demand::negative_binomial(mean, variance),
+            ([], None, _, None) => {
+                return Err(Error::input(
+                    "--negative-binomial takes two numbers, the mean and the variance, such as 9,20",
+                ));
+            }
+            ([], None, [], Some(path)) => {
+                Demand::table(shortfall_formats::read_demand(path, self.demand_column.as_deref())?)
+            }
+            _ => {
+                return Err(Error::input(format!(
+                    "the item's demand is given more than once; keep one of {DEMAND_FLAGS}"
+                )));
+            }
+        };
+        Ok(demand?)
+    }
+}
+
+fn notes(item: &shortfall_inventory::Item) -> Vec<String> {
+    let mut notes = Vec::new();
+    if item.price > 0.0 {
+        notes.push(
+            "with a price, each total is the cost less the revenue: a profit of at least 100 is a \
+             budget of -100"
+                .into(),
+        );
+    } else if item.shortage_cost == 0.0 {
+        notes.push("running short costs nothing; give --shortage-cost or --price".into());
+    }
+    notes
+}
