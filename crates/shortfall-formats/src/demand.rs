@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::error::in_file;
 use crate::table::{Column, Content, Table};
-use crate::{Error, limits};
+use crate::{Error, limits, text};
 
 const DEMAND_NAMES: &[&str] =
     &["demand", "sales", "units_sold", "sold", "quantity", "qty", "units"];
@@ -28,7 +28,7 @@ pub fn read_demand(path: &Path, column: Option<&str>) -> Result<Vec<(u32, f64)>,
         Column::optional(Content::Number, &["frequency"]),
     ];
     in_file(path, || {
-        let mut table = Table::open(path, &columns)?;
+        let mut table = Table::open(text::open(path)?, &columns)?;
         let weighted = [PROBABILITY, FREQUENCY].into_iter().find(|&column| table.has(column));
         let mut weights = BTreeMap::new();
         while table.advance()? {

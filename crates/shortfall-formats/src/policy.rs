@@ -20,7 +20,8 @@ use shortfall_target::policy::{Policy, PolicyBuilder, PolicyRow};
 
 use crate::error::{in_file, shown};
 use crate::table::{Column, Content, Table};
-use crate::{Error, number, write_table};
+use crate::text::{self, Opened};
+use crate::{Error, csv_text, number, write_table};
 
 const VERSION: &str = "1";
 
@@ -54,6 +55,15 @@ const PROBABILITY: usize = 12;
 
 /// Writes `policy` to `path` as a CSV file that reads back the same, to the last bit.
 pub fn write_policy(policy: &Policy, path: &Path) -> Result<(), Error> {
+    write_table(path, rows(policy))
+}
+
+/// The text that [`write_policy`] writes.
+pub fn policy_text(policy: &Policy) -> String {
+    csv_text(rows(policy))
+}
+
+fn rows(policy: &Policy) -> impl Iterator<Item = Vec<Cow<'_, str>>> {
     let mut columns = if policy.is_mixed() { vec![PLAN, WEIGHT] } else { Vec::new() };
     columns.extend(policy.depends_on_step().then_some(STEP));
     columns.push(STATE);
@@ -62,10 +72,8 @@ pub fn write_policy(policy: &Policy, path: &Path) -> Result<(), Error> {
     columns.extend((policy.discount() != 1.0).then_some(DISCOUNT));
     columns.push(FORMAT);
     let header = columns.iter().map(|&column| COLUMNS[column].names[0].into()).collect();
-    let rows = policy
-        .rows()
-        .map(|row| columns.iter().map(|&column| cell(policy, &row, column)).collect::<Vec<_>>());
-    write_table(path, std::iter::once(header).chain(rows))
+    let cells = move |row| columns.iter().map(|&column| cell(policy, &row, column)).collect();
+    std::iter::once(header).chain(policy.rows().map(cells))
 }
 
 fn cell<'a>(policy: &Policy, row: &PolicyRow<'a>, column: usize) -> Cow<'a, str> {
@@ -85,24 +93,31 @@ fn cell<'a>(policy: &Policy, row: &PolicyRow<'a>, column: usize) -> Cow<'a, str>
 
 /// Reads a policy file, or a plain table `state,action`.
 pub fn read_policy(path: &Path) -> Result<Policy, Error> {
-    in_file(path, || {
-        let mut table = Table::open(path, &COLUMNS)?;
-        let costs = check_columns(&table)?;
-        let (mut builder, mut discount) = (PolicyBuilder::new(costs), None);
-        while table.advance()? {
-            if !table.text(FORMAT).is_empty() && table.number(FORMAT).ok() != Some(1.0) {
-                let mend = format!("this release reads version {VERSION}, so use a newer one");
-                return Err(table.unfit(FORMAT, &mend));
-            }
-            let state = table.name(STATE)?.to_owned();
-            let about = |error: Error| error.about(format_args!("state {}", shown(&state)));
-            read_discount(&mut table, &mut discount).map_err(about)?;
-            let mut row = read_numbers(&mut table, costs).map_err(about)?;
-            (row.state, row.action) = (&state, table.name(ACTION).map_err(about)?);
-            builder.add(row, Some(table.line()))?;
+    in_file(path, || read(text::open(path)?))
+}
+
+/// As [`read_policy`], from the `content` of a file.
+pub fn parse_policy(content: &[u8]) -> Result<Policy, Error> {
+    read(text::in_memory(content)?)
+}
+
+fn read(file: Opened) -> Result<Policy, Error> {
+    let mut table = Table::open(file, &COLUMNS)?;
+    let costs = check_columns(&table)?;
+    let (mut builder, mut discount) = (PolicyBuilder::new(costs), None);
+    while table.advance()? {
+        if !table.text(FORMAT).is_empty() && table.number(FORMAT).ok() != Some(1.0) {
+            let mend = format!("this release reads version {VERSION}, so use a newer one");
+            return Err(table.unfit(FORMAT, &mend));
         }
-        Ok(builder.build()?.with_discount(discount.unwrap_or(1.0)))
-    })
+        let state = table.name(STATE)?.to_owned();
+        let about = |error: Error| error.about(format_args!("state {}", shown(&state)));
+        read_discount(&mut table, &mut discount).map_err(about)?;
+        let mut row = read_numbers(&mut table, costs).map_err(about)?;
+        (row.state, row.action) = (&state, table.name(ACTION).map_err(about)?);
+        builder.add(row, Some(table.line()))?;
+    }
+    Ok(builder.build()?.with_discount(discount.unwrap_or(1.0)))
 }
 
 /// Whether the policy is in costs. Fails if its columns do not go together.

@@ -7,7 +7,7 @@ use shortfall_core::Model;
 
 use crate::error::{in_file, shown};
 use crate::table::{Column, Content, Table};
-use crate::{Error, Loaded};
+use crate::{Error, Loaded, text};
 
 const COLUMNS: [Column; 3] = [
     Column::required(Content::Name, &["state", "idstate"]),
@@ -25,7 +25,7 @@ const COST: usize = 2;
 /// listed gets 0. The second column may be called `cost`; its numbers are kept as they are.
 pub fn read_terminal(path: &Path, model: &Model) -> Result<Loaded, Error> {
     in_file(path, || {
-        let mut table = Table::open(path, &COLUMNS)?;
+        let mut table = Table::open(text::open(path)?, &COLUMNS)?;
         let costs = table.has(COST);
         if costs && table.heading(COST) != table.heading(REWARD) {
             return Err(table.fault("the table has both rewards and costs; keep one column"));

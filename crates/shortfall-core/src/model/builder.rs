@@ -1,28 +1,18 @@
 //! From outcomes in any order to a validated model.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::names::Names;
-use super::rows::RowPool;
-use super::{ActionId, Model, Outcome, Payoffs, Shape, StateId, reward_problem};
+use super::rows::Packer;
+use super::runs::Runs;
+use super::{ActionId, Model, Outcome, Shape, StateId, reward_problem};
 use crate::Error;
 
 /// Probabilities that miss 1 by no more than this were only printed short, and are rescaled.
 const SUM_TOLERANCE: f64 = 1e-5;
 /// The most states, and the most transitions, that a model may have.
 const MOST: usize = 2_000_000_000;
-
-/// Outcomes of one state and action that were added one after another.
-#[derive(Clone, Copy, Debug)]
-struct Run {
-    state: StateId,
-    action: ActionId,
-    first: u32,
-    /// Zero where none was given.
-    line: u32,
-}
 
 /// Collects the outcomes of a model, in any order, and validates them.
 ///
@@ -43,10 +33,7 @@ struct Run {
 pub struct ModelBuilder {
     states: Names,
     actions: Names,
-    runs: Vec<Run>,
-    next: Vec<StateId>,
-    probabilities: Vec<f64>,
-    rewards: Vec<f64>,
+    runs: Runs,
     labels: BTreeMap<String, Vec<StateId>>,
     initial: Vec<StateId>,
     line: u32,
@@ -90,18 +77,14 @@ impl ModelBuilder {
     /// Adds an outcome by the ids that this builder gave. The next state may be added later.
     #[inline]
     pub fn add_outcome(&mut self, state: StateId, action: ActionId, outcome: Outcome) -> &mut Self {
-        if self.runs.last().is_none_or(|run| (run.state, run.action) != (state, action)) {
-            self.runs.push(Run { state, action, first: self.next.len() as u32, line: self.line });
-        }
+        self.runs.enter(state, action, self.line);
         let Outcome { probability, next, reward } = outcome;
         let sound =
             probability >= 0.0 && probability.is_finite() && reward.abs() <= super::LARGEST_REWARD;
-        if !sound || self.next.len() >= MOST {
-            self.refuse(Run { state, action, first: 0, line: self.line }, outcome);
+        if !sound || self.runs.next.len() >= MOST {
+            self.refuse(state, action, outcome);
         } else if probability > 0.0 {
-            self.next.push(next);
-            self.probabilities.push(probability);
-            self.rewards.push(reward + 0.0);
+            self.runs.push(Outcome { probability, next, reward: reward + 0.0 });
         }
         self
     }
@@ -150,32 +133,20 @@ impl ModelBuilder {
         if self.order_by_source {
             self.renumber();
         }
-        let order = self.runs_by_choice();
-        let mut pool = RowPool::with_capacity(order.len(), self.next.len());
+        let mut runs = std::mem::take(&mut self.runs).by_choice(self.actions.len());
+        let mut packer = Packer::new(runs.list.len());
         let mut first_choice = vec![0; self.states.len() + 1];
-        let (mut action_of, mut row_of) = (Vec::new(), Vec::new());
-        let (mut first_reward, mut rewards, mut transitions) = (vec![0], Vec::new(), 0);
-        let (mut outcomes, mut next, mut probabilities) = (Vec::new(), Vec::new(), Vec::new());
-        let key =
-            |index: &u32| (self.runs[*index as usize].state, self.runs[*index as usize].action);
-        for runs in order.chunk_by(|a, b| key(a) == key(b)) {
-            let (state, action) = key(&runs[0]);
-            let sum = self.gather(runs, &mut outcomes)?;
-            next.clear();
-            next.extend(outcomes.iter().map(|outcome| outcome.next));
-            probabilities.clear();
-            probabilities.extend(outcomes.iter().map(|outcome| outcome.probability / sum));
-            let same = outcomes.iter().all(|outcome| outcome.reward == outcomes[0].reward);
-            rewards.extend(
-                outcomes
-                    .iter()
-                    .take(if same { 1 } else { usize::MAX })
-                    .map(|outcome| outcome.reward),
-            );
-            first_reward.push(rewards.len() as u32);
-            first_choice[state.index() + 1] += 1;
-            action_of.push(action);
-            row_of.push(pool.intern(&next, &probabilities));
+        let action_of = runs.list.iter().map(|run| run.action).collect();
+        let (mut row_of, mut outcomes, mut transitions) = (Vec::new(), Vec::new(), 0);
+        for index in 0..runs.list.len() {
+            let run = runs.list[index];
+            outcomes.clear();
+            outcomes.extend(runs.outcomes(index));
+            tidy(&mut outcomes, self.normalize)
+                .map_err(|problem| self.fault_in(run.state, run.action, run.line, problem))?;
+            first_choice[run.state.index() + 1] += 1;
+            row_of.push(packer.pack_row(&outcomes, &mut runs));
+            packer.pack_rewards(&outcomes, &mut runs);
             transitions += outcomes.len();
         }
         for state in 0..self.states.len() {
@@ -189,7 +160,7 @@ impl ModelBuilder {
             states.sort_unstable();
             states.dedup();
         }
-        let rows = pool.finish();
+        let (rows, payoffs) = packer.finish(runs);
         let shape = Shape {
             states,
             actions,
@@ -201,11 +172,7 @@ impl ModelBuilder {
             labels,
             initial,
         };
-        Ok(Model {
-            shape: Arc::new(shape),
-            payoffs: Arc::new(Payoffs::new(first_reward, rewards)),
-            terminal: None,
-        })
+        Ok(Model { shape: Arc::new(shape), payoffs: Arc::new(payoffs), terminal: None })
     }
 
     fn check_ids(&self) -> Result<(), Error> {
@@ -216,11 +183,10 @@ impl ModelBuilder {
             ));
         }
         let stray = |state: &StateId| state.index() >= count;
-        if self.next.iter().chain(self.labels.values().flatten()).chain(&self.initial).any(stray)
-            || self
-                .runs
-                .iter()
-                .any(|run| stray(&run.state) || run.action.index() >= self.actions.len())
+        let marked = self.labels.values().flatten().chain(&self.initial);
+        let Runs { list, next, .. } = &self.runs;
+        if next.iter().max().into_iter().chain(marked).any(stray)
+            || list.iter().any(|run| stray(&run.state) || run.action.index() >= self.actions.len())
         {
             return Err(Error::Model(
                 "a state or action id was used that this builder did not give out".into(),
@@ -232,94 +198,84 @@ impl ModelBuilder {
     fn renumber(&mut self) {
         let mut new_id = vec![None; self.states.len()];
         let mut names = Names::default();
-        for old in self.runs.iter().map(|run| run.state.0).chain(0..self.states.len() as u32) {
+        for old in self.runs.list.iter().map(|run| run.state.0).chain(0..self.states.len() as u32) {
             new_id[old as usize].get_or_insert_with(|| names.intern(self.states.get(old)));
         }
         let new_id: Vec<u32> = new_id.into_iter().flatten().collect();
-        let sources = self.runs.iter_mut().map(|run| &mut run.state);
+        let sources = self.runs.list.iter_mut().map(|run| &mut run.state);
         let marked = self.labels.values_mut().flatten().chain(&mut self.initial);
         sources
-            .chain(&mut self.next)
+            .chain(&mut self.runs.next)
             .chain(marked)
             .for_each(|state| state.0 = new_id[state.index()]);
         self.states = names;
     }
 
-    /// The runs by state and then by choice, with the choices of a state in the order of their arrival.
-    fn runs_by_choice(&self) -> Vec<u32> {
-        let run = |index: &u32| &self.runs[*index as usize];
-        let mut order: Vec<u32> = (0..self.runs.len() as u32).collect();
-        order.sort_by_key(|index| run(index).state);
-        let mut first_run = vec![(StateId(u32::MAX), 0); self.actions.len()];
-        for of_state in order.chunk_by_mut(|a, b| run(a).state == run(b).state) {
-            for index in &*of_state {
-                let Run { state, action, .. } = *run(index);
-                if first_run[action.index()].0 != state {
-                    first_run[action.index()] = (state, *index);
-                }
-            }
-            of_state.sort_by_key(|index| first_run[run(index).action.index()].1);
-        }
-        order
-    }
-
-    fn span(&self, run: usize) -> Range<usize> {
-        self.runs[run].first as usize
-            ..self.runs.get(run + 1).map_or(self.next.len(), |after| after.first as usize)
-    }
-
-    /// Fills `outcomes` with those of one choice, sorted and merged, and returns their sum.
-    fn gather(&self, runs: &[u32], outcomes: &mut Vec<Outcome>) -> Result<f64, Error> {
-        outcomes.clear();
-        outcomes.extend(runs.iter().flat_map(|&run| self.span(run as usize)).map(|i| Outcome {
-            probability: self.probabilities[i],
-            next: self.next[i],
-            reward: self.rewards[i],
-        }));
-        outcomes.sort_by(|a, b| a.next.cmp(&b.next).then_with(|| a.reward.total_cmp(&b.reward)));
-        outcomes.dedup_by(|later, kept| {
-            let same = (later.next, later.reward) == (kept.next, kept.reward);
-            if same {
-                kept.probability += later.probability;
-            }
-            same
-        });
-        let sum = outcomes.iter().fold(0.0, |sum, outcome| sum + outcome.probability);
-        let scalable = sum > 0.0 && sum.is_finite();
-        if (sum - 1.0).abs() <= SUM_TOLERANCE * (1.0 + 1e-9) || (self.normalize && scalable) {
-            return Ok(sum);
-        }
-        let shown =
-            if sum < 1e6 { format!("{}", (sum * 1e9).round() / 1e9) } else { format!("{sum:e}") };
-        let rescale = if scalable { ", or rescale them with --normalize" } else { "" };
-        let problem = format!("the probabilities sum to {shown}, not 1; correct them{rescale}");
-        Err(self.fault_in(self.runs[runs[0] as usize], problem))
-    }
-
     #[cold]
-    fn refuse(&mut self, run: Run, Outcome { probability, reward, .. }: Outcome) {
+    fn refuse(
+        &mut self,
+        state: StateId,
+        action: ActionId,
+        Outcome { probability, reward, .. }: Outcome,
+    ) {
         if self.fault.is_some()
-            || run.state.index() >= self.states.len()
-            || run.action.index() >= self.actions.len()
+            || state.index() >= self.states.len()
+            || action.index() >= self.actions.len()
         {
             return;
         }
-        self.fault = Some(if self.next.len() >= MOST {
+        self.fault = Some(if self.runs.next.len() >= MOST {
             Error::TooLarge(format!(
                 "the model has more than {MOST} transitions, which is the limit"
             ))
         } else {
             let improbable = || format!("probability is {probability}; give a number from 0 to 1");
-            self.fault_in(run, format!("the {}", reward_problem(reward).unwrap_or_else(improbable)))
+            let problem = format!("the {}", reward_problem(reward).unwrap_or_else(improbable));
+            self.fault_in(state, action, self.line, problem)
         });
     }
 
-    fn fault_in(&self, run: Run, problem: String) -> Error {
+    fn fault_in(&self, state: StateId, action: ActionId, line: u32, problem: String) -> Error {
         Error::Choice {
-            line: (run.line > 0).then_some(run.line.into()),
-            state: self.states.get(run.state.0).into(),
-            action: self.actions.get(run.action.0).into(),
+            line: (line > 0).then_some(line.into()),
+            state: self.states.get(state.0).into(),
+            action: self.actions.get(action.0).into(),
             problem,
         }
     }
+}
+
+/// Sorts and merges the outcomes of one choice and makes them sum to 1, or says why they cannot.
+fn tidy(outcomes: &mut Vec<Outcome>, normalize: bool) -> Result<(), String> {
+    outcomes.sort_by(|a, b| a.next.cmp(&b.next).then_with(|| a.reward.total_cmp(&b.reward)));
+    outcomes.dedup_by(|later, kept| {
+        let same = (later.next, later.reward) == (kept.next, kept.reward);
+        if same {
+            kept.probability += later.probability;
+        }
+        same
+    });
+    let sum = total_probability(outcomes);
+    let (miss, scalable) = ((sum - 1.0).abs(), sum > 0.0 && sum.is_finite());
+    if !(miss <= SUM_TOLERANCE * (1.0 + 1e-9) || (normalize && scalable)) {
+        let shown =
+            if sum < 1e6 { format!("{}", (sum * 1e9).round() / 1e9) } else { format!("{sum:e}") };
+        let rescale = if scalable { ", or rescale them with --normalize" } else { "" };
+        return Err(format!("the probabilities sum to {shown}, not 1; correct them{rescale}"));
+    }
+    // Dividing cannot do better than the last bit, and would keep a model from reading back unchanged.
+    if miss > f64::EPSILON || outcomes.len() == 1 {
+        outcomes.iter_mut().for_each(|outcome| outcome.probability /= sum);
+    }
+    Ok(())
+}
+
+/// The sum of the probabilities to its last bit, however many there are (Knuth's two-sum).
+fn total_probability(outcomes: &[Outcome]) -> f64 {
+    let (sum, lost) = outcomes.iter().fold((0.0f64, 0.0), |(sum, lost), outcome| {
+        let new = sum + outcome.probability;
+        let added = new - sum;
+        (new, lost + ((sum - (new - added)) + (outcome.probability - added)))
+    });
+    if sum.is_finite() { sum + lost } else { sum }
 }

@@ -5,6 +5,7 @@ mod builder;
 mod ids;
 mod names;
 mod rows;
+mod runs;
 
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -1,11 +1,13 @@
 //! Distributions of next states, each stored once.
 
 use std::hash::{BuildHasher, Hasher};
+use std::ops::Range;
 
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 
-use super::{RowId, StateId};
+use super::runs::Runs;
+use super::{Outcome, Payoffs, RowId, StateId};
 
 /// Sparse rows, one after another.
 #[derive(Debug)]
@@ -22,55 +24,76 @@ impl Rows {
 
     #[inline]
     pub(super) fn get(&self, row: RowId) -> (&[StateId], &[f64]) {
-        let range = self.first[row.index()] as usize..self.first[row.index() + 1] as usize;
+        let range = span_of(&self.first, row);
         (&self.next[range.clone()], &self.probabilities[range])
     }
 }
 
-/// Collects rows, and gives a row that it has seen before its old id.
-pub(super) struct RowPool {
-    rows: Rows,
+/// Packs finished choices into the front of the arrays of the [`Runs`] that they came from, so that
+/// building copies nothing. A choice never needs more room than its run had.
+pub(super) struct Packer {
+    first: Vec<u32>,
+    first_reward: Vec<u32>,
     /// Each row with half of its hash, so that growing the table reads no row.
     known: HashTable<(u32, RowId)>,
 }
 
-impl RowPool {
-    pub(super) fn with_capacity(rows: usize, entries: usize) -> Self {
-        Self {
-            rows: Rows {
-                first: vec![0],
-                next: Vec::with_capacity(entries),
-                probabilities: Vec::with_capacity(entries),
-            },
-            known: HashTable::with_capacity(rows),
-        }
+impl Packer {
+    pub(super) fn new(choices: usize) -> Self {
+        Self { first: vec![0], first_reward: vec![0], known: HashTable::with_capacity(choices) }
     }
 
-    pub(super) fn intern(&mut self, next: &[StateId], probabilities: &[f64]) -> RowId {
+    /// Stores the rewards of the next choice: one, if its `outcomes` agree.
+    pub(super) fn pack_rewards(&mut self, outcomes: &[Outcome], runs: &mut Runs) {
+        let same = outcomes.iter().all(|outcome| outcome.reward == outcomes[0].reward);
+        let kept = if same { &outcomes[..1] } else { outcomes };
+        let begin = self.first_reward[self.first_reward.len() - 1] as usize;
+        for (slot, outcome) in runs.rewards[begin..].iter_mut().zip(kept) {
+            *slot = outcome.reward;
+        }
+        self.first_reward.push((begin + kept.len()) as u32);
+    }
+
+    /// Stores the row of `outcomes`, or gives it its old id if it has been seen before.
+    pub(super) fn pack_row(&mut self, outcomes: &[Outcome], runs: &mut Runs) -> RowId {
+        let begin = self.first[self.first.len() - 1] as usize;
+        let new = begin..begin + outcomes.len();
         let mut hasher = FixedState::default().build_hasher();
-        for (state, probability) in next.iter().zip(probabilities) {
+        let slots = runs.next[new.clone()].iter_mut().zip(&mut runs.probabilities[new.clone()]);
+        for ((next, probability), outcome) in slots.zip(outcomes) {
+            (*next, *probability) = (outcome.next, outcome.probability);
             hasher.write_u64(probability.to_bits());
-            hasher.write_u32(state.0);
+            hasher.write_u32(next.0);
         }
         let hash = hasher.finish() as u32;
         let spread = |hash: u32| u64::from(hash).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        let rows = &mut self.rows;
-        let same =
-            |&(other, row): &(u32, RowId)| other == hash && rows.get(row) == (next, probabilities);
+        let entries = |span: Range<usize>| (&runs.next[span.clone()], &runs.probabilities[span]);
+        let same = |&(other, row): &(u32, RowId)| {
+            other == hash && entries(span_of(&self.first, row)) == entries(new.clone())
+        };
         if let Some(&(_, row)) = self.known.find(spread(hash), same) {
             return row;
         }
-        let row = RowId::new(rows.len());
-        rows.next.extend_from_slice(next);
-        rows.probabilities.extend_from_slice(probabilities);
-        rows.first.push(rows.next.len() as u32);
+        let row = RowId::new(self.first.len() - 1);
+        self.first.push(new.end as u32);
         self.known.insert_unique(spread(hash), (hash, row), |&(hash, _)| spread(hash));
         row
     }
 
-    pub(super) fn finish(mut self) -> Rows {
-        self.rows.next.shrink_to_fit();
-        self.rows.probabilities.shrink_to_fit();
-        self.rows
+    pub(super) fn finish(self, runs: Runs) -> (Rows, Payoffs) {
+        fn cut<T>(mut values: Vec<T>, first: &[u32]) -> Vec<T> {
+            values.truncate(first[first.len() - 1] as usize);
+            values.shrink_to_fit();
+            values
+        }
+        let Self { first, first_reward, .. } = self;
+        let (next, probabilities) = (cut(runs.next, &first), cut(runs.probabilities, &first));
+        let rewards = cut(runs.rewards, &first_reward);
+        (Rows { first, next, probabilities }, Payoffs::new(first_reward, rewards))
     }
+}
+
+#[inline]
+fn span_of(first: &[u32], row: RowId) -> Range<usize> {
+    first[row.index()] as usize..first[row.index() + 1] as usize
 }

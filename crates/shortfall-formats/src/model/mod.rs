@@ -1,6 +1,9 @@
 //! Models in files: which format a file has, and what all formats share.
 
+mod drn;
+mod explicit;
 mod inline;
+mod numbered;
 mod table;
 mod words;
 
@@ -11,6 +14,7 @@ use shortfall_core::{Control, Model, StateId};
 
 use crate::error::in_file;
 use crate::table::Source;
+use crate::text::{self, Opened};
 use crate::{Error, ErrorKind};
 
 /// The label that marks initial states in every format but TOML.
@@ -95,18 +99,29 @@ fn format_of(path: &Path, text: &str) -> Result<Format, Error> {
 /// Reads the model in `path`: a table (CSV or .xlsx), TOML, DRN, or the `.tra` file of PRISM or
 /// Storm, whose label and reward files are found beside it. A text file may be gzipped.
 pub fn read_model(path: &Path, options: &ReadOptions) -> Result<Loaded, Error> {
-    in_file(path, || {
-        let lines = match Source::open(path, &options.control)? {
-            Source::Text(lines) => lines,
-            workbook @ Source::Workbook(_) => return table::read(workbook, options),
-        };
-        match format_of(path, lines.ahead())? {
-            Format::Table => table::read(Source::Text(lines), options),
-            _ if options.outcome.is_some() => Err(table::no_outcomes()),
-            Format::Toml => inline::read(*lines, options),
-            Format::Drn | Format::Explicit => Err(Error::invalid("this format is not read yet")),
-        }
-    })
+    in_file(path, || read(text::open(path)?, path, options))
+}
+
+/// As [`read_model`], from the `content` of a file: a table, TOML or DRN.
+pub fn parse_model(content: &[u8], options: &ReadOptions) -> Result<Loaded, Error> {
+    read(text::in_memory(content)?, Path::new(""), options)
+}
+
+fn read(file: Opened, path: &Path, options: &ReadOptions) -> Result<Loaded, Error> {
+    let lines = match Source::new(file, &options.control)? {
+        Source::Text(lines) => lines,
+        workbook @ Source::Workbook(_) => return table::read(workbook, options),
+    };
+    match format_of(path, lines.ahead())? {
+        Format::Table => table::read(Source::Text(lines), options),
+        _ if options.outcome.is_some() => Err(table::no_outcomes()),
+        Format::Toml => inline::read(*lines, options),
+        Format::Drn => drn::read(*lines, options),
+        Format::Explicit if path.as_os_str().is_empty() => Err(Error::invalid(
+            "an explicit model has its labels and rewards in other files; read it by its path",
+        )),
+        Format::Explicit => explicit::read(*lines, path, options),
+    }
 }
 
 /// Writes `model` to `path` in the format that its extension names: `.csv`, `.toml` or `.drn`, each
@@ -118,6 +133,7 @@ pub fn write_model(model: &Model, costs: bool, path: &Path) -> Result<(), Error>
     in_file(path, || match extension(path).as_str() {
         "csv" => table::write(model, costs, path),
         "toml" => inline::write(model, costs, path),
+        "drn" => drn::write(model, costs, path),
         _ => Err(Error::invalid(
             "the name does not say which format to write; end it in .csv, .toml or .drn",
         )),

@@ -7,7 +7,6 @@ mod record;
 mod workbook;
 
 use std::collections::VecDeque;
-use std::path::Path;
 
 pub(crate) use cell::protected;
 use cell::unprotected;
@@ -20,7 +19,7 @@ use shortfall_core::Control;
 use crate::Error;
 use crate::error::shown;
 use crate::number::{self, Mark, Reading};
-use crate::text::{self, Lines, Opened};
+use crate::text::{Lines, Opened};
 
 const DELIMITERS: &[u8] = b",;\t|";
 /// This many rows are read ahead, to learn the decimal mark.
@@ -33,8 +32,8 @@ pub(crate) enum Source {
 }
 
 impl Source {
-    pub(crate) fn open(path: &Path, control: &Control) -> Result<Self, Error> {
-        Ok(match text::open(path)? {
+    pub(crate) fn new(file: Opened, control: &Control) -> Result<Self, Error> {
+        Ok(match file {
             Opened::Text(bytes) => Self::Text(Lines::new(bytes, control)?.into()),
             Opened::Zip(archive) => Self::Workbook(archive),
         })
@@ -55,8 +54,8 @@ pub(crate) struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    pub(crate) fn open(path: &Path, columns: &'a [Column<'a>]) -> Result<Self, Error> {
-        Self::new(Source::open(path, &Control::default())?, columns)
+    pub(crate) fn open(file: Opened, columns: &'a [Column<'a>]) -> Result<Self, Error> {
+        Self::new(Source::new(file, &Control::default())?, columns)
     }
 
     /// Finds the header that has `columns`.

@@ -9,7 +9,7 @@ use flate2::read::MultiGzDecoder;
 use crate::{Error, ErrorKind, limits};
 
 /// A file whose first bytes were looked at. `Take` counts what is read: its limit falls from the top.
-type Peeked = Take<Chain<Cursor<Vec<u8>>, File>>;
+type Peeked = Take<Chain<Cursor<Vec<u8>>, Box<dyn Read>>>;
 
 /// The first bytes of files that cannot be read, and what to do about them.
 const FOREIGN: [(&[u8], &str); 6] = [
@@ -43,8 +43,17 @@ enum Source {
 
 /// Opens `path`, and tells by its first bytes how it is packed.
 pub(crate) fn open(path: &Path) -> Result<Opened, Error> {
-    let mut file = File::open(path).map_err(unreadable)?;
+    let file = File::open(path).map_err(unreadable)?;
     let size = file.metadata().ok().filter(|data| data.is_file()).map(|data| data.len());
+    recognize(Box::new(file), size)
+}
+
+/// As [`open`], for the `content` of a file.
+pub(crate) fn in_memory(content: &[u8]) -> Result<Opened, Error> {
+    recognize(Box::new(Cursor::new(content.to_vec())), Some(content.len() as u64))
+}
+
+fn recognize(mut file: Box<dyn Read>, size: Option<u64>) -> Result<Opened, Error> {
     let mut first = Vec::new();
     (&mut file).take(8).read_to_end(&mut first).map_err(unreadable)?;
     if let Some((_, problem)) = FOREIGN.iter().find(|(magic, _)| first.starts_with(magic)) {

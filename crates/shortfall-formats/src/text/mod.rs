@@ -6,7 +6,7 @@ mod decode;
 use std::ops::Range;
 use std::path::Path;
 
-pub(crate) use bytes::{Bytes, Opened, most_unpacked, open, unpacks_too_far};
+pub(crate) use bytes::{Bytes, Opened, in_memory, most_unpacked, open, unpacks_too_far};
 use decode::Decoder;
 use shortfall_core::Control;
 

@@ -1,0 +1,98 @@
+//! Outcomes as they were added, kept in the arrays that the model will own.
+
+use std::ops::Range;
+
+use super::{ActionId, Outcome, StateId};
+
+/// Outcomes of one state and action that were added one after another.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Run {
+    pub(super) state: StateId,
+    pub(super) action: ActionId,
+    /// Zero where none was given.
+    pub(super) line: u32,
+    first: u32,
+    first_reward: u32,
+}
+
+/// Runs of outcomes. A run has one reward if its outcomes agree, and else one for each.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Runs {
+    pub(super) list: Vec<Run>,
+    pub(super) next: Vec<StateId>,
+    pub(super) probabilities: Vec<f64>,
+    pub(super) rewards: Vec<f64>,
+}
+
+impl Runs {
+    /// Begins a run, unless the last one is of this state and action.
+    #[inline]
+    pub(super) fn enter(&mut self, state: StateId, action: ActionId, line: u32) {
+        if self.list.last().is_none_or(|run| (run.state, run.action) != (state, action)) {
+            let (first, first_reward) = (self.next.len() as u32, self.rewards.len() as u32);
+            self.list.push(Run { state, action, line, first, first_reward });
+        }
+    }
+
+    /// Adds an outcome to the last run.
+    #[inline]
+    pub(super) fn push(&mut self, Outcome { probability, next, reward }: Outcome) {
+        let run = self.list[self.list.len() - 1];
+        match self.rewards[run.first_reward as usize..] {
+            [same] if same == reward => {}
+            [same] => {
+                let earlier = self.next.len() - run.first as usize;
+                self.rewards.extend(std::iter::repeat_n(same, earlier - 1).chain([reward]));
+            }
+            _ => self.rewards.push(reward),
+        }
+        self.next.push(next);
+        self.probabilities.push(probability);
+    }
+
+    /// The outcomes of the run at `index`.
+    #[inline]
+    pub(super) fn outcomes(&self, index: usize) -> impl Iterator<Item = Outcome> + '_ {
+        let span = self.span(index, |run| run.first, self.next.len());
+        let rewards = &self.rewards[self.span(index, |run| run.first_reward, self.rewards.len())];
+        let pairs = self.next[span.clone()].iter().zip(&self.probabilities[span]);
+        pairs.enumerate().map(|(position, (&next, &probability))| Outcome {
+            probability,
+            next,
+            reward: rewards[position.min(rewards.len() - 1)],
+        })
+    }
+
+    fn span(&self, index: usize, first: impl Fn(&Run) -> u32, end: usize) -> Range<usize> {
+        let after = self.list.get(index + 1);
+        first(&self.list[index]) as usize..after.map_or(end, |after| first(after) as usize)
+    }
+
+    /// One run for each choice, by state, with the choices of a state in the order of their arrival.
+    /// Runs that are in this order already, as in most files, are not copied.
+    pub(super) fn by_choice(self, actions: usize) -> Self {
+        let run = |index: &u32| &self.list[*index as usize];
+        let mut order: Vec<u32> = (0..self.list.len() as u32).collect();
+        order.sort_by_key(|index| run(index).state);
+        let mut first_run = vec![(StateId(u32::MAX), 0); actions];
+        for of_state in order.chunk_by_mut(|a, b| run(a).state == run(b).state) {
+            for index in &*of_state {
+                let Run { state, action, .. } = *run(index);
+                if first_run[action.index()].0 != state {
+                    first_run[action.index()] = (state, *index);
+                }
+            }
+            of_state.sort_by_key(|index| first_run[run(index).action.index()].1);
+        }
+        if order.is_sorted() {
+            return self;
+        }
+        let mut sorted = Self::default();
+        for index in &order {
+            let Run { state, action, line, .. } = *run(index);
+            sorted.enter(state, action, line);
+            self.outcomes(*index as usize).for_each(|outcome| sorted.push(outcome));
+        }
+        sorted
+    }
+}

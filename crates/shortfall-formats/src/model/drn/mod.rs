@@ -1,0 +1,250 @@
+//! Storm's DRN format.
+//!
+//! A step earns the reward of the state that it leaves plus that of its action. What DRN has no place
+//! for goes into comments that begin `// shortfall `, which other tools skip.
+
+mod header;
+mod write;
+
+use header::Header;
+pub(super) use write::write;
+
+use super::numbered::{self, NO_REWARDS, Numbered, check_count, choose_reward, index, unsupported};
+use super::{Loaded, ReadOptions, words};
+use crate::Error;
+use crate::error::shown;
+use crate::text::Lines;
+
+const NOTE: &str = "// shortfall ";
+/// In the header: the numbers are costs.
+const COSTS: &str = "costs";
+/// Before a state or an action, and followed by its name.
+const NAME: &str = "name ";
+/// Before a loop that only stands in for a state without actions, which Storm does not allow.
+const END: &str = "end";
+const NO_NAME: &str = "__NOLABEL__";
+
+pub(super) fn read(mut lines: Lines, options: &ReadOptions) -> Result<Loaded, Error> {
+    let header = header::read(&mut lines).map_err(|error| match lines.number() {
+        0 => error,
+        line => error.at(line),
+    })?;
+    let mut body = Body::new(header, options)?;
+    while lines.advance()? {
+        let line = lines.line().trim_ascii();
+        body.take(line, lines.number()).map_err(|error| error.at(lines.number()))?;
+    }
+    let Body { header, model, stand_ins, .. } = body;
+    check_count(Some(header.states), model.states, "states")?;
+    check_count(header.choices, model.choices + stand_ins, "choices")?;
+    let rewarded = choose_reward(&header.reward_names, options.reward.as_deref())?.is_some();
+    let notes = lines.note().into_iter().chain((!rewarded).then(|| NO_REWARDS.into())).collect();
+    Ok(Loaded { model: model.build()?, notes, costs: header.costs })
+}
+
+struct Body<'a> {
+    header: Header,
+    model: Numbered,
+    wanted: Option<&'a str>,
+    /// The position of the wanted reward in a bracket.
+    chosen: Option<usize>,
+    state_reward: f64,
+    reward: f64,
+    /// The name that a comment has given to the next state or action.
+    name: Option<String>,
+    in_stand_in: bool,
+    stand_ins: u64,
+}
+
+impl<'a> Body<'a> {
+    fn new(header: Header, options: &'a ReadOptions) -> Result<Self, Error> {
+        let wanted = options.reward.as_deref();
+        // A reward model without a name shows only in the brackets.
+        let chosen = match choose_reward(&header.reward_names, wanted) {
+            Err(_) if wanted.is_some_and(|name| name.starts_with("rew")) => None,
+            chosen => chosen?,
+        };
+        let (model, name) = (Numbered::new(options.normalize), None);
+        let (state_reward, reward, in_stand_in, stand_ins) = (0.0, 0.0, false, 0);
+        Ok(Self {
+            header,
+            model,
+            wanted,
+            chosen,
+            state_reward,
+            reward,
+            name,
+            in_stand_in,
+            stand_ins,
+        })
+    }
+
+    #[inline]
+    fn take(&mut self, line: &str, number: u64) -> Result<(), Error> {
+        match line.as_bytes().first() {
+            Some(b'0'..=b'9') => self.transition(line).map_err(|error| self.model.place(error)),
+            Some(b'/') if line.starts_with("//") => {
+                self.comment(line);
+                Ok(())
+            }
+            None => Ok(()),
+            _ => match first_word(line) {
+                ("state", rest) => self.state(rest),
+                ("action", rest) => {
+                    self.action(rest, number).map_err(|error| self.model.place(error))
+                }
+                _ if line.trim().len() < line.len() => self.take(line.trim(), number),
+                _ => Err(Error::invalid(format!(
+                    "{} is not a line of DRN; write `state ID`, `action NAME` or `TARGET : PROBABILITY`",
+                    shown(line)
+                ))),
+            },
+        }
+    }
+
+    fn comment(&mut self, line: &str) {
+        let Some(note) = line.strip_prefix(NOTE) else { return };
+        self.in_stand_in |= note == END;
+        if let Some(name) = note.strip_prefix(NAME) {
+            self.name = Some(words::decode(name));
+        }
+    }
+
+    fn state(&mut self, line: &str) -> Result<(), Error> {
+        let (id, rest) = first_word(line);
+        let (id, expected) = (index(id, "state")?, self.model.states);
+        if id != expected {
+            return Err(Error::invalid(format!(
+                "state {id} comes where state {expected} should; list the states as 0, 1, 2, ... without gaps"
+            )));
+        }
+        self.check_range(id)?;
+        self.in_stand_in = false;
+        self.model.begin_state(self.name.take().as_deref())?;
+        self.state_details(id, rest).map_err(|error| self.model.place(error))
+    }
+
+    fn state_details(&mut self, id: u64, rest: &str) -> Result<(), Error> {
+        match rest.as_bytes().first() {
+            Some(b'!') => return Err(unsupported("a continuous-time model")),
+            Some(b'{') => return Err(unsupported("a partially observable model (POMDP)")),
+            _ => {}
+        }
+        let mut labels;
+        (self.state_reward, labels) = self.bracket(rest)?;
+        while !labels.is_empty() {
+            let (label, after) = match labels.strip_prefix('"') {
+                Some(quoted) => quoted.split_once('"').ok_or_else(|| {
+                    Error::invalid("the quote of a label is never closed; close it")
+                })?,
+                None if labels.starts_with('[') => {
+                    return Err(Error::invalid(
+                        "rewards in brackets follow a label, where Storm ignores them; put them straight after the state's number",
+                    ));
+                }
+                None => labels.split_once(char::is_whitespace).unwrap_or((labels, "")),
+            };
+            if label.starts_with("//") {
+                break;
+            }
+            self.model.label(label, Some(id));
+            labels = after.trim_start();
+        }
+        Ok(())
+    }
+
+    fn action(&mut self, line: &str, number: u64) -> Result<(), Error> {
+        if self.model.states == 0 {
+            return Err(Error::invalid(
+                "this action belongs to no state; put a line `state 0` above it",
+            ));
+        }
+        if self.in_stand_in {
+            self.stand_ins += 1;
+            return Ok(());
+        }
+        let (name, rest) = if line.starts_with('[') { ("", line) } else { first_word(line) };
+        let noted = self.name.take();
+        let name = noted.as_deref().or((!name.is_empty() && name != NO_NAME).then_some(name));
+        self.model.begin_choice(name, number);
+        let (reward, after) = self.bracket(rest)?;
+        let joined = rest.is_empty() && line.ends_with(']') && noted.is_none();
+        if joined || (after.contains('[') && !after.starts_with("//")) {
+            return Err(Error::invalid(
+                "rewards in brackets must follow a name of one word and a space; put them there",
+            ));
+        }
+        self.reward = self.state_reward + reward;
+        Ok(())
+    }
+
+    #[inline]
+    fn transition(&mut self, line: &str) -> Result<(), Error> {
+        let Some(colon) = line.bytes().position(|byte| byte == b':') else {
+            return Err(Error::invalid(format!(
+                "{} has no colon; write `TARGET : PROBABILITY`",
+                shown(line)
+            )));
+        };
+        let next = index(line[..colon].trim_ascii_end(), "next state")?;
+        let probability = numbered::value(line[colon + 1..].trim_ascii_start(), "probability")?;
+        self.check_range(next)?;
+        if self.in_stand_in && next + 1 == self.model.states {
+            return Ok(());
+        }
+        self.model.add(next, probability, self.reward)
+    }
+
+    #[inline]
+    fn check_range(&self, state: u64) -> Result<(), Error> {
+        let count = self.header.states;
+        if state < count {
+            return Ok(());
+        }
+        Err(Error::invalid(format!(
+            "there is no state {state}, since @nr_states is {count} and they count from 0; correct one of the two"
+        )))
+    }
+
+    /// The wanted reward in the bracket that `text` may begin with, and the text after it.
+    fn bracket<'t>(&mut self, text: &'t str) -> Result<(f64, &'t str), Error> {
+        let Some(inside) = text.strip_prefix('[') else { return Ok((0.0, text)) };
+        let Some((entries, after)) = inside.split_once(']') else {
+            return Err(Error::invalid("the bracket of the rewards is never closed; close it"));
+        };
+        let mut reward = 0.0;
+        for (position, entry) in entries.split(',').map(str::trim_ascii).enumerate() {
+            if entry.is_empty() && position == 0 && !entries.contains(',') {
+                break;
+            }
+            if position == self.header.reward_names.len() {
+                self.add_unnamed_reward()?;
+            }
+            if Some(position) == self.chosen || entry.starts_with('[') {
+                reward = numbered::value(entry, "reward")?;
+            }
+        }
+        Ok((reward, after.trim_ascii_start()))
+    }
+
+    #[cold]
+    fn add_unnamed_reward(&mut self) -> Result<(), Error> {
+        if self.header.name_may_be_blank {
+            return Err(Error::invalid(
+                "there are more rewards than names under @reward_models, and it is unclear which has none; name them all",
+            ));
+        }
+        let names = &mut self.header.reward_names;
+        names.push(numbered::unnamed_reward(names.len()));
+        if self.wanted.is_none() || self.wanted == names.last().map(String::as_str) {
+            self.chosen = choose_reward(names, self.wanted)?;
+        }
+        Ok(())
+    }
+}
+
+/// The first word of `text`, and the rest from its next word on.
+fn first_word(text: &str) -> (&str, &str) {
+    let end = text.bytes().position(|byte| byte.is_ascii_whitespace()).unwrap_or(text.len());
+    (&text[..end], text[end..].trim_ascii_start())
+}
