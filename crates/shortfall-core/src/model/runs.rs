@@ -96,3 +96,70 @@ impl Runs {
         sorted
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use rand::seq::SliceRandom;
+    use rand::{Rng, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use crate::{Model, ModelBuilder};
+
+    /// State, action, next state and reward.
+    type Key = [u8; 4];
+
+    fn probabilities(model: &Model) -> BTreeMap<Key, f64> {
+        let mut found = BTreeMap::new();
+        for state in model.states() {
+            for choice in model.choices(state) {
+                for outcome in model.outcomes(choice) {
+                    let names = [
+                        model.state_name(state),
+                        model.action_name(choice),
+                        model.state_name(outcome.next),
+                    ];
+                    let [from, action, next] = names.map(|name| name.parse().unwrap());
+                    assert_eq!(
+                        found.insert(
+                            [from, action, next, outcome.reward as u8],
+                            outcome.probability
+                        ),
+                        None
+                    );
+                }
+            }
+        }
+        found
+    }
+
+    #[test]
+    fn outcomes_survive_packing_in_any_order() {
+        for seed in 0..200 {
+            let mut random = ChaCha8Rng::seed_from_u64(seed);
+            let mut outcome = |index: u8| {
+                [
+                    index / 12,
+                    index / 4 % 3,
+                    random.random_range(0..2),
+                    random.random_range(0..4) / 3,
+                ]
+            };
+            let mut added: Vec<Key> = (0..48).map(&mut outcome).collect();
+            if seed % 2 == 0 {
+                added.shuffle(&mut random);
+            }
+            let (mut builder, mut expected) = (ModelBuilder::new(), BTreeMap::new());
+            for key in added {
+                let [state, action, next, _] = key.map(|number| number.to_string());
+                builder.add(&state, &action, &next, 0.25, key[3].into());
+                *expected.entry(key).or_insert(0.0) += 0.25;
+            }
+            builder.order_by_source();
+            let model = builder.build().unwrap();
+            assert_eq!(probabilities(&model), expected);
+            assert!(model.row_count() < model.choice_count(), "equal rows are stored once");
+        }
+    }
+}
