@@ -72,3 +72,14 @@ impl From<shortfall_formats::Error> for Error {
         Self::new(if failed { ErrorKind::Failure } else { ErrorKind::Input }, error.to_string())
     }
 }
+
+impl From<crate::experiment::Error> for Error {
+    fn from(error: crate::experiment::Error) -> Self {
+        let kind = match error.exit_status() {
+            2 => ErrorKind::Input,
+            3 => ErrorKind::NoAnswer,
+            _ => ErrorKind::Failure,
+        };
+        Self::new(kind, error.to_string())
+    }
+}

@@ -1,8 +1,10 @@
 //! Finds the policy least likely to miss a target: the command line and its experiments.
 
 mod answer;
+pub mod cli;
 mod error;
 pub mod example;
+mod execute;
 pub mod experiment;
 mod inventory;
 pub mod report;
@@ -12,6 +14,8 @@ pub use answer::{
     Alternative, Answer, Asked, Curve, Estimate, Part, Penalties, Row, Seconds, Summary,
 };
 pub use error::{Error, ErrorKind};
+pub use execute::execute;
+pub use inventory::{Built, Item, Orders, StockCosts};
 pub use request::{Command, GridKind, Request, Source};
 pub use shortfall_core::{Bounds, Control, Limit, Method, Model};
 pub use shortfall_target::policy::Policy;

@@ -11,7 +11,7 @@ use serde::Serialize;
 use shortfall_core::{Bounds, Limit, Model};
 use shortfall_target::policy::{Policy, Strategy};
 
-use crate::Command;
+use crate::{Command, Orders};
 
 /// The answer to a [`Request`](crate::Request).
 ///
@@ -27,6 +27,9 @@ pub struct Answer {
     pub summary: Option<Summary>,
     /// By start, then by target as given; for `frontier`, by rising penalty.
     pub results: Vec<Row>,
+    /// The table of orders that `inventory` found.
+    #[serde(flatten)]
+    pub orders: Option<Orders>,
     /// Whether totals are costs.
     pub costs: bool,
     /// Whether the bounds are as close as was asked. They hold either way.
@@ -78,6 +81,8 @@ pub struct Asked {
     pub penalty: Option<f64>,
     /// The risk limit of `solve`, or the share of runs of `quantile` and `cvar`.
     pub risk: Option<f64>,
+    /// The vertex of the frontier, counted from 1, whose policy the answer holds.
+    pub vertex: Option<usize>,
     /// The number of runs of a simulation.
     pub runs: Option<u64>,
 }
@@ -189,7 +194,7 @@ pub struct Alternative {
 }
 
 /// The risk of one start against the target.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Curve {
     /// The start.

@@ -14,8 +14,41 @@ type Line = Vec<(&'static str, String)>;
 const WORDS: [&str; 3] = ["Start", "Policy", "First action"];
 
 impl Answer {
-    /// A line for each row, and one for each policy that it is compared with.
+    /// The cells under their headings, with two spaces between columns.
     pub(super) fn table(&self) -> String {
+        let (headings, cells) = self.cells();
+        let mut table = Table::new();
+        table.load_preset(presets::NOTHING).set_header(&headings).add_rows(cells);
+        for (column, heading) in table.column_iter_mut().zip(&headings) {
+            column.set_padding((0, 2));
+            if !WORDS.contains(heading) {
+                column.set_cell_alignment(CellAlignment::Right);
+            }
+        }
+        table.trim_fmt()
+    }
+
+    /// The headings, and a text under each of them for every line.
+    pub(crate) fn cells(&self) -> (Vec<&'static str>, Vec<Vec<String>>) {
+        let lines = self.lines();
+        let mut headings = Vec::new();
+        for &(heading, _) in lines.iter().flatten() {
+            if !headings.contains(&heading) {
+                headings.push(heading);
+            }
+        }
+        headings.sort_by_key(|&heading| heading == "First action");
+        let under = |line: &Line, wanted: &str| {
+            let cell = line.iter().find(|(heading, _)| *heading == wanted);
+            cell.map(|(_, text)| text.clone()).unwrap_or_default()
+        };
+        let fill = |line| headings.iter().map(|heading| under(line, heading)).collect();
+        let cells = lines.iter().map(fill).collect();
+        (headings, cells)
+    }
+
+    /// A line for each row, and one for each policy that it is compared with.
+    fn lines(&self) -> Vec<Line> {
         let compared = self.results.iter().any(|row| row.average.is_some() || row.is_mixed());
         let mut lines = Vec::new();
         for (position, row) in self.results.iter().enumerate() {
@@ -27,7 +60,7 @@ impl Answer {
             lines.extend(unmixed.map(|other| self.beside("without a coin toss", other)));
             lines.extend(row.average.as_ref().map(|other| self.beside("best on average", other)));
         }
-        lay_out(&lines)
+        lines
     }
 
     /// The cells that tell a row from the others.
@@ -105,29 +138,4 @@ impl Row {
 
 fn action(name: Option<&str>) -> String {
     name.map_or("(the run is over)".into(), printable)
-}
-
-/// Sets `lines` under their headings, with two spaces between columns.
-fn lay_out(lines: &[Line]) -> String {
-    let mut headings = Vec::new();
-    for &(heading, _) in lines.iter().flatten() {
-        if !headings.contains(&heading) {
-            headings.push(heading);
-        }
-    }
-    headings.sort_by_key(|&heading| heading == "First action");
-    let mut table = Table::new();
-    table.load_preset(presets::NOTHING).set_header(&headings);
-    for line in lines {
-        table.add_row(headings.iter().map(|wanted| {
-            line.iter().find(|(heading, _)| heading == wanted).map_or("", |(_, text)| text)
-        }));
-    }
-    for (column, heading) in table.column_iter_mut().zip(&headings) {
-        column.set_padding((0, 2));
-        if !WORDS.contains(heading) {
-            column.set_cell_alignment(CellAlignment::Right);
-        }
-    }
-    table.trim_fmt()
 }

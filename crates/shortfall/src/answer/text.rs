@@ -161,9 +161,12 @@ impl fmt::Display for Answer {
             (Command::Act, _) | (_, Some(_)) => f.write_str(&printable(&self.sentence())),
             _ => {
                 write!(f, "{}\n\n{}", self.heading(), self.table())?;
+                if let Some(orders) = &self.orders {
+                    write!(f, "\n\n{orders}")?;
+                }
                 if let Some(runs) = self.asked.runs {
                     let runs = counted(runs, "run");
-                    write!(f, "\n\nThe ranges are confidence intervals from {runs}.")?;
+                    write!(f, "\n\nThe ranges are 99.9% confidence intervals, from {runs}.")?;
                 }
                 Ok(())
             }

@@ -36,7 +36,7 @@ pub enum Command {
 
 type Keys = &'static [&'static str];
 
-const MODEL: Keys = &["model", "costs", "reward", "outcome", "normalize", "terminal"];
+const MODEL: Keys = &["model", "inventory", "costs", "reward", "outcome", "normalize", "terminal"];
 const HORIZON: Keys =
     &["beta", "mean_horizon", "steps", "until", "discount", "discount_as_stopping"];
 const SOLVING: Keys = &["start", "report", "threads", "max_memory", "time_limit"];
@@ -111,7 +111,7 @@ impl Command {
                 POLICY,
                 CURVE,
                 TRADE,
-                &["inventory", "costs", "all_states", "save_table", "save_model"],
+                &["inventory", "costs", "terminal", "all_states", "save_table", "save_model"],
             ],
             Self::Convert => &[MODEL, &["output", "threads"]],
         };

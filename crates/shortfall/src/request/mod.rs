@@ -4,17 +4,20 @@
 //! keyword in Python, its doc comment is its help, and [`Command`] says where it applies.
 
 mod command;
+mod files;
 mod validate;
 pub(crate) mod values;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use shortfall_core::{Method, Model};
 use shortfall_grid::classic::Grid;
 use shortfall_target::policy::Policy;
 
+use crate::Item;
 pub use command::Command;
+pub(crate) use files::Output;
 pub use values::{GridKind, Source};
 
 const DEFAULT_POINTS: usize = 100;
@@ -39,6 +42,9 @@ pub struct Request {
     /// The model: a table (CSV or Excel), TOML, DRN, or a .tra file of PRISM or Storm
     #[arg(value_name = "MODEL", value_parser = values::file::<Model>, value_hint = clap::ValueHint::FilePath)]
     pub model: Option<Source<Model>>,
+    /// An item in stock, whose model stands in for MODEL
+    #[arg(skip)]
+    pub inventory: Option<Item>,
     /// The file to write: .csv, .toml or .drn
     #[arg(value_name = "OUTPUT")]
     pub output: Option<PathBuf>,
@@ -165,6 +171,12 @@ pub struct Request {
     /// Write the risk against the target, or the frontier, as a CSV table
     #[arg(long, value_name = "FILE", help_heading = OUTPUTS)]
     pub save_curve: Option<PathBuf>,
+    /// Write the order-up-to level for every stock and remaining budget as a CSV table
+    #[arg(long, value_name = "FILE", help_heading = OUTPUTS)]
+    pub save_table: Option<PathBuf>,
+    /// Write the item's model, for the other commands: .csv, .toml or .drn
+    #[arg(long, value_name = "FILE", help_heading = OUTPUTS)]
+    pub save_model: Option<PathBuf>,
     /// Draw the answer as an SVG figure
     #[arg(long, value_name = "FILE.svg", help_heading = OUTPUTS)]
     pub save_figure: Option<PathBuf>,
@@ -212,44 +224,5 @@ impl Request {
     /// Whether the user chose the grid.
     pub(crate) fn has_own_grid(&self) -> bool {
         !matches!(self.grid(false), Grid::Auto)
-    }
-
-    /// Every file that the request reads.
-    pub(crate) fn inputs(&self) -> impl Iterator<Item = &Path> {
-        let model = self.model.as_ref().and_then(Source::path);
-        let policy = self.policy.as_ref().and_then(Source::path);
-        [model, policy, self.terminal.as_deref()].into_iter().flatten()
-    }
-
-    /// Every file that the request writes, with its flag.
-    pub(crate) fn outputs(&self) -> impl Iterator<Item = (&'static str, &Path)> {
-        [
-            ("OUTPUT", &self.output),
-            ("--save-policy", &self.save_policy),
-            ("--save-curve", &self.save_curve),
-            ("--save-figure", &self.save_figure),
-            ("--report", &self.report),
-        ]
-        .into_iter()
-        .filter_map(|(flag, path)| Some((flag, path.as_deref()?)))
-    }
-
-    /// Reads relative paths as starting from `inputs`, or for outputs from `outputs`.
-    pub fn resolve_paths(&mut self, inputs: &Path, outputs: &Path) {
-        let model = self.model.as_mut().and_then(Source::path_mut);
-        let policy = self.policy.as_mut().and_then(Source::path_mut);
-        for path in [model, policy, self.terminal.as_mut()].into_iter().flatten() {
-            *path = inputs.join(&path);
-        }
-        let written = [
-            &mut self.output,
-            &mut self.save_policy,
-            &mut self.save_curve,
-            &mut self.save_figure,
-            &mut self.report,
-        ];
-        for path in written.into_iter().flatten() {
-            *path = outputs.join(&path);
-        }
     }
 }

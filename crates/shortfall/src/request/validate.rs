@@ -37,7 +37,10 @@ impl Request {
                 takers.join(", ")
             )));
         }
-        let missing = command.needs().iter().filter(|&&key| !given.iter().any(|set| set == key));
+        let has = |key: &str| {
+            given.iter().any(|set| set == key || (key, &**set) == ("model", "inventory"))
+        };
+        let missing = command.needs().iter().filter(|key| !has(key));
         let missing: Vec<_> = missing.map(|key| flag(key)).collect();
         require(missing.is_empty(), || {
             format!("{command} needs {}; see `shortfall {command} --help`", missing.join(" and "))
@@ -45,7 +48,8 @@ impl Request {
     }
 
     fn check_combinations(&self, given: &[String]) -> Result<(), Error> {
-        let rivals: [&[&str]; 5] = [
+        let rivals: [&[&str]; 6] = [
+            &["model", "inventory"],
             &["beta", "mean_horizon", "steps"],
             &["start", "all_states"],
             &["penalty", "max_risk"],
@@ -60,7 +64,7 @@ impl Request {
             })?;
         }
         let for_files = self.reward.is_some() || self.outcome.is_some() || self.normalize;
-        require(!for_files || !matches!(self.model, Some(Source::Memory(_))), || {
+        require(!for_files || matches!(self.model, Some(Source::File(_))), || {
             "--reward, --outcome and --normalize apply when a file is read, and this model is \
              already built"
                 .into()
@@ -109,7 +113,8 @@ impl Request {
 
     /// Whether some output needs the policy.
     pub(crate) fn wants_policy(&self) -> bool {
-        self.keep_policy || self.save_policy.is_some() || self.report.is_some()
+        let saved = self.save_policy.is_some() || self.report.is_some();
+        saved || self.keep_policy || self.command == Command::Inventory
     }
 }
 
@@ -118,7 +123,7 @@ fn flag(key: &str) -> String {
     match key {
         "model" => "a MODEL".into(),
         "output" => "an OUTPUT file".into(),
-        "inventory" => "an item's capacity, demand and costs".into(),
+        "inventory" => "an inventory item".into(),
         _ => format!("--{}", key.replace('_', "-")),
     }
 }

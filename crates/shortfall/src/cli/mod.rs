@@ -1,0 +1,111 @@
+//! The command line: arguments in, text or JSON and an exit status out.
+
+mod definition;
+mod terminal;
+
+use std::ffi::OsString;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+use clap::{ArgMatches, FromArgMatches};
+use serde::Serialize;
+
+use definition::{Purpose, bind_numbers, command_line};
+use terminal::{attend, print, tell};
+
+use crate::answer::figures::printable;
+use crate::execute::with_resources;
+use crate::{Command, Error, ErrorKind, Item, Request, example, execute, experiment};
+
+/// Runs `shortfall` with `arguments`, of which the first is the program's name, and returns its
+/// exit status: 0 answered, 2 bad input, 3 no answer, 1 anything else.
+pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
+    let arguments = bind_numbers(arguments.into_iter().map(Into::into));
+    let outcome = match command_line(Purpose::Parsing).try_get_matches_from(arguments) {
+        Ok(matches) => dispatch(&matches),
+        Err(fault) if fault.use_stderr() => {
+            tell(&fault.to_string());
+            return 2;
+        }
+        Err(help) => print(help.to_string().trim_end()),
+    };
+    outcome.map_or_else(|error| complain(&error), |()| 0)
+}
+
+fn complain(error: &Error) -> u8 {
+    let message = error.to_string();
+    tell(&format!("error: {}", message.strip_prefix("error: ").unwrap_or(&message)));
+    error.exit_status()
+}
+
+fn dispatch(matches: &ArgMatches) -> Result<(), Error> {
+    let json = matches.get_flag("json");
+    let Some((name, matches)) = matches.subcommand() else { return Ok(()) };
+    match Command::ALL.into_iter().find(|command| command.name() == name) {
+        Some(command) => ask(command, matches, json),
+        None if name == "run" => run(matches, json),
+        None if name == "example" => {
+            let name = matches.get_one::<String>("name").map(String::as_str);
+            show(&example::write(name, Path::new(""))?, json)
+        }
+        None => completions(matches, json),
+    }
+}
+
+fn ask(command: Command, matches: &ArgMatches, json: bool) -> Result<(), Error> {
+    let refuse = |fault: clap::Error| Error::input(fault.to_string());
+    let mut request = Request::from_arg_matches(matches).map_err(refuse)?;
+    if command == Command::Inventory {
+        request.inventory = Some(Item::from_arg_matches(matches).map_err(refuse)?);
+    }
+    request.command = command;
+    request.compare_if_quick = !json;
+    let answer = attend(|control| execute(&request, control))?;
+    show(&answer, json)?;
+    let warning = answer.warning();
+    for note in &answer.notes {
+        let kind = if Some(note) == warning.as_ref() { "warning" } else { "note" };
+        tell(&format!("{kind}: {}", printable(note)));
+    }
+    Ok(())
+}
+
+fn run(matches: &ArgMatches, json: bool) -> Result<(), Error> {
+    let configs: Vec<PathBuf> =
+        matches.get_many("configs").into_iter().flatten().cloned().collect();
+    let out = matches.get_one::<PathBuf>("out").map(PathBuf::as_path);
+    let resources = Request {
+        threads: matches.get_one("threads").copied(),
+        max_memory: matches.get_one("max_memory").copied(),
+        time_limit: matches.get_one("time_limit").copied(),
+        ..Request::default()
+    };
+    let summary = attend(|control| {
+        with_resources(&resources, control, |control| experiment::run(&configs, out, control))
+    })??;
+    show(&summary, json)?;
+    summary.notes.iter().for_each(|note| tell(&format!("note: {}", printable(note))));
+    Ok(())
+}
+
+fn completions(matches: &ArgMatches, json: bool) -> Result<(), Error> {
+    let mut script = Vec::new();
+    if let Some(&shell) = matches.get_one::<clap_complete::Shell>("shell") {
+        let mut commands = command_line(Purpose::Completion);
+        clap_complete::generate(shell, &mut commands, "shortfall", &mut script);
+    }
+    let script = String::from_utf8_lossy(&script);
+    if json {
+        show(&serde_json::json!({ "script": script }), json)
+    } else {
+        print(script.trim_end())
+    }
+}
+
+fn show(answer: &(impl Display + Serialize), json: bool) -> Result<(), Error> {
+    if !json {
+        return print(&answer.to_string());
+    }
+    let document = serde_json::to_string(answer);
+    print(&document.map_err(|fault| Error::new(ErrorKind::Failure, fault.to_string()))?)
+}

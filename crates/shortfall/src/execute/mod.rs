@@ -1,0 +1,87 @@
+//! From a request to its answer: read the files, ask the libraries, write the outputs.
+//!
+//! The libraries think in rewards. Costs are negated on the way in, by [`Problem`], and every
+//! figure is turned back on the way out, by [`Job`].
+
+mod compare;
+mod expect;
+mod given;
+mod job;
+mod optimize;
+mod outputs;
+mod problem;
+mod summary;
+mod tradeoff;
+
+use std::time::{Duration, Instant};
+
+use shortfall_core::{Control, Limit};
+
+use job::Job;
+pub(crate) use problem::Problem;
+
+use crate::{Answer, Command, Error, ErrorKind, Request};
+
+/// Answers `request`, and writes the files that it names. It never prints.
+///
+/// The request's limits on time and memory are added to `control`, which can also watch the progress
+/// and interrupt it. A limit reached is no error: see [`Answer::converged`].
+pub fn execute(request: &Request, control: &Control) -> Result<Answer, Error> {
+    request.validate()?;
+    outputs::check(request)?;
+    with_resources(request, control, |control| {
+        let mut answer = match request.command {
+            Command::Act => given::act(request)?,
+            _ => answer(request, control)?,
+        };
+        answer.converged = answer.limit.is_none();
+        answer.notes.extend(answer.warning());
+        if control.stop() == Some(Limit::Interrupt) {
+            outputs::skip(request, &mut answer);
+        } else {
+            outputs::write(request, &mut answer)?;
+        }
+        Ok(answer)
+    })?
+}
+
+/// Runs `work` with the threads, the memory and the time that `request` allows.
+pub(crate) fn with_resources<T: Send>(
+    request: &Request,
+    control: &Control,
+    work: impl FnOnce(&Control) -> T + Send,
+) -> Result<T, Error> {
+    request.check_ranges()?;
+    let mut control = control.clone();
+    if let Some(bytes) = request.max_memory {
+        control = control.with_max_memory(bytes);
+    }
+    // A limit too long for the clock is none.
+    if let Some(Ok(limit)) = request.time_limit.map(Duration::try_from_secs_f64) {
+        control = control.with_time_limit(limit);
+    }
+    let Some(threads) = request.threads else { return Ok(work(&control)) };
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|fault| {
+        let message = format!("cannot start {threads} threads: {fault}; lower --threads");
+        Error::new(ErrorKind::Failure, message)
+    })?;
+    Ok(pool.install(|| work(&control)))
+}
+
+fn answer(request: &Request, control: &Control) -> Result<Answer, Error> {
+    let began = Instant::now();
+    let problem = Problem::read(request, control)?;
+    let mut answer = Answer::default();
+    (answer.command, answer.costs) = (request.command, problem.costs);
+    answer.asked.model.clone_from(&problem.name);
+    answer.notes.clone_from(&problem.notes);
+    if matches!(request.command, Command::Check | Command::Convert) {
+        answer.summary = Some(summary::describe(request, &problem)?);
+    } else {
+        Job::new(request, &problem, control)?.run(&mut answer)?;
+    }
+    answer.seconds.read = (problem.read_at - began).as_secs_f64();
+    answer.seconds.solve = problem.read_at.elapsed().as_secs_f64();
+    answer.model = Some(problem.model);
+    Ok(answer)
+}

@@ -1,0 +1,85 @@
+//! `solve`, `quantile` and `cvar`: the least risk, what can be promised, and the curves.
+
+use shortfall_target::Question;
+
+use super::Job;
+use crate::{Answer, Command, Error, Row};
+
+impl Job<'_> {
+    pub(super) fn least_risk(&self, answer: &mut Answer) -> Result<(), Error> {
+        let mut settings = self.settings();
+        settings.curve = self.curve_starts() == self.problem.starts;
+        let solution = shortfall_target::solve(&self.problem.model, &self.question(), &settings)?;
+        answer.results = (solution.rows.iter())
+            .map(|row| Row {
+                risk: Some(row.risk),
+                ..self.row(row.state, Some(row.target), row.choice)
+            })
+            .collect();
+        answer.curves = self.curves(solution.curves, solution.resolution.exact);
+        answer.strategy = solution.plan.map(Into::into);
+        answer.limit = solution.limit;
+        self.note_rounding(solution.resolution, answer);
+        Ok(())
+    }
+
+    /// The quantile or the CVaR at `share`.
+    pub(super) fn promise(&self, share: f64, answer: &mut Answer) -> Result<(), Error> {
+        let is_cvar = self.request.command == Command::Cvar;
+        let solve = if is_cvar { shortfall_target::cvar } else { shortfall_target::quantile };
+        let (model, starts) = (&self.problem.model, &self.problem.starts);
+        let promise = solve(model, &self.horizon, starts, share, &self.settings())?;
+        answer.results = (promise.rows.iter())
+            .map(|row| Row {
+                quantile: (!is_cvar).then(|| self.total(row.value)),
+                cvar: is_cvar.then(|| self.total(row.value)),
+                ..self.row(row.state, Some(row.target), row.choice)
+            })
+            .collect();
+        answer.strategy = promise.plan.map(Into::into);
+        answer.limit = promise.limit;
+        Ok(())
+    }
+
+    /// The question whose curves go with `answer`: the first starts, and the targets that it shows.
+    pub(super) fn curve_question(&self, answer: &Answer) -> Question {
+        let mut question = self.question();
+        question.starts = self.curve_starts().to_vec();
+        if question.targets.is_empty() {
+            let rows = answer.results.iter().take(question.starts.len());
+            let shown = rows.filter_map(|row| row.target.or(row.value.map(|value| value.middle())));
+            question.targets = shown.filter(|x| x.is_finite()).map(|x| self.flip(x)).collect();
+        }
+        if question.targets.is_empty() {
+            question.targets.push(0.0);
+        }
+        question
+    }
+
+    /// Adds the curves that an output needs, unless they came with the answer.
+    pub(super) fn add_curves(&self, answer: &mut Answer) -> Result<(), Error> {
+        if self.curve_starts().is_empty() || !answer.curves.is_empty() {
+            return Ok(());
+        }
+        let (model, question) = (&self.problem.model, self.curve_question(answer));
+        let mut settings = self.plain_settings();
+        settings.curve = true;
+        let of_policy =
+            matches!(self.request.command, Command::Expect | Command::Evaluate | Command::Simulate);
+        let limit;
+        (answer.curves, limit) = match answer.strategy.as_ref().filter(|_| of_policy) {
+            Some(strategy) => {
+                let found = shortfall_target::evaluate(model, &question, strategy, &settings)?;
+                (self.curves(found.curves, false), found.limit)
+            }
+            None => {
+                let found = shortfall_target::solve(model, &question, &settings)?;
+                (self.curves(found.curves, found.resolution.exact), found.limit)
+            }
+        };
+        answer
+            .notes
+            .extend(limit.map(|why| format!("the curve's bounds are wider than asked: {why}")));
+        Ok(())
+    }
+}

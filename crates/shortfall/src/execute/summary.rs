@@ -1,0 +1,62 @@
+//! `check`: what a model is like.
+
+use shortfall_core::{Horizon, Model, StateId};
+
+use super::Problem;
+use crate::{Error, Request, Summary};
+
+pub(super) fn describe(request: &Request, problem: &Problem) -> Result<Summary, Error> {
+    let model = &problem.model;
+    let horizon = request.has_horizon().then(|| problem.horizon(request)).transpose()?;
+    let goal = horizon.as_ref().map_or(&[][..], Horizon::goal);
+    let (least, greatest) = match model.reward_range() {
+        (least, greatest) if problem.costs => (0.0 - greatest, 0.0 - least),
+        range => range,
+    };
+    let solver = match &horizon {
+        Some(horizon) => shortfall_grid::describe(model, horizon).into(),
+        None => {
+            format!("{} (with --beta)", shortfall_grid::describe(model, &Horizon::geometric(0.9)?))
+        }
+    };
+    let name = |state: StateId| model.state_name(state).to_owned();
+    Ok(Summary {
+        states: model.state_count(),
+        choices: model.choice_count(),
+        transitions: model.transition_count(),
+        least_reward: least,
+        greatest_reward: greatest,
+        signs: match (least < 0.0, greatest > 0.0) {
+            (true, true) => "mixed",
+            (true, false) => "negative",
+            (false, true) => "positive",
+            (false, false) => "zero",
+        },
+        lattice: model.lattice().map(|lattice| lattice.unit()),
+        absorbed_noise: model.lattice().is_some_and(|lattice| lattice.absorbed_noise()),
+        starts: problem.starts.iter().copied().map(name).collect(),
+        labels: model.labels().map(|(label, _)| label.into()).collect(),
+        unreachable: unreachable(model, &problem.starts, goal).map(name).collect(),
+        dead_ends: problem.dead_ends(goal).into_iter().map(Into::into).collect(),
+        solver,
+    })
+}
+
+/// The states that no run from `starts` comes to, if it ends in `goal`, which is in order.
+fn unreachable(
+    model: &Model,
+    starts: &[StateId],
+    goal: &[StateId],
+) -> impl Iterator<Item = StateId> {
+    let mut reached = vec![false; model.state_count()];
+    let mut visit = |state: &StateId| !std::mem::replace(&mut reached[state.index()], true);
+    let mut open: Vec<StateId> = starts.iter().copied().filter(&mut visit).collect();
+    while let Some(state) = open.pop() {
+        if goal.binary_search(&state).is_err() {
+            let next =
+                model.choices(state).flat_map(|choice| model.successors(model.row(choice)).0);
+            open.extend(next.copied().filter(&mut visit));
+        }
+    }
+    model.states().filter(move |state| !reached[state.index()])
+}

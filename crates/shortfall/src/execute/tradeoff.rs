@@ -1,0 +1,99 @@
+//! `solve --penalty`, `solve --max-risk` and `frontier`: expected total against risk.
+
+use super::Job;
+use crate::answer::figures::counted;
+use crate::{Alternative, Answer, Command, Error, Penalties, Row};
+
+impl Job<'_> {
+    pub(super) fn penalize(&self, penalty: f64, answer: &mut Answer) -> Result<(), Error> {
+        let (model, settings) = (&self.problem.model, self.settings());
+        let solution = shortfall_penalty::solve(model, &self.question(), penalty, &settings)?;
+        answer.results = (solution.rows.iter())
+            .map(|row| Row {
+                objective: Some(self.total(row.objective)),
+                expected: Some(self.total(row.expected)),
+                risk: Some(row.risk),
+                ..self.row(row.state, Some(row.target), row.choice)
+            })
+            .collect();
+        answer.strategy = solution.plan.map(Into::into);
+        answer.limit = solution.limit;
+        self.note_rounding(solution.resolution, answer);
+        Ok(())
+    }
+
+    pub(super) fn limit_risk(&self, max_risk: f64, answer: &mut Answer) -> Result<(), Error> {
+        if self.request.save_policy.is_some() || self.request.command == Command::Inventory {
+            self.require_one_pair("a policy for --max-risk")?;
+        }
+        let (model, question, settings) = (&self.problem.model, self.question(), self.settings());
+        for &start in &question.starts {
+            for &target in &question.targets {
+                let best = shortfall_penalty::limit_risk(
+                    model,
+                    &self.horizon,
+                    start,
+                    target,
+                    max_risk,
+                    &settings,
+                )?;
+                let unmixed = Alternative {
+                    expected: self.total(best.unmixed.expected),
+                    risk: best.unmixed.risk,
+                    action: self.action(best.unmixed.choice),
+                };
+                answer.results.push(Row {
+                    expected: Some(self.total(best.expected)),
+                    risk: Some(best.risk),
+                    unmixed: Some(unmixed),
+                    ..self.mixed_row(start, target, &best.choices)
+                });
+                answer.limit = answer.limit.or(best.limit);
+                // Each pair has a mixture of its own, so no one policy serves several.
+                answer.strategy = (answer.results.len() == 1).then_some(best.strategy);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn frontier(&self, answer: &mut Answer) -> Result<(), Error> {
+        self.require_one_pair("a frontier")?;
+        let (model, question) = (&self.problem.model, self.question());
+        let (start, target) = (question.starts[0], question.targets[0]);
+        let frontier =
+            shortfall_penalty::frontier(model, &self.horizon, start, target, &self.settings())?;
+        answer.results = (frontier.vertices.iter())
+            .map(|vertex| Row {
+                penalties: Some(Penalties { from: vertex.penalty_from, to: vertex.penalty_to }),
+                expected: Some(self.total(vertex.expected)),
+                risk: Some(vertex.risk),
+                ..self.row(start, Some(target), vertex.choice)
+            })
+            .collect();
+        answer.limit = frontier.limit;
+
+        let count = frontier.vertices.len();
+        let chosen = self.request.vertex.unwrap_or(count);
+        if chosen > count {
+            return Err(Error::input(format!(
+                "--vertex is {chosen}, but the frontier has only {}; run it without --vertex to see them",
+                counted(count as u64, "row")
+            )));
+        }
+        answer.asked.vertex = Some(chosen);
+        let vertex = frontier.vertices.into_iter().take(chosen).next_back();
+        answer.strategy = vertex.and_then(|vertex| vertex.plan).map(Into::into);
+        Ok(())
+    }
+
+    fn require_one_pair(&self, what: &str) -> Result<(), Error> {
+        match (self.problem.starts.len() as u64, self.request.target.len() as u64) {
+            (1, 1) => Ok(()),
+            (starts, targets) => Err(Error::input(format!(
+                "{what} is for one start and one target, not {} and {}; give --start and --target once each",
+                counted(starts, "start"),
+                counted(targets, "target")
+            ))),
+        }
+    }
+}
