@@ -1,4 +1,4 @@
-//! Validated Markov decision processes and their best expected total, with bounds.
+#![doc = include_str!("../README.md")]
 
 mod bounds;
 mod control;
