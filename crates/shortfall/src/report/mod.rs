@@ -17,8 +17,12 @@ pub fn page(answer: &Answer) -> String {
     sections.iter().fold(Page::new(opening::title(answer)), |page, add| add(page, answer)).html()
 }
 
-/// The SVG figure that `--save-figure` writes: the frontier, or else the risk against the target.
+/// The SVG figure that `--save-figure` writes: the frontier, an item's orders, or else the risk against
+/// the target.
 pub fn figure(answer: &Answer) -> Result<String, Error> {
+    if let Some(orders) = &answer.orders {
+        return Ok(orders.heat_map().svg());
+    }
     match answer.command {
         Command::Frontier => Ok(frontier::chart(answer).svg()),
         _ if answer.curves.is_empty() => {

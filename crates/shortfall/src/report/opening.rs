@@ -28,9 +28,7 @@ pub(super) fn add(page: Page, answer: &Answer) -> Page {
 
 /// The table that the terminal shows.
 pub(super) fn table(answer: &Answer) -> Table {
-    let headings = ["Start", "First action"];
-    let cells = |row: &Row| [row.state.clone(), row.action.clone().unwrap_or_default()];
-    let rows: Vec<_> = answer.results.iter().map(cells).collect();
+    let (headings, rows) = answer.cells();
     rows.into_iter().fold(Table::new(headings), Table::row)
 }
 

@@ -28,7 +28,15 @@ pub(super) fn add(page: Page, answer: &Answer) -> Page {
     starts.dedup();
     starts.truncate(SOME_STATES / 4);
     let states = by_interest(policy, &starts);
-    let page = add_maps(page.heading("The policy"), answer, policy, &states);
+    let page = page.heading("The policy").paragraph(describe(answer, policy));
+    let page = match &answer.orders {
+        Some(orders) => page.figure(orders.heat_map()).paragraph(format!(
+            "A state is the stock at the start of a period, and an action is the level to order up \
+             to. The rule that is best on average, for the first period: {}.",
+            orders.rule_name()
+        )),
+        None => add_maps(page, answer, policy, &states),
+    };
     add_form(page.heading("What do I do now?"), answer, policy, &states)
 }
 
@@ -76,7 +84,6 @@ fn add_maps(mut page: Page, answer: &Answer, policy: &Policy, states: &[State]) 
     let excerpt = Excerpt::new(policy, mapped(states), 1);
     let target = answer.results.first().and_then(|row| row.target).filter(|at| at.is_finite());
     let window = window(answer, target);
-    page = page.paragraph(describe(answer, policy));
     for (plan, number) in excerpt.plans.iter().zip(1..).take(MAPS) {
         let title = title(policy, policy.is_mixed().then_some((number, plan.weight)));
         let rows = excerpt.states.iter().copied().zip(plan.rules.iter().flatten());
@@ -105,9 +112,8 @@ fn window(answer: &Answer, target: Option<f64>) -> Option<(f64, f64)> {
 
 fn describe(answer: &Answer, policy: &Policy) -> String {
     let target = Words::of(policy.costs()).target;
-    let vertex = (answer.command == crate::Command::Frontier)
-        .then_some(answer.results.len())
-        .map(|vertex| format!("This is the policy of vertex {vertex}. "));
+    let vertex =
+        answer.asked.vertex.map(|vertex| format!("This is the policy of vertex {vertex}. "));
     let depends = match (policy.depends_on_remaining(), policy.depends_on_step()) {
         (true, true) => format!("the state, on the step and on what remains of the {target}"),
         (true, false) => format!("the state and on what remains of the {target}"),
