@@ -1,4 +1,4 @@
-//! Finds the policy least likely to miss a target: the command line and its experiments.
+#![doc = include_str!("../README.md")]
 
 mod answer;
 pub mod cli;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use shortfall_core::{Bounds, Limit};
+use shortfall_core::Bounds;
 
 use super::figures::{amount, counted, number, percent, printable, promise, quoted, some_of};
 use super::{Answer, Row, Summary};
@@ -30,17 +30,6 @@ impl Answer {
             }
             (None, None) => "There are no results.".into(),
         }
-    }
-
-    /// Why the bounds are wider than asked, and what would help. It is among the notes too.
-    pub(crate) fn warning(&self) -> Option<String> {
-        let limit = self.limit?;
-        let mend = match limit {
-            Limit::Time => "; raise --time-limit or --tolerance",
-            Limit::Memory => "; raise --max-memory or --tolerance",
-            _ => "",
-        };
-        Some(format!("the bounds hold, but are wider than asked: {limit}{mend}"))
     }
 
     /// "total" or "cost", and the word for the best of them.

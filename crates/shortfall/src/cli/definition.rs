@@ -25,16 +25,17 @@ const RESOURCES: [&str; 3] = ["threads", "max_memory", "time_limit"];
 pub(super) fn command_line(purpose: Purpose) -> clap::Command {
     let flags = Request::augment_args(clap::Command::new("flags"));
     let json = Arg::new("json").long("json").action(ArgAction::SetTrue).global(true);
+    let help = Arg::new("help").short('h').long("help").action(ArgAction::HelpShort).global(true);
     clap::Command::new("shortfall")
         .version(env!("CARGO_PKG_VERSION"))
         .about("Finds the policy least likely to miss a target, with bounds that hold the truth")
         .after_help(
             "To begin:\n  shortfall example\n  shortfall solve freelancer.csv --steps 12 --target 45",
         )
-        .subcommand_required(true)
+        .max_term_width(100).disable_help_flag(true).subcommand_required(true)
         .arg_required_else_help(true)
         .arg(json.help("Print the answer as JSON, and compute nothing beside it"))
-        .subcommands(Command::ALL.map(|command| question(command, &flags, purpose)))
+        .arg(help.help("Print help")).subcommands(Command::ALL.map(|command| question(command, &flags, purpose)))
         .subcommands([run(&flags), example(), completions()])
 }
 
@@ -55,7 +56,7 @@ fn question(command: Command, flags: &clap::Command, purpose: Purpose) -> clap::
     let mut described = described(command.name(), about, example);
     if command == Command::Inventory {
         let item = Item::augment_args(clap::Command::new("item"));
-        described = described.args(item.get_arguments().map(|flag| flag.clone().display_order(0)));
+        described = described.args(item.get_arguments().cloned());
     }
     described.args(flags.get_arguments().filter_map(fit))
 }
@@ -121,12 +122,14 @@ fn run(flags: &clap::Command) -> clap::Command {
 }
 
 fn example() -> clap::Command {
-    let names = example::STARTERS
-        .iter()
-        .map(|starter| clap::builder::PossibleValue::new(starter.name).help(starter.about));
+    let names = example::STARTERS.map(|starter| starter.name);
+    let choices = example::STARTERS.map(|starter| format!("{}: {}", starter.name, starter.about));
     let name = Arg::new("name").value_name("NAME").value_parser(PossibleValuesParser::new(names));
-    described("example", "Write a starter model and config into this folder", "delivery")
-        .arg(name.default_value(example::STARTERS[0].name).help("Which one"))
+    described("example", "Write a starter model and config into this folder", "delivery").arg(
+        name.hide_possible_values(true)
+            .default_value(example::STARTERS[0].name)
+            .help(choices.join("\n")),
+    )
 }
 
 fn completions() -> clap::Command {

@@ -14,7 +14,7 @@ use definition::{Purpose, bind_numbers, command_line};
 use terminal::{attend, print, tell};
 
 use crate::answer::figures::printable;
-use crate::execute::with_resources;
+use crate::execute::{warning, with_resources};
 use crate::{Command, Error, ErrorKind, Item, Request, example, execute, experiment};
 
 /// Runs `shortfall` with `arguments`, of which the first is the program's name, and returns its
@@ -62,7 +62,7 @@ fn ask(command: Command, matches: &ArgMatches, json: bool) -> Result<(), Error> 
     request.compare_if_quick = !json;
     let answer = attend(|control| execute(&request, control))?;
     show(&answer, json)?;
-    let warning = answer.warning();
+    let warning = answer.limit.map(|limit| warning(&request, limit));
     for note in &answer.notes {
         let kind = if Some(note) == warning.as_ref() { "warning" } else { "note" };
         tell(&format!("{kind}: {}", printable(note)));

@@ -29,13 +29,13 @@ use crate::{Answer, Command, Error, ErrorKind, Request};
 pub fn execute(request: &Request, control: &Control) -> Result<Answer, Error> {
     request.validate()?;
     outputs::check(request)?;
-    with_resources(request, control, |control| {
+    with_resources(request, control, |limited| {
         let mut answer = match request.command {
             Command::Act => given::act(request)?,
-            _ => answer(request, control)?,
+            _ => answer(request, control, limited)?,
         };
         answer.converged = answer.limit.is_none();
-        answer.notes.extend(answer.warning());
+        answer.notes.extend(answer.limit.map(|limit| warning(request, limit)));
         if control.stop() == Some(Limit::Interrupt) {
             outputs::skip(request, &mut answer);
         } else {
@@ -68,9 +68,26 @@ pub(crate) fn with_resources<T: Send>(
     Ok(pool.install(|| work(&control)))
 }
 
-fn answer(request: &Request, control: &Control) -> Result<Answer, Error> {
+/// Why the bounds are wider than `request` asked, and what would help.
+pub(crate) fn warning(request: &Request, limit: Limit) -> String {
+    let why = match limit {
+        Limit::Time => format!("{limit}; raise --time-limit"),
+        Limit::Memory => format!("{limit}; raise --max-memory"),
+        Limit::Precision if request.has_own_grid() => {
+            "the grid is too coarse; give it more points, or leave the grid to the solver".into()
+        }
+        Limit::Iterations if request.command == Command::Simulate => {
+            "the runs are so long that some were left out or unfinished".into()
+        }
+        _ => limit.to_string(),
+    };
+    format!("the bounds hold, but are wider than asked: {why}")
+}
+
+/// Reading is not `limited`, since there are no bounds to give before it is done.
+fn answer(request: &Request, reading: &Control, limited: &Control) -> Result<Answer, Error> {
     let began = Instant::now();
-    let problem = Problem::read(request, control)?;
+    let problem = Problem::read(request, reading)?;
     let mut answer = Answer::default();
     (answer.command, answer.costs) = (request.command, problem.costs);
     answer.asked.model.clone_from(&problem.name);
@@ -78,7 +95,7 @@ fn answer(request: &Request, control: &Control) -> Result<Answer, Error> {
     if matches!(request.command, Command::Check | Command::Convert) {
         answer.summary = Some(summary::describe(request, &problem)?);
     } else {
-        Job::new(request, &problem, control)?.run(&mut answer)?;
+        Job::new(request, &problem, limited)?.run(&mut answer)?;
     }
     answer.seconds.read = (problem.read_at - began).as_secs_f64();
     answer.seconds.solve = problem.read_at.elapsed().as_secs_f64();

@@ -137,7 +137,7 @@ pub struct Request {
     #[arg(long, value_name = "E", value_parser = values::parse_number, help_heading = SOLVER)]
     #[serde(deserialize_with = "values::one")]
     pub tolerance: Option<f64>,
-    /// The grid of remaining targets [default: auto]
+    /// The grid of remaining targets: exact or self-refining (auto), or one of the dissertation's
     #[arg(long, value_name = "GRID", help_heading = SOLVER)]
     pub grid: Option<GridKind>,
     /// The number of points of a geometric or uniform grid [default: 100]
