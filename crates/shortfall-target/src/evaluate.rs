@@ -34,6 +34,8 @@ pub struct Evaluation {
     pub rows: Vec<EvaluationRow>,
     /// The policy's risk against the target, for each start, with [`Settings::curve`].
     pub curves: Vec<Curve>,
+    /// Whether the curves are exact on a lattice, so that between two points the risk is the right one's.
+    pub exact: bool,
     /// Why the bounds are wider than the tolerance, if they are.
     pub limit: Option<Limit>,
 }
@@ -78,6 +80,7 @@ pub fn evaluate(
     Ok(Evaluation {
         rows: rows.collect(),
         curves: risk.curves,
+        exact: risk.resolution.exact && strategy.parts().len() == 1,
         limit: risk.limit.or(expected.limit),
     })
 }
