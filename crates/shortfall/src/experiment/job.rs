@@ -134,15 +134,14 @@ impl<'a> Expander<'a> {
             "budget" => command.takes("target"),
             _ => command.takes(key) && (!is_study || study::takes(key)),
         };
-        let mut defaults: DeTable<'b> = self.defaults.clone();
-        defaults.retain(|key, _| takes(key.get_ref()));
-        let mut table = merged(defaults, &own);
+        let defaults = self.defaults.clone().into_iter().filter(|(key, _)| takes(key.get_ref()));
+        let mut table: DeTable<'b> = merged(defaults.collect(), &own);
         let places: Vec<_> =
             table.keys().map(|key| (key.get_ref().to_string(), key.span())).collect();
         let given = Record::of_toml(&table).joined(&given);
-        let inline = table.get("model").filter(|model| model.get_ref().is_table()).cloned();
-        table.retain(|key, _| key.get_ref() != "model" || inline.is_none());
-        let also = [&["name", "sweep"], if is_study { study::KEYS } else { &[] }].concat();
+        let is_inline = table.get("model").is_some_and(|model| model.get_ref().is_table());
+        let inline = if is_inline { table.remove("model") } else { None };
+        let also = [&["name", "sweep"][..], if is_study { study::KEYS } else { &[] }].concat();
         let mut request: Request =
             decode(Spanned::new(span.clone(), DeValue::Table(table)), &also)?;
         if let Some((key, span)) = places.iter().find(|(key, _)| is_study && !takes(key)) {

@@ -4,6 +4,7 @@ use serde::Deserialize;
 use toml::Spanned;
 use toml::de::{DeString, DeTable, DeValue};
 
+use super::config::take;
 use super::error::{Fault, decode};
 
 const MOST_RUNS: usize = 100_000;
@@ -171,7 +172,7 @@ fn too_many(span: std::ops::Range<usize>, runs: f64) -> Fault {
 /// `base` with the keys of `over` set. Tables are merged key by key, but for a model.
 pub(super) fn merged<'a>(mut base: DeTable<'a>, over: &DeTable<'a>) -> DeTable<'a> {
     for rivals in RIVALS.iter().filter(|rivals| rivals.iter().any(|&key| over.contains_key(key))) {
-        base.retain(|key, _| !rivals.contains(&key.get_ref().as_ref()));
+        take(&mut base, rivals, 0..0);
     }
     for (key, value) in over {
         let value =
