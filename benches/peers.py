@@ -1,0 +1,251 @@
+#!/usr/bin/env python3
+"""Time Shortfall beside Storm and QuantEcon on the same work, and check that the answers agree.
+
+Needs `pip install stormpy quantecon`. Storm runs with its default settings, which are its fastest
+and guarantee no accuracy. QuantEcon is timed after its compiler has warmed up. `solve` is the time
+after the model has been read, and `whole` includes reading. The exit status is 1 where an answer
+differs, or a workload misses its goal.
+
+Any DRN file can be added, with Shortfall's question and the same question for Storm. A `Pmax`
+formula gives the chance of success, and a `Pmin` formula the risk itself:
+
+    peers.py target/release/shortfall --model firewire.drn.gz \\
+        '--reward time --until done --target 801' 'Pmin=? [F{"time"}<=800 "done"]'
+"""
+
+import argparse
+import gzip
+import importlib
+import json
+import shlex
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+AGREEMENT = 1e-5
+REPEATS = 5
+
+
+class Choice(NamedTuple):
+    """One action of one state, with its (next state, probability) pairs."""
+
+    state: int
+    action: int
+    reward: float
+    successors: list[tuple[int, float]]
+
+
+class Timing(NamedTuple):
+    """An answer's bounds, and the seconds that it took."""
+
+    lower: float
+    upper: float
+    solve: float
+    whole: float | None
+
+
+class Race(NamedTuple):
+    """Shortfall's arguments for a question, and the peer's result for it."""
+
+    arguments: list[str]
+    peer: Timing
+
+
+def random_model(states: int, seed: int) -> list[Choice]:
+    """5 actions a state, 10 random successors an action, whole rewards from 1 to 20."""
+    random, count = np.random.default_rng(seed), states * 5
+    first = random.integers(0, states, (count, 1))
+    successors = (first + random.integers(1, states // 10, (count, 10)).cumsum(1)) % states
+    probabilities = (random.multinomial(990, [0.1] * 10, count) + 1) / 1000
+    rewards = random.integers(1, 21, count)
+    rows = zip(rewards.tolist(), successors.tolist(), probabilities.tolist(), strict=True)
+    return [
+        Choice(index // 5, index % 5, reward, list(zip(targets, weights, strict=True)))
+        for index, (reward, targets, weights) in enumerate(rows)
+    ]
+
+
+def inventory_model(capacity: int) -> list[Choice]:
+    """Backlog and triangular demand from 0 to 18, in costs. State i is the stock level i - 18."""
+    demand = {units: (10 - abs(units - 9)) / 100 for units in range(19)}
+
+    def order(stock: int, level: int) -> Choice:
+        keeping = sum(p * max(level - units, 10 * (units - level)) for units, p in demand.items())
+        successors = sorted((level - units + 18, p) for units, p in demand.items())
+        return Choice(stock + 18, level, round(3 * (level - stock) + keeping, 2), successors)
+
+    stocks = range(-18, capacity + 1)
+    return [order(stock, level) for stock in stocks for level in stocks if level >= max(stock, 0)]
+
+
+def write_table(choices: list[Choice], path: Path) -> str:
+    """Write the model for Shortfall."""
+    with path.open("w") as out:
+        out.write("state,action,next_state,probability,reward\n")
+        for state, action, reward, successors in choices:
+            out.writelines(f"{state},{action},{to},{p},{reward}\n" for to, p in successors)
+    return str(path)
+
+
+def drn_lines(choices: list[Choice], beta: float, start: int, scale: int) -> Iterator[str]:
+    """The model for Storm: whole rewards, and the random horizon as a step to a state `end`."""
+    end = choices[-1].state + 1
+    yield f"@type: MDP\n@parameters\n\n@reward_models\nr\n@nr_states\n{end + 1}"
+    yield f"@nr_choices\n{len(choices) + 1}\n@model"
+    for state, of_state in groupby(choices, lambda choice: choice.state):
+        yield f"state {state} [0]" + (" init" if state == start else "")
+        for choice in of_state:
+            yield f"\taction {choice.action} [{round(choice.reward * scale)}]"
+            yield from (f"\t\t{to} : {p * beta:.15g}" for to, p in sorted(choice.successors))
+            yield f"\t\t{end} : {1 - beta:.15g}"
+    yield f"state {end} [0] end\n\taction 0 [0]\n\t\t{end} : 1\n"
+
+
+def storm(path: Path, formula: str) -> Timing:
+    """The least risk according to Storm."""
+    stormpy = importlib.import_module("stormpy")
+    began = time.perf_counter()
+    model = stormpy.build_model_from_drn(str(path))
+    read = time.perf_counter()
+    question = stormpy.parse_properties(formula)[0]
+    result = stormpy.model_checking(
+        model, question, only_initial_states=True, environment=stormpy.environments.Environment()
+    )
+    done = time.perf_counter()
+    value = result.get_value(model.initial_states[0])
+    risk = 1 - value if formula.startswith("Pmax") else value
+    return Timing(risk, risk, done - read, done - began)
+
+
+def quantecon(choices: list[Choice], beta: float) -> Timing:
+    """The best expected total from state 0, by QuantEcon's modified policy iteration."""
+    sparse = importlib.import_module("scipy.sparse")
+    markov = importlib.import_module("quantecon.markov")
+    pairs = np.array([pair for choice in choices for pair in choice.successors])
+    first = np.cumsum([0] + [len(choice.successors) for choice in choices])
+    shape = (len(choices), choices[-1].state + 1)
+    matrix = sparse.csr_matrix((pairs[:, 1], pairs[:, 0].astype(int), first), shape)
+    states, actions, rewards = np.array([choice[:3] for choice in choices]).T
+    problem = markov.DiscreteDP(rewards.astype(float), matrix, beta, states, actions)
+    value, seconds = problem.solve("mpi", epsilon=1e-6).v[0], []
+    for _ in range(REPEATS):
+        began = time.perf_counter()
+        problem.solve("mpi", epsilon=1e-6)
+        seconds.append(time.perf_counter() - began)
+    return Timing(value, value, statistics.median(seconds), None)
+
+
+def race_random(seed: int, folder: Path) -> Race:
+    """10,000 states and 500,000 transitions."""
+    choices, drn = random_model(10_000, seed), folder / "model.drn"
+    drn.write_text("\n".join(drn_lines(choices, beta=0.95, start=0, scale=1)))
+    question = shlex.split("--beta 0.95 --start 0 --target 200")
+    arguments = ["solve", write_table(choices, folder / "model.csv"), *question]
+    return Race(arguments, storm(drn, 'Pmax=? [F{"r"}>=200 "end"]'))
+
+
+def race_inventory(_seed: int, folder: Path) -> Race:
+    """Capacity 100, with costs in cents."""
+    choices, drn = inventory_model(100), folder / "model.drn"
+    drn.write_text("\n".join(drn_lines(choices, beta=0.96, start=18, scale=100)))
+    question = shlex.split("--costs --beta 0.96 --start 18 --target 100")
+    arguments = ["solve", write_table(choices, folder / "model.csv"), *question]
+    return Race(arguments, storm(drn, 'Pmax=? [F{"r"}<=10000 "end"]'))
+
+
+def race_expected(seed: int, folder: Path) -> Race:
+    """The expected total over 100,000 states and 5 million transitions."""
+    choices = random_model(100_000, seed)
+    question = shlex.split("--beta 0.99 --start 0")
+    arguments = ["expect", write_table(choices, folder / "model.csv"), *question]
+    return Race(arguments, quantecon(choices, 0.99))
+
+
+def race_file(path: Path, question: str, formula: str, folder: Path) -> Race:
+    """A DRN file, unpacked first so that neither tool is timed on that."""
+    if path.suffix == ".gz":
+        packed, path = path, folder / path.stem
+        path.write_bytes(gzip.decompress(packed.read_bytes()))
+    return Race(["solve", str(path), *shlex.split(question)], storm(path, formula))
+
+
+# Each workload, and how many times as fast as its peer Shortfall is meant to solve it.
+WORKLOADS: dict[str, tuple[Callable[[int, Path], Race], float]] = {
+    "random": (race_random, 100),
+    "inventory": (race_inventory, 1000),
+    "expected": (race_expected, 2),
+}
+
+
+def shortfall(binary: str, arguments: list[str]) -> Timing:
+    """Shortfall's answer, with the median times of several runs."""
+    solve, whole = [], []
+    for _ in range(REPEATS):
+        began = time.perf_counter()
+        run = subprocess.run([binary, *arguments, "--json"], capture_output=True, check=False)
+        whole.append(time.perf_counter() - began)
+        if run.returncode != 0:
+            sys.exit(run.stderr.decode())
+        answer = json.loads(run.stdout)
+        solve.append(answer["seconds"]["solve"])
+    row = answer["results"][0]
+    bounds = row.get("risk") or row["value"]
+    seconds = statistics.median(solve), statistics.median(whole)
+    return Timing(float(bounds["lower"]), float(bounds["upper"]), *seconds)
+
+
+def compare(name: str, binary: str, prepare: Callable[[Path], Race], goal: float | None) -> bool:
+    """Run one race and print its line. True if the answers agree and any goal is met."""
+    with tempfile.TemporaryDirectory() as folder:
+        arguments, peer = prepare(Path(folder))
+        ours = shortfall(binary, arguments)
+    agrees = max(abs(ours.lower - peer.lower), abs(ours.upper - peer.upper)) < AGREEMENT
+    ratio = peer.solve / ours.solve
+    line = f"{name}: solve {ours.solve:.4f} s, peer {peer.solve:.3f} s, {ratio:.1f}x"
+    if goal:
+        line += f" (goal {goal:g}x)"
+    if ours.whole and peer.whole:
+        line += f"; whole {ours.whole:.3f} s, {peer.whole / ours.whole:.1f}x"
+    if not agrees:
+        line += f"; DIFFERENT: {ours.lower} to {ours.upper}, peer {peer.lower}"
+    print(line, flush=True)
+    return agrees and ratio >= (goal or 0)
+
+
+def main() -> int:
+    """Run the races that the command line names."""
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("binary", help="a release build of shortfall")
+    parser.add_argument(
+        "workloads", nargs="*", help=f"of {', '.join(WORKLOADS)}; all, unless a model is given"
+    )
+    parser.add_argument("--seed", type=int, default=1, help="of the random models")
+    parser.add_argument(
+        "--model", nargs=3, action="append", default=[], metavar=("DRN", "QUESTION", "FORMULA")
+    )
+    options = parser.parse_intermixed_args()
+    if unknown := sorted(set(options.workloads) - set(WORKLOADS)):
+        parser.error(f"no workload {unknown[0]}; there are {', '.join(WORKLOADS)}")
+    passed = []
+    for name in options.workloads or ([] if options.model else WORKLOADS):
+        race, goal = WORKLOADS[name]
+        passed.append(compare(name, options.binary, partial(race, options.seed), goal))
+    for path, question, formula in options.model:
+        prepare = partial(race_file, Path(path), question, formula)
+        passed.append(compare(Path(path).name, options.binary, prepare, None))
+    return 0 if all(passed) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
