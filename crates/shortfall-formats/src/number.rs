@@ -41,7 +41,7 @@ impl Reading {
 /// # Ok::<(), shortfall_formats::Error>(())
 /// ```
 pub fn parse_number(text: &str) -> Result<f64, Error> {
-    match read(text) {
+    match plain(text).map(|value| Reading::Sure(value, None)).or_else(|| read(text)) {
         Some(Reading::Sure(value, _)) => Ok(value),
         Some(Reading::Either { mark: Mark::Point, decimal, .. }) => Ok(decimal),
         Some(Reading::Either { decimal, grouped, .. }) => Err(Error::invalid(format!(
@@ -58,7 +58,29 @@ pub fn parse_number(text: &str) -> Result<f64, Error> {
 /// A finite number as programs write it: `-12.5` or `1e-05`.
 #[inline]
 pub(crate) fn plain(text: &str) -> Option<f64> {
-    text.parse().ok().filter(|value: &f64| value.is_finite())
+    short_decimal(text.as_bytes())
+        .or_else(|| text.parse().ok().filter(|value: &f64| value.is_finite()))
+}
+
+/// The common case, at a third of the cost. Up to 15 digits and a power of ten are both exact in a
+/// float, so their quotient is correctly rounded.
+#[inline]
+fn short_decimal(text: &[u8]) -> Option<f64> {
+    const POWERS: [f64; 15] =
+        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
+    let (sign, text) = text.strip_prefix(b"-").map_or((1.0, text), |rest| (-1.0, rest));
+    if text.len() > POWERS.len() || !text.first()?.is_ascii_digit() {
+        return None;
+    }
+    let (mut digits, mut point) = (0i64, None);
+    for (position, &byte) in text.iter().enumerate() {
+        if byte.is_ascii_digit() {
+            digits = digits * 10 + i64::from(byte - b'0');
+        } else if byte != b'.' || point.replace(position).is_some() {
+            return None;
+        }
+    }
+    Some(sign * digits as f64 / POWERS[point.map_or(0, |point| text.len() - 1 - point)])
 }
 
 /// A plain number, or a fraction of two whole numbers of any length.

@@ -50,6 +50,7 @@ impl ModelBuilder {
     }
 
     /// Adds an outcome by name: in `state`, `action` leads to `next` with `probability` and `reward`.
+    #[inline]
     pub fn add(
         &mut self,
         state: &str,

@@ -35,8 +35,14 @@ impl Names {
     pub(crate) fn find(&self, name: &str) -> Option<u32> {
         match number(name) {
             Some(number) => self.by_number.get(number).copied().filter(|&index| index != ABSENT),
-            None => self.by_hash.find(hash(name), |&index| self.get(index) == name).copied(),
+            None => self.find_by_hash(name),
         }
+    }
+
+    /// Kept apart, so that finding by position is small enough to be inlined.
+    #[inline(never)]
+    fn find_by_hash(&self, name: &str) -> Option<u32> {
+        self.by_hash.find(hash(name), |&index| self.get(index) == name).copied()
     }
 
     #[inline]

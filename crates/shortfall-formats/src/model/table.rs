@@ -64,6 +64,9 @@ pub(super) fn read(source: Source, options: &ReadOptions) -> Result<Loaded, Erro
             }
         }
         add_row(&mut table, &mut builder)?;
+        if !table.has(OUTCOME) {
+            table.take_plain_rows(|cells, line| add_plain_row(cells, line, &mut builder));
+        }
     }
     check_outcomes(&outcomes, options.outcome)?;
     let model = builder.build()?;
@@ -71,7 +74,21 @@ pub(super) fn read(source: Source, options: &ReadOptions) -> Result<Loaded, Erro
     Ok(Loaded { model, notes, costs })
 }
 
+/// Adds a row that needs no interpreting, and returns whether it is one.
 #[inline]
+fn add_plain_row(cells: [&str; LABELS + 1], line: u64, builder: &mut ModelBuilder) -> bool {
+    let [state, action, next, probability, reward, labels] = cells;
+    let (Some(probability), Some(reward)) = (number::plain(probability), number::plain(reward))
+    else {
+        return false;
+    };
+    let plain = !state.is_empty() && !action.is_empty() && !next.is_empty() && labels.is_empty();
+    if plain {
+        builder.at_line(line).add(state, action, next, probability, reward);
+    }
+    plain
+}
+
 fn add_row(table: &mut Table, builder: &mut ModelBuilder) -> Result<(), Error> {
     if table.has(LABELS) {
         let state = builder.state(table.name(STATE)?);

@@ -3,6 +3,7 @@
 mod cell;
 mod header;
 mod marks;
+mod plain;
 mod record;
 mod workbook;
 

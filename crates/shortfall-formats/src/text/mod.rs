@@ -118,6 +118,11 @@ impl Lines {
         &self.text[self.next..]
     }
 
+    /// Passes over the first `length` bytes ahead, which end with line `number`.
+    pub(crate) fn skip_to(&mut self, length: usize, number: u64) {
+        (self.next, self.number) = (self.next + length, number);
+    }
+
     /// The most bytes that the file can have, unpacked.
     pub(crate) fn most_bytes(&self) -> u64 {
         self.decoder.bytes.most()

@@ -1,5 +1,7 @@
 //! Model tables as people save or type them.
 
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use shortfall_formats::{ReadOptions, parse_model, parse_number, read_model};
 
 use crate::{FERRY, Folder, HEADER, assert_says, fixture_text, gzip, outcomes, parse, with_reward};
@@ -108,6 +110,36 @@ fn numbers_are_read_exactly_or_not_at_all() {
     {
         assert_says(parse_number(text), &["not a finite number"]);
     }
+}
+
+#[test]
+fn short_decimals_are_rounded_as_the_standard_library_rounds_them() {
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    for _ in 0..20_000 {
+        let mut text = (random.random::<u64>() >> random.random_range(8..64)).to_string();
+        text.insert(random.random_range(0..=text.len()), '.');
+        assert_eq!(parse_number(&text), Ok(text.parse().unwrap()), "{text}");
+    }
+}
+
+/// Far into a long file, plain rows take a faster way than the others.
+#[test]
+fn a_long_table_reads_the_same_however_its_rows_are_written() {
+    let table = |odd_row: fn(String) -> String| {
+        let row = |n: i32| {
+            format!("s{},{},s{},0.5,{}", n / 4, n / 2 % 2, n % 7, f64::from(n - 5000) / 8.0)
+        };
+        let rows = (0..12_000).map(|n| if n % 97 == 0 { odd_row(row(n)) } else { row(n) } + "\n");
+        HEADER.to_owned() + &rows.collect::<String>()
+    };
+    let plain = table(|row| row);
+    let expected = outcomes(&parse(plain.replace(',', " ,")).unwrap().model);
+    assert_eq!(expected.len(), 12_000);
+    for text in [&plain, &table(|row| format!("\n#,\n{}", row.replace(",0.5,", ",\"1/2\",")))] {
+        assert!(outcomes(&parse(text).unwrap().model) == expected);
+    }
+    assert_says(parse(plain.replace("s2500,1,", "s2500,,")), &["line 10004", "action is missing"]);
+    assert_says(parse(plain.replace(",0.5,700\n", ",0.4,700\n")), &["line 10602", "0.9"]);
 }
 
 #[test]

@@ -209,11 +209,11 @@ impl<'a> Body<'a> {
     /// The wanted reward in the bracket that `text` may begin with, and the text after it.
     fn bracket<'t>(&mut self, text: &'t str) -> Result<(f64, &'t str), Error> {
         let Some(inside) = text.strip_prefix('[') else { return Ok((0.0, text)) };
-        let Some((entries, after)) = inside.split_once(']') else {
+        let Some(end) = inside.bytes().position(|byte| byte == b']') else {
             return Err(Error::invalid("the bracket of the rewards is never closed; close it"));
         };
-        let mut reward = 0.0;
-        for (position, entry) in entries.split(',').map(str::trim_ascii).enumerate() {
+        let (entries, after, mut reward) = (&inside[..end], &inside[end + 1..], 0.0);
+        for (position, entry) in entries.split([',']).map(str::trim_ascii).enumerate() {
             if entry.is_empty() && position == 0 && !entries.contains(',') {
                 break;
             }
