@@ -64,9 +64,9 @@ impl Default for Control {
 }
 
 impl Control {
-    /// Stops solvers once `limit` has passed, counted from this call.
+    /// Stops solvers once `limit` has passed, counted from this call. An earlier deadline stands.
     pub fn with_time_limit(mut self, limit: Duration) -> Self {
-        self.deadline = Instant::now().checked_add(limit);
+        self.deadline = self.deadline.into_iter().chain(Instant::now().checked_add(limit)).min();
         self
     }
 

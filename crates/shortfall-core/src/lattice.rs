@@ -20,6 +20,13 @@ pub struct Lattice {
     noisy: bool,
 }
 
+impl Default for Lattice {
+    /// The lattice of no values, to which [`with`](Self::with) adds.
+    fn default() -> Self {
+        Self { numerator: 0, denominator: 1, noisy: false }
+    }
+}
+
 impl Lattice {
     /// The coarsest lattice that holds all `values`, if there is one.
     ///
@@ -28,7 +35,7 @@ impl Lattice {
     /// assert_eq!((lattice.unit(), lattice.absorbed_noise()), (0.7, true));
     /// ```
     pub fn of(values: impl IntoIterator<Item = f64>) -> Option<Self> {
-        Self { numerator: 0, denominator: 1, noisy: false }.with(values)
+        Self::default().with(values)
     }
 
     /// The coarsest lattice that holds this one and all `values`, if there is one.
