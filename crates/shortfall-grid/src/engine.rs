@@ -1,35 +1,186 @@
 //! The entry points of the default solver.
 
-use shortfall_core::{Error, Horizon, Model, StateId};
+use shortfall_core::{Bounds, Error, Horizon, Limit, Model, StateId, expected};
 
-use crate::{Loss, Measure, Options, Plan, Solution};
+use crate::drive::{Job, Route};
+use crate::problem::{Drift, Objective, Scale, Task};
+use crate::{Curve, Entry, Loss, Measure, Options, Plan, Resolution, Solution};
 
 /// The least `loss` from each of `starts` at each of `targets`.
+///
+/// Where a goal is the only horizon, a penalty and a shortfall range over the policies that surely
+/// arrive. [`Error::NoAnswer`] says so if none does, or if the expected total is unbounded.
 pub fn optimize(
-    _: &Model,
-    _: &Horizon,
-    _: Loss,
-    _starts: &[StateId],
-    _targets: &[f64],
-    _: &Options,
+    model: &Model,
+    horizon: &Horizon,
+    loss: Loss,
+    starts: &[StateId],
+    targets: &[f64],
+    options: &Options,
 ) -> Result<Solution, Error> {
-    Err(Error::Numerical("the default solver is not built yet".into()))
+    check(model, starts, targets, options)?;
+    let mut task = Task::new(model, horizon, Objective::of_loss(loss)?, None, &options.control)?;
+    if horizon.must_arrive() && !task.objective.is_probability() {
+        task.keep_arriving_policies(starts)?;
+    }
+    Job::new(&task, starts, targets, options).run()
 }
 
 /// The `measure` of `plan` from each of `starts` at each of `targets`.
+///
+/// Where a goal is the only horizon, the expected total of a plan that may never arrive is −∞.
 pub fn evaluate(
-    _: &Model,
-    _: &Horizon,
-    _: &Plan,
-    _: Measure,
-    _starts: &[StateId],
-    _targets: &[f64],
-    _: &Options,
+    model: &Model,
+    horizon: &Horizon,
+    plan: &Plan,
+    measure: Measure,
+    starts: &[StateId],
+    targets: &[f64],
+    options: &Options,
 ) -> Result<Solution, Error> {
-    Err(Error::Numerical("the default solver is not built yet".into()))
+    check(model, starts, targets, options)?;
+    plan.check_cover(model, horizon, starts)?;
+    let plan = &plan.completed(model);
+    let options = &Options { plan: false, ..options.clone() };
+    let run = |objective, options: &Options| {
+        Job::new(
+            &Task::new(model, horizon, objective, Some(plan), &options.control)?,
+            starts,
+            targets,
+            options,
+        )
+        .run()
+    };
+    if measure == Measure::Risk {
+        return run(Objective::MISS, options);
+    }
+    if plan.rules().len() == 1 && plan.ends().next().is_none() {
+        return plain_total(model, horizon, plan, starts, targets, options);
+    }
+    let mut solution = run(Objective::TOTAL, options)?;
+    solution.entries.iter_mut().for_each(|entry| entry.value = -entry.value);
+    solution
+        .curves
+        .iter_mut()
+        .flat_map(|curve| &mut curve.points)
+        .for_each(|point| point.1 = -point.1);
+    if horizon.must_arrive() {
+        let astray = run(
+            Objective::ASTRAY,
+            &Options { tolerance: Some(SURELY), curve: None, ..options.clone() },
+        )?;
+        // Arrival is shown at the targets only, so the curves keep just their upper bounds.
+        solution
+            .curves
+            .iter_mut()
+            .flat_map(|curve| &mut curve.points)
+            .for_each(|point| point.1.lower = f64::NEG_INFINITY);
+        for (entry, astray) in solution.entries.iter_mut().zip(&astray.entries) {
+            if astray.value.lower > if astray.value.width() == 0.0 { 1e-15 } else { SURELY } {
+                entry.value = Bounds::exact(f64::NEG_INFINITY);
+            } else if astray.value.upper > 2.0 * SURELY {
+                entry.value.lower = f64::NEG_INFINITY;
+                solution.limit = solution.limit.or(Some(Limit::Precision));
+            }
+        }
+        if solution.entries.iter().all(|entry| entry.value.upper == f64::NEG_INFINITY) {
+            solution.limit = None;
+        }
+    }
+    Ok(solution)
 }
 
-/// How [`optimize`] would solve `model` over `horizon`, in a few words.
-pub fn describe(_: &Model, _: &Horizon) -> &'static str {
-    "none"
+/// Iteration cannot tell a chance of never arriving below this from none.
+const SURELY: f64 = 1e-11;
+
+/// The expected total of a plan that ignores the target and the step.
+fn plain_total(
+    model: &Model,
+    horizon: &Horizon,
+    plan: &Plan,
+    starts: &[StateId],
+    targets: &[f64],
+    options: &Options,
+) -> Result<Solution, Error> {
+    let rule: Vec<_> = model.states().map(|state| plan.rule(0).choice(state, 0.0)).collect();
+    let mut settings = expected::Settings::default();
+    settings.tolerance = Some(options.tolerance.map_or(1e-9, |tolerance| tolerance.min(1e-9)));
+    (settings.first_rule_only, settings.control) = (true, options.control.clone());
+    let totals = expected::evaluate(model, horizon, &rule, &settings)?;
+    let of_start = |&state: &StateId| {
+        let (value, choice) = (totals.values[state.index()], totals.rules[0][state.index()]);
+        targets.iter().map(move |&target| Entry { state, target, value, choice })
+    };
+    let flat = |state: StateId, (from, to): (f64, f64)| Curve {
+        state,
+        points: [from, to].map(|x| (x, totals.values[state.index()])).into(),
+    };
+    Ok(Solution {
+        entries: starts.iter().flat_map(of_start).collect(),
+        curves: options
+            .curve
+            .iter()
+            .flat_map(|&range| starts.iter().map(move |&state| flat(state, range)))
+            .collect(),
+        plan: None,
+        limit: totals.limit,
+        resolution: Resolution { step: 1.0, levels: 1, exact: true },
+    })
+}
+
+fn check(
+    model: &Model,
+    starts: &[StateId],
+    targets: &[f64],
+    options: &Options,
+) -> Result<(), Error> {
+    starts.iter().try_for_each(|&start| model.check_state(start))?;
+    let refuse = |message: String| Err(Error::Question(message));
+    if starts.is_empty() || targets.is_empty() {
+        return refuse("a question needs at least one start and one target".into());
+    }
+    let ends = options.curve.iter().flat_map(|&(from, to)| [from, to]);
+    if let Some(target) =
+        targets.iter().copied().chain(ends).find(|target| target.is_nan() || target.abs() > 1e150)
+    {
+        return refuse(format!(
+            "the target is {target:e}; give a finite number of at most 1e150 in size"
+        ));
+    }
+    if let Some((from, to)) = options.curve.filter(|(from, to)| from > to) {
+        return refuse(format!("the curve runs from {from} to {to}; give the lesser target first"));
+    }
+    let sizes = [("tolerance", options.tolerance), ("greatest step", options.max_step)];
+    match sizes.into_iter().find_map(|(name, size)| {
+        Some((name, size.filter(|size| !(size.is_finite() && *size > 0.0))?))
+    }) {
+        Some((name, size)) => refuse(format!("the {name} is {size}; give a number above 0")),
+        None => Ok(()),
+    }
+}
+
+/// How [`optimize`] would find the least risk of `model` over `horizon`, in a few words.
+pub fn describe(model: &Model, horizon: &Horizon) -> &'static str {
+    let lattice = model.lattice().filter(|_| horizon.discount() == 1.0);
+    let one_way = || {
+        let (control, scale) = (
+            Default::default(),
+            lattice.map_or(Scale::at_most(Default::default(), 1.0), Scale::exact),
+        );
+        Task::new(model, horizon, Objective::MISS, None, &control)
+            .is_ok_and(|task| Drift::find(&task, scale).is_some())
+    };
+    match lattice {
+        Some(_) if Route::needs_layers(horizon, Objective::MISS) => {
+            "backward induction, exact on the lattice"
+        }
+        None if Route::needs_layers(horizon, Objective::MISS) => {
+            "backward induction, rounded both ways"
+        }
+        None if horizon.discount() < 1.0 => "discounted sweeps, rounded both ways",
+        Some(_) if one_way() => "one pass, exact on the lattice",
+        None if one_way() => "one pass, rounded both ways",
+        Some(_) => "sweeps in both directions, exact on the lattice",
+        None => "sweeps in both directions, rounded both ways",
+    }
 }

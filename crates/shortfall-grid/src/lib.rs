@@ -1,10 +1,18 @@
-//! The engine of Shortfall: dynamic programming over states and remaining targets.
+#![doc = include_str!("../README.md")]
 
+mod choose;
 pub mod classic;
+mod drive;
 mod engine;
+mod pass;
 mod plan;
+mod problem;
 mod question;
+mod simd;
 mod solution;
+mod sweep;
+#[cfg(test)]
+mod tests;
 
 pub use engine::{describe, evaluate, optimize};
 pub use plan::{Plan, Rule};

@@ -1,6 +1,6 @@
 //! A deterministic policy in a model's own ids.
 
-use shortfall_core::{ChoiceId, Error, Model, StateId};
+use shortfall_core::{ChoiceId, Error, Horizon, Model, StateId};
 
 /// What to do in each state, by intervals of the remaining target.
 ///
@@ -115,8 +115,75 @@ impl Plan {
         &self.rules[step.min(self.rules.len() - 1)]
     }
 
+    /// The remaining targets at which some state's action changes.
+    pub(crate) fn ends(&self) -> impl Iterator<Item = f64> {
+        self.rules
+            .iter()
+            .flat_map(|rule| &rule.intervals)
+            .map(|&(end, _)| end)
+            .filter(|end| end.is_finite())
+    }
+
     /// Fails unless every rule is for the states of `model` and takes each state's own actions.
     pub fn check(&self, model: &Model) -> Result<(), Error> {
         self.rules.iter().try_for_each(|rule| rule.check(model))
+    }
+
+    /// Fails unless the plan passes [`check`](Self::check), and has an action wherever a run from
+    /// `starts` can come to before it is over, at whatever remaining target.
+    pub fn check_cover(
+        &self,
+        model: &Model,
+        horizon: &Horizon,
+        starts: &[StateId],
+    ) -> Result<(), Error> {
+        self.check(model)?;
+        starts.iter().try_for_each(|&start| model.check_state(start))?;
+        let goal = horizon.goal_mask(model)?;
+        let steps = horizon.steps().map_or(usize::MAX, |steps| steps as usize);
+        let steps = if horizon.continuation() == 0.0 { steps.min(1) } else { steps };
+        let last_rule = self.rules.len() - 1;
+        let mut seen_by_rule = vec![usize::MAX; model.state_count()];
+        let mut reached = starts.to_vec();
+        for step in 0..steps {
+            let rule = step.min(last_rule);
+            reached.retain(|state| {
+                let new = std::mem::replace(&mut seen_by_rule[state.index()], rule) != rule;
+                new && !goal[state.index()] && model.choices(*state).len() > 0
+            });
+            if reached.is_empty() {
+                break;
+            }
+            for state in std::mem::take(&mut reached) {
+                let intervals = self.rule(step).intervals(state);
+                if intervals.is_empty() {
+                    let when =
+                        if last_rule > 0 { format!(" at step {step}") } else { String::new() };
+                    return Err(Error::Policy(format!(
+                        "the policy has no action for state {:?}{when}, which a run can reach; add a row for it",
+                        model.state_name(state)
+                    )));
+                }
+                reached.extend(
+                    intervals.iter().flat_map(|&(_, choice)| model.successors(model.row(choice)).0),
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// This plan, with the first action wherever it has none.
+    pub(crate) fn completed(&self, model: &Model) -> Self {
+        let complete = |rule: &Rule| {
+            Rule::new(model.states().map(|state| {
+                let first =
+                    model.choices(state).next().filter(|_| rule.intervals(state).is_empty());
+                rule.intervals(state)
+                    .iter()
+                    .copied()
+                    .chain(first.map(|choice| (f64::INFINITY, choice)))
+            }))
+        };
+        Self { rules: self.rules.iter().map(complete).collect() }
     }
 }

@@ -1,0 +1,191 @@
+//! From the last round to the solution: entries, curves and the policy.
+
+use std::time::Duration;
+
+use shortfall_core::{ChoiceId, Control, Error, Limit, StateId};
+
+use super::Job;
+use super::layout::Route;
+use super::round::Round;
+use crate::problem::{Endings, Problem, Side, Status};
+use crate::{Curve, Entry, Options, Plan, Resolution, Rule, Solution, choose};
+
+/// Up to this much work, a tie for the first action is settled by computing the whole policy.
+const TIE_WORK: f64 = 3e7;
+/// The time that a stopped solve may still spend on its policy.
+const GRACE: Duration = Duration::from_millis(400);
+
+pub(super) fn compose(
+    job: &Job,
+    mut round: Round,
+    mut limit: Option<Limit>,
+) -> Result<Solution, Error> {
+    let task = job.task;
+    let tied = if task.plan.is_none() { best_first_choices(job, &mut round) } else { Vec::new() };
+    let mut solution = read(job, &round);
+    if job.options.plan && task.plan.is_none() {
+        let plan = match policy(job, &mut round)? {
+            Ok(plan) => plan,
+            Err(stop) => {
+                // Without the policy of the sheets, only the envelope is an upper bound that a policy achieves.
+                let lower = solution;
+                solution = read(job, &round);
+                solution
+                    .entries
+                    .iter_mut()
+                    .zip(lower.entries)
+                    .for_each(|(entry, lower)| entry.value.lower = lower.value.lower);
+                limit = Some(stop);
+                Plan::stationary(fallback(job)?)
+            }
+        };
+        solution.plan = Some(plan);
+    }
+    solution.limit = limit;
+
+    let undecided = solution.plan.is_none() && tied.iter().any(|tied| tied.len() > 1);
+    let settled = if undecided && limit.is_none() && round.layout.work <= TIE_WORK {
+        let options = Options { plan: true, curve: None, ..job.options.clone() };
+        Job::new(task, job.starts, job.targets, &options)
+            .run()
+            .ok()
+            .filter(|again| again.limit.is_none() && again.resolution == solution.resolution)
+    } else {
+        None
+    };
+    let plan = task
+        .plan
+        .or(solution.plan.as_ref())
+        .or(settled.as_ref().and_then(|settled| settled.plan.as_ref()));
+    for (index, entry) in solution.entries.iter_mut().enumerate() {
+        entry.choice = match plan {
+            _ if task.status(entry.state) != Status::Live => None,
+            Some(plan) => plan.rule(0).choice(entry.state, entry.target),
+            None => break_tie(job, entry, &tied[index])?,
+        };
+    }
+    Ok(solution)
+}
+
+/// The bounds at the targets and along the curves.
+fn read(job: &Job, round: &Round) -> Solution {
+    let entry = |(state, target)| Entry {
+        state,
+        target,
+        value: round.loss(job, state, target),
+        choice: None,
+    };
+    let curves =
+        job.options.curve.iter().flat_map(|&range| {
+            job.starts.iter().map(move |&start| curve(job, round, start, range))
+        });
+    let scale = round.layout.scale;
+    let resolution =
+        Resolution { step: scale.step(), levels: round.layout.levels() as u64, exact: scale.exact };
+    Solution {
+        entries: job.pairs().map(entry).collect(),
+        curves: curves.collect(),
+        plan: None,
+        limit: None,
+        resolution,
+    }
+}
+
+fn curve(job: &Job, round: &Round, state: StateId, (from, to): (f64, f64)) -> Curve {
+    let (scale, window, lag) =
+        (round.layout.scale, &round.layout.window, round.layout.shifts(Side::Upper).lag(state));
+    let (first, last) = (scale.floor(from), scale.ceil(to));
+    let ending = scale.floor(job.task.model.terminal_reward(state));
+    let varying = if job.task.status(state) == Status::Live {
+        window.start + lag - 1..window.end + lag + 1
+    } else {
+        ending..ending + 2
+    };
+    let inner = varying.start.max(first + 1)..varying.end.min(last);
+    let mut points: Vec<(f64, _)> = Vec::new();
+    for level in [first].into_iter().chain(inner).chain((last > first).then_some(last)) {
+        let point = (scale.value(level), round.loss(job, state, scale.value(level)));
+        match &mut points[..] {
+            [.., before, latest] if before.1 == point.1 && latest.1 == point.1 => *latest = point,
+            _ => points.push(point),
+        }
+    }
+    Curve { state, points }
+}
+
+/// For each start and target, the first choices that achieve the upper bound.
+fn best_first_choices(job: &Job, round: &mut Round) -> Vec<Vec<ChoiceId>> {
+    if !round.first_choices.is_empty() {
+        return std::mem::take(&mut round.first_choices);
+    }
+    let problem = round.problem(Side::Upper);
+    let endings = Endings::new(&problem);
+    let best = |(start, target)| match round.sheets.last() {
+        Some(sheet) if job.task.choices(start).nth(1).is_some() => {
+            choose::best_at(&problem, &endings, sheet, start, problem.shifts.level(start, target))
+        }
+        _ => job.task.choices(start).collect(),
+    };
+    job.pairs().map(best).collect()
+}
+
+/// The one of `tied` that promises the better total, without computing the policy.
+fn break_tie(job: &Job, entry: &Entry, tied: &[ChoiceId]) -> Result<Option<ChoiceId>, Error> {
+    let (task, model) = (job.task, job.task.model);
+    if tied.len() < 2 {
+        return Ok(tied.first().copied());
+    }
+    // Until a goal, the expected totals can cost more than the risk did. They are worth it once nothing else counts.
+    let decided =
+        !task.objective.is_probability() || entry.value.upper == 0.0 || entry.value.lower == 1.0;
+    if (decided || !task.horizon.must_arrive()) && task.control.stop().is_none() {
+        return Ok(task
+            .baseline()?
+            .ranking(task, entry.state)
+            .into_iter()
+            .find(|choice| tied.contains(choice)));
+    }
+    let moves = |choice| model.outcomes(choice).any(|outcome| outcome.next != entry.state);
+    let pays = |choice| model.outcomes(choice).any(|outcome| outcome.reward != 0.0);
+    let merit = |&choice: &ChoiceId| (moves(choice), pays(choice), model.mean_reward(choice));
+    Ok(tied
+        .iter()
+        .copied()
+        .reduce(|best, other| if merit(&other) > merit(&best) { other } else { best }))
+}
+
+/// A rule that achieves the upper envelope.
+fn fallback(job: &Job) -> Result<Rule, Error> {
+    let (task, baseline) = (job.task, job.task.baseline()?);
+    let choice = |state: StateId| baseline.rule[state.index()].or(task.model.choices(state).next());
+    Ok(Rule::plain(
+        task.model
+            .states()
+            .map(|state| choice(state).filter(|_| task.status(state) != Status::Ended)),
+    ))
+}
+
+/// The policy that achieves the upper bound of `round`, whose sheets it uses up.
+fn policy(job: &Job, round: &mut Round) -> Result<Result<Plan, Limit>, Error> {
+    let upper = std::mem::take(&mut round.sheets).pop();
+    let Some(sheet) = upper else { return Ok(Ok(Plan::stationary(fallback(job)?))) };
+    if let Route::Layers(schedule) = &round.layout.route {
+        let mut rules = std::mem::take(&mut round.rules);
+        if !schedule.ends || rules.is_empty() {
+            rules.push(fallback(job)?);
+        }
+        return Plan::by_step(rules).map(Ok);
+    }
+    let sign = if let Route::Pass(sign) = round.layout.route { Some(sign) } else { None };
+    let baseline = job.task.baseline()?;
+    // A solve that was stopped still hands over its policy, if that takes no more than a moment.
+    let control = match job.task.control.stop() {
+        Some(_) => Control::default().with_time_limit(GRACE),
+        None => job.task.control.clone(),
+    };
+    let task = &job.task.under(&control);
+    let problem = Problem { task, ..round.problem(Side::Upper) };
+    Ok(choose::rule(&problem, baseline, sheet, sign, job.options.smooth)
+        .map(Plan::stationary)
+        .map_err(|stop| job.task.control.stop().unwrap_or(stop)))
+}

@@ -1,0 +1,266 @@
+//! One solve of one layout.
+
+use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
+
+use super::Job;
+use super::boundary::{self, first_sheet};
+use super::layout::{Layout, Route};
+use crate::choose::{self, ByStep};
+use crate::problem::{Envelope, Problem, Sheet, Side, Status, Table};
+use crate::sweep::layers::{self, Schedule};
+use crate::sweep::stationary::{self, Aim};
+use crate::{Rule, pass};
+
+/// Bounds on the loss at every state and level.
+pub(super) struct Round<'a> {
+    pub(super) layout: Layout<'a>,
+    pub(super) envelope: Envelope,
+    /// The lower and the upper bound; one sheet where they agree; none where only the envelope is known.
+    pub(super) sheets: Vec<Sheet>,
+    /// How far the truth may lie above a single sheet.
+    slack: f64,
+    /// From backward induction: the best first choices of each start and target, and the rules if asked for.
+    pub(super) first_choices: Vec<Vec<ChoiceId>>,
+    pub(super) rules: Vec<Rule>,
+    /// Why the solve was cut short.
+    pub(super) limit: Option<Limit>,
+}
+
+/// Runs `work` for both sides at once, or only for the upper one.
+fn by_side<T: Send>(one_sided: bool, work: impl Fn(Side) -> T + Sync) -> Vec<T> {
+    if one_sided {
+        return vec![work(Side::Upper)];
+    }
+    <[T; 2]>::from(rayon::join(|| work(Side::Lower), || work(Side::Upper))).into()
+}
+
+impl<'a> Round<'a> {
+    /// Solves `layout`. If that is cut short, whichever of it and the `earlier` round is narrower comes back.
+    pub(super) fn solve(
+        job: &Job,
+        layout: Layout<'a>,
+        mut earlier: Option<Self>,
+    ) -> Result<Self, Error> {
+        let envelope = boundary::envelope(job, &layout)?;
+        let (sheets, first_choices, rules) = (Vec::new(), Vec::new(), Vec::new());
+        let mut round =
+            Self { layout, envelope, sheets, slack: 0.0, first_choices, rules, limit: None };
+        let starts_from_envelope =
+            !matches!(round.layout.route, Route::Pass(_)) || job.task.plan.is_none();
+        match round.layout.route {
+            _ if starts_from_envelope && !round.envelope.is_finite() => round.give_up(job),
+            Route::Pass(sign) => round.pass(job, sign)?,
+            Route::Sweeps => round.sweep(job, earlier.take()),
+            Route::Layers(_) => round.step_back(job),
+            Route::SweepsThenLayers(_) => {
+                round.sweep(job, None);
+                round.step_back(job);
+            }
+        }
+        Ok(match earlier {
+            Some(earlier)
+                if round.limit.is_some()
+                    && earlier.excess_at(job, false) < round.excess_at(job, false) =>
+            {
+                Self { limit: round.limit, ..earlier }
+            }
+            _ => round,
+        })
+    }
+
+    fn give_up(&mut self, job: &Job) {
+        self.sheets.clear();
+        self.limit = self.limit.or(job.options.control.stop()).or(Some(Limit::Precision));
+    }
+
+    pub(super) fn problem(&self, side: Side) -> Problem<'_> {
+        self.layout.problem(side, &self.envelope)
+    }
+
+    fn pass(&mut self, job: &Job, sign: i64) -> Result<(), Error> {
+        let Layout { window, kept: (levels, states), below, above, .. } = &self.layout;
+        let (level, beyond) =
+            if sign > 0 { (window.start - 1, above) } else { (window.end, below) };
+        let known = boundary::before_pass(&self.problem(Side::Upper), sign, level)?;
+        let (one_sided, slack) = (
+            self.layout.is_one_sided(),
+            known.iter().map(|bounds| bounds.width()).fold(0.0, f64::max),
+        );
+        if !slack.is_finite() {
+            self.give_up(job);
+            return Ok(());
+        }
+        let solved = by_side(one_sided, |side| {
+            let boundary = known.iter().map(|bounds| {
+                if one_sided { bounds.lower } else { side.pick(bounds.lower, bounds.upper) }
+            });
+            let (window, beyond, starts) =
+                (window.clone(), beyond.clone(), states.as_ref().map(|_| job.starts.to_vec()));
+            let table = match states {
+                Some(states) => Table::of_some(states.clone(), levels.clone()),
+                None => Table::of_all(known.len(), levels.clone()),
+            };
+            pass::solve(
+                &self.problem(side),
+                pass::Course { sign, window, boundary: boundary.collect(), beyond, starts },
+                table,
+            )
+        });
+        self.slack = if one_sided { slack } else { 0.0 };
+        self.limit = solved.iter().find_map(|(_, limit)| *limit);
+        self.sheets = solved.into_iter().map(|(sheet, _)| sheet).collect();
+        Ok(())
+    }
+
+    fn sweep(&mut self, job: &Job, earlier: Option<Self>) {
+        let problems = Side::BOTH.map(|side| self.problem(side));
+        let sheets = Side::BOTH.map(|side| {
+            let coarse = earlier.as_ref().filter(|earlier| {
+                earlier.sheets.len() == 2 && matches!(earlier.layout.route, Route::Sweeps)
+            });
+            let coarse =
+                coarse.map(|earlier| (earlier.problem(side), &earlier.sheets[side as usize]));
+            let coarse = coarse.as_ref().map(|(problem, sheet)| (problem, *sheet));
+            first_sheet(&problems[side as usize], &self.layout, self.layout.window.clone(), coarse)
+        });
+        drop(earlier);
+        let exact = self.layout.scale.exact;
+        let gaps = self
+            .asked(job, &[&sheets[0], &sheets[1]])
+            .map(|value| job.allowed_gap(value, exact))
+            .fold(f64::INFINITY, f64::min);
+        // A policy or a curve is about every level, and earlier rules read them all.
+        let everywhere = matches!(self.layout.route, Route::SweepsThenLayers(_))
+            || job.options.plan
+            || job.options.curve.is_some();
+        let content = |sheets: [&Sheet; 2]| {
+            !everywhere
+                && self.asked(job, &sheets).all(|value| {
+                    value.width() <= job.allowed_gap(value, exact) * if exact { 0.1 } else { 1.0 }
+                })
+        };
+        let (sheets, limit) =
+            stationary::narrow(&problems, sheets, Aim { gap: gaps, rough: !exact }, content);
+        (self.sheets, self.limit) = (sheets.into(), limit);
+    }
+
+    fn step_back(&mut self, job: &Job) {
+        let tails: Vec<_> =
+            self.sheets.drain(..).map(|sheet| std::sync::Mutex::new(Some(sheet))).collect();
+        let (Route::Layers(schedule) | Route::SweepsThenLayers(schedule)) = &self.layout.route
+        else {
+            return;
+        };
+        let solved = by_side(self.layout.is_one_sided(), |side| {
+            let tail = tails.get(side as usize).and_then(|tail| tail.lock().ok()?.take());
+            self.induce(job, schedule, side, tail)
+        });
+        match solved.into_iter().collect::<Result<Vec<_>, Limit>>() {
+            Ok(solved) => {
+                for (sheet, first_choices, rules) in solved {
+                    self.sheets.push(sheet);
+                    (self.first_choices, self.rules) = (first_choices, rules);
+                }
+            }
+            Err(limit) => self.limit = Some(limit),
+        }
+    }
+
+    /// Backward induction on one side, from `tail` or else from the envelope.
+    fn induce(
+        &self,
+        job: &Job,
+        schedule: &Schedule,
+        side: Side,
+        tail: Option<Sheet>,
+    ) -> Result<Induced, Limit> {
+        let problem = self.problem(side);
+        let last = tail.unwrap_or_else(|| {
+            let objective = layers::objective_at(&problem, schedule.steps());
+            let envelope = &Envelope::of_any_policy(job.task, objective);
+            let window = schedule.windows[schedule.steps()].clone();
+            first_sheet(&Problem { objective, envelope, ..problem }, &self.layout, window, None)
+        });
+        let chooses = side == Side::Upper && job.task.plan.is_none();
+        let (mut by_step, mut first_choices) =
+            (ByStep::new(schedule, job.options.smooth), Vec::new());
+        let sheet = layers::solve(&problem, schedule, last, |layer| {
+            if chooses && layer.step == 0 {
+                let level = |start, target| {
+                    problem
+                        .shifts
+                        .level(start, target)
+                        .clamp(layer.window.start, layer.window.end - 1)
+                };
+                let best = |(start, target)| {
+                    choose::best_at(
+                        layer.problem,
+                        layer.endings,
+                        &layer.sweeper.sheet,
+                        start,
+                        level(start, target),
+                    )
+                };
+                first_choices = job.pairs().map(best).collect();
+            }
+            if chooses && job.options.plan { by_step.visit(layer) } else { Ok(()) }
+        })?;
+        by_step.rules.reverse();
+        Ok((sheet, first_choices, by_step.rules))
+    }
+
+    /// The loss from `state` at `target`.
+    pub(super) fn loss(&self, job: &Job, state: StateId, target: f64) -> Bounds {
+        self.loss_by(job, &self.sheets.iter().collect::<Vec<_>>(), state, target)
+    }
+
+    fn loss_by(&self, job: &Job, sheets: &[&Sheet], state: StateId, target: f64) -> Bounds {
+        let (task, objective) = (job.task, job.task.objective);
+        match task.status(state) {
+            Status::Ended => {
+                return Bounds::exact(objective.at_end(target, task.model.terminal_reward(state)));
+            }
+            Status::Lost => return Bounds::exact(objective.lost),
+            Status::Live => {}
+        }
+        let [lower, upper] = Side::BOTH.map(|side| {
+            let problem = self.problem(side);
+            let level = problem.shifts.level(state, target);
+            match side.pick(sheets.first(), sheets.last()) {
+                Some(sheet) => sheet.get(&problem, state, level) + side.pick(0.0, self.slack),
+                None => self.envelope.bound(&problem, state, level),
+            }
+        });
+        let bounds = Bounds::new(lower, upper);
+        match objective.reward {
+            0.0 => {
+                bounds.clamped(0.0, if objective.is_probability() { 1.0 } else { f64::INFINITY })
+            }
+            _ => bounds,
+        }
+    }
+
+    fn asked(&self, job: &Job, sheets: &[&Sheet]) -> impl Iterator<Item = Bounds> {
+        job.pairs().map(move |(start, target)| self.loss_by(job, sheets, start, target))
+    }
+
+    /// How many times wider than allowed the widest gap at the targets is.
+    pub(super) fn excess(&self, job: &Job) -> f64 {
+        self.excess_at(job, self.layout.scale.exact)
+    }
+
+    /// The same, under the tolerance of an `exact` problem or of a rounded one.
+    pub(super) fn excess_at(&self, job: &Job, exact: bool) -> f64 {
+        let excess = |value: Bounds| {
+            if value.width().is_finite() {
+                value.width() / job.allowed_gap(value, exact)
+            } else {
+                f64::MAX
+            }
+        };
+        self.asked(job, &self.sheets.iter().collect::<Vec<_>>()).map(excess).fold(0.0, f64::max)
+    }
+}
+
+/// The sheet of step 0, the best first choices, and the rules.
+type Induced = (Sheet, Vec<Vec<ChoiceId>>, Vec<Rule>);

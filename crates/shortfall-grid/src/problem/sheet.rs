@@ -1,0 +1,125 @@
+//! Computed losses, and how they extend beyond their window.
+
+use shortfall_core::StateId;
+
+use super::{Problem, Side, Span};
+
+/// W(s, j) for some states and a span of levels, one line a state.
+#[derive(Clone, Debug)]
+pub(crate) struct Table {
+    /// The states that have a line, in order; empty if all do.
+    states: Vec<StateId>,
+    pub(crate) levels: Span,
+    pub(crate) values: Vec<f64>,
+}
+
+impl Table {
+    pub(crate) fn of_all(state_count: usize, levels: Span) -> Self {
+        Self {
+            states: Vec::new(),
+            values: vec![0.0; state_count * (levels.end - levels.start) as usize],
+            levels,
+        }
+    }
+
+    /// A table for `states`, which are in order and not empty.
+    pub(crate) fn of_some(states: Vec<StateId>, levels: Span) -> Self {
+        Self { values: Self::of_all(states.len(), levels.clone()).values, states, levels }
+    }
+
+    #[inline]
+    pub(crate) fn width(&self) -> usize {
+        (self.levels.end - self.levels.start) as usize
+    }
+
+    fn position(&self, state: StateId) -> Option<usize> {
+        if self.states.is_empty() {
+            Some(state.index())
+        } else {
+            self.states.binary_search(&state).ok()
+        }
+    }
+
+    #[inline]
+    pub(crate) fn line(&self, state: StateId) -> Option<&[f64]> {
+        self.position(state).map(|line| &self.values[line * self.width()..][..self.width()])
+    }
+
+    #[inline]
+    pub(crate) fn line_mut(&mut self, state: StateId) -> Option<&mut [f64]> {
+        let width = self.width();
+        self.position(state).map(|line| &mut self.values[line * width..][..width])
+    }
+
+    pub(crate) fn lines_mut(&mut self) -> impl Iterator<Item = (StateId, &mut [f64])> {
+        let (width, states) = (self.width(), &self.states);
+        let state = |line: usize| states.get(line).copied().unwrap_or(StateId::new(line));
+        self.values.chunks_mut(width).enumerate().map(move |(line, values)| (state(line), values))
+    }
+}
+
+/// What lies beyond one end of a window.
+#[derive(Clone, Debug)]
+pub(crate) enum Edge {
+    /// A zone with these losses, by state, at its first level.
+    Known(Vec<f64>),
+    /// The end itself lies in a zone, so its losses hold beyond it.
+    Flat,
+    /// Only the envelope is known, and that a least loss rises with the target.
+    Open,
+}
+
+/// One bound on the loss, at every level.
+#[derive(Clone, Debug)]
+pub(crate) struct Sheet {
+    pub(crate) table: Table,
+    /// The levels of the table that hold values; not empty.
+    pub(crate) window: Span,
+    pub(crate) below: Edge,
+    pub(crate) above: Edge,
+}
+
+impl Sheet {
+    /// The bound of `problem` on the cell at `level` of `state`.
+    pub(crate) fn get(&self, problem: &Problem, state: StateId, level: i64) -> f64 {
+        let envelope = || problem.envelope.bound(problem, state, level);
+        let Some(line) = self.table.line(state) else { return envelope() };
+        let nearest = level.clamp(self.window.start, self.window.end - 1);
+        let value = line[(nearest - self.table.levels.start) as usize];
+        if nearest == level {
+            return value;
+        }
+        let above = level > nearest;
+        let rise = |from: i64| if above { problem.slope() * (level - from) as f64 } else { 0.0 };
+        match if above { &self.above } else { &self.below } {
+            Edge::Known(values) => values[state.index()] + rise(self.window.end),
+            Edge::Flat => value + rise(nearest),
+            Edge::Open => match problem.side {
+                Side::Lower if problem.monotone() && above && !problem.objective.linear => {
+                    envelope().max(value)
+                }
+                Side::Upper if problem.monotone() && !above => envelope().min(value),
+                _ => envelope(),
+            },
+        }
+    }
+}
+
+/// Fills `out` with `value` from level `first` on. A stretch that `rises` and has equal ends is filled at once.
+pub(crate) fn fill_rising(
+    out: &mut [f64],
+    first: i64,
+    value: &impl Fn(i64) -> f64,
+    rises: &impl Fn(i64, i64) -> bool,
+) {
+    let last = first + out.len() as i64 - 1;
+    if out.len() <= 4 {
+        out.iter_mut().zip(first..).for_each(|(out, level)| *out = value(level));
+    } else if rises(first, last) && value(first) == value(last) {
+        out.fill(value(first));
+    } else {
+        let (low, high) = out.split_at_mut(out.len() / 2);
+        fill_rising(high, first + low.len() as i64, value, rises);
+        fill_rising(low, first, value, rises);
+    }
+}

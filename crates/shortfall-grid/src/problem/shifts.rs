@@ -1,0 +1,152 @@
+//! Rewards in levels, with what choices have in common factored out.
+//!
+//! A choice is a base shift and a pattern: next states, probabilities and offsets from the base.
+//! In inventory and queueing models many choices share a pattern, whose sum is then computed once.
+
+use foldhash::HashMap;
+use shortfall_core::{ChoiceId, Model, Rewards, RowId, StateId};
+
+use super::{Drift, Scale, Side, Task};
+
+/// One outcome of a pattern or a choice.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Term {
+    pub(crate) next: StateId,
+    pub(crate) probability: f64,
+    pub(crate) shift: i64,
+}
+
+/// The shifts of every choice that can be taken.
+pub(crate) struct Shifts<'a> {
+    model: &'a Model,
+    pub(crate) scale: Scale,
+    lags: Vec<i64>,
+    base: Vec<i64>,
+    /// The model's rows are the patterns without offsets; the others are numbered after them.
+    pattern: Vec<u32>,
+    uneven: Vec<(RowId, Box<[i64]>)>,
+    /// The least and the greatest shift, with 0 between them.
+    pub(crate) range: (i64, i64),
+    /// Whether any reward lies between two levels.
+    pub(crate) rounded: bool,
+}
+
+impl<'a> Shifts<'a> {
+    /// Offsets have the sign of the drift, and are not negative without one.
+    pub(crate) fn new(task: &Task<'a>, scale: Scale, side: Side, drift: Option<&Drift>) -> Self {
+        let model = task.model;
+        let (base, pattern) = (vec![0; model.choice_count()], vec![0; model.choice_count()]);
+        let lags = drift.map_or(Vec::new(), |drift| drift.lags.clone());
+        let mut shifts = Self {
+            model,
+            scale,
+            lags,
+            base,
+            pattern,
+            uneven: Vec::new(),
+            range: (0, 0),
+            rounded: false,
+        };
+        let falling = drift.is_some_and(|drift| drift.sign < 0);
+        let mut known: HashMap<(RowId, Box<[i64]>), u32> = HashMap::default();
+        let mut each = Vec::new();
+        for state in model.states() {
+            for choice in task.choices(state) {
+                shifts.measure(state, choice, side, &mut each);
+                let (least, most) = each
+                    .iter()
+                    .fold((each[0], each[0]), |(a, b), &shift| (a.min(shift), b.max(shift)));
+                let (base, row) = (if falling { most } else { least }, model.row(choice));
+                shifts.range = (shifts.range.0.min(least), shifts.range.1.max(most));
+                shifts.base[choice.index()] = base;
+                shifts.pattern[choice.index()] = if least == most {
+                    row.index() as u32
+                } else {
+                    let fresh = (model.row_count() + known.len()) as u32;
+                    *known
+                        .entry((row, each.iter().map(|shift| shift - base).collect()))
+                        .or_insert(fresh)
+                };
+            }
+        }
+        let mut uneven: Vec<_> = known.into_iter().collect();
+        uneven.sort_unstable_by_key(|&(_, pattern)| pattern);
+        Self { uneven: uneven.into_iter().map(|(key, _)| key).collect(), ..shifts }
+    }
+
+    /// Fills `each` with the shifts of the outcomes of `choice`, or with the one that they share.
+    fn measure(&mut self, state: StateId, choice: ChoiceId, side: Side, each: &mut Vec<i64>) {
+        let (scale, lags) = (self.scale, &self.lags);
+        let mut level = |reward: f64| {
+            self.rounded =
+                self.rounded || (!scale.exact && scale.floor(reward) != scale.ceil(reward));
+            scale.reward(reward, side)
+        };
+        let lag = |state: StateId| lags.get(state.index()).copied().unwrap_or(0);
+        each.clear();
+        match self.model.rewards(choice) {
+            Rewards::Same(reward) if lags.is_empty() => each.push(level(reward)),
+            _ => each.extend(
+                self.model.outcomes(choice).map(|to| level(to.reward) + lag(to.next) - lag(state)),
+            ),
+        }
+    }
+
+    /// The true level of `state` is its level here plus this.
+    #[inline]
+    pub(crate) fn lag(&self, state: StateId) -> i64 {
+        self.lags.get(state.index()).copied().unwrap_or(0)
+    }
+
+    /// The level of `state` whose cell holds `target`.
+    pub(crate) fn level(&self, state: StateId, target: f64) -> i64 {
+        self.scale.ceil(target) - self.lag(state)
+    }
+
+    #[inline]
+    pub(crate) fn base(&self, choice: ChoiceId) -> i64 {
+        self.base[choice.index()]
+    }
+
+    #[inline]
+    pub(crate) fn pattern(&self, choice: ChoiceId) -> u32 {
+        self.pattern[choice.index()]
+    }
+
+    pub(crate) fn pattern_count(&self) -> usize {
+        self.model.row_count() + self.uneven.len()
+    }
+
+    /// The outcomes of `pattern`, with their offsets as shifts.
+    #[inline]
+    pub(crate) fn offsets(&self, pattern: u32) -> impl ExactSizeIterator<Item = Term> + Clone {
+        let (row, offsets) = match (pattern as usize).checked_sub(self.model.row_count()) {
+            Some(uneven) => (self.uneven[uneven].0, &*self.uneven[uneven].1),
+            None => (RowId::new(pattern as usize), &[][..]),
+        };
+        let (next, probabilities) = self.model.successors(row);
+        let terms = next.iter().zip(probabilities).enumerate();
+        terms.map(|(i, (&next, &probability))| Term {
+            next,
+            probability,
+            shift: offsets.get(i).copied().unwrap_or(0),
+        })
+    }
+
+    /// The outcomes of `choice`.
+    #[inline]
+    pub(crate) fn terms(&self, choice: ChoiceId) -> impl ExactSizeIterator<Item = Term> + Clone {
+        let base = self.base(choice);
+        self.offsets(self.pattern(choice))
+            .map(move |term| Term { shift: term.shift + base, ..term })
+    }
+
+    /// How many choices of `task` have each pattern.
+    pub(crate) fn uses(&self, task: &Task) -> Vec<u32> {
+        let mut uses = vec![0; self.pattern_count()];
+        for choice in task.model.states().flat_map(|state| task.choices(state)) {
+            uses[self.pattern(choice) as usize] += 1;
+        }
+        uses
+    }
+}

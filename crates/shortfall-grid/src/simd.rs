@@ -1,0 +1,70 @@
+//! Vector instructions, chosen at run time.
+//!
+//! The kernels are plain loops over fixed-size arrays, compiled once for each instruction set. They
+//! multiply and add separately and in a fixed order, so every set gives the same bits.
+
+use pulp::{Arch, Simd, WithSimd};
+
+/// A kernel. `run`, and all that it calls in its inner loops, must be inlined.
+pub(crate) trait Kernel {
+    type Output;
+
+    fn run(self) -> Self::Output;
+}
+
+struct Dispatched<K>(K);
+
+impl<K: Kernel> WithSimd for Dispatched<K> {
+    type Output = K::Output;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> K::Output {
+        self.0.run()
+    }
+}
+
+/// Runs `kernel` with the widest instructions that the processor has.
+#[inline]
+pub(crate) fn dispatch<K: Kernel>(kernel: K) -> K::Output {
+    #[cfg(test)]
+    if PORTABLE.get() {
+        return Arch::Scalar.dispatch(Dispatched(kernel));
+    }
+    Arch::new().dispatch(Dispatched(kernel))
+}
+
+#[cfg(test)]
+thread_local! {
+    /// Makes this thread use the portable kernels.
+    pub(crate) static PORTABLE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// `start + Σ weight · source[place..][..WIDTH]`, over the places and their weights.
+#[inline(always)]
+pub(crate) fn weighted_sum<const WIDTH: usize>(
+    start: f64,
+    places: &[u32],
+    weights: &[f64],
+    source: &[f64],
+) -> [f64; WIDTH] {
+    let mut sum = [start; WIDTH];
+    for (&place, &weight) in places.iter().zip(weights) {
+        let values = &source[place as usize..place as usize + WIDTH];
+        for lane in 0..WIDTH {
+            sum[lane] += weight * values[lane];
+        }
+    }
+    sum
+}
+
+/// The smaller number, as one instruction. No kernel meets a NaN.
+#[inline(always)]
+pub(crate) fn least(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+/// The greater number, as one instruction.
+#[inline(always)]
+pub(crate) fn greatest(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}

@@ -1,0 +1,164 @@
+//! From W to G: discounting the remaining target, and adding the runs that end.
+
+use shortfall_core::StateId;
+
+use super::{overlap, pieces};
+use crate::problem::{Ending, Problem, Sheet, Span, fill_rising};
+
+/// The first and the last cell of W that the cell `level` of G can lead to.
+fn cells(problem: &Problem, level: i64) -> (i64, i64) {
+    (problem.discounted(level - i64::from(problem.straddles())).0, problem.discounted(level).1)
+}
+
+/// The loss of the runs that end, which rises with the level: at the low or the high end of what a cell covers.
+fn ended(problem: &Problem, ending: &Ending, level: i64) -> f64 {
+    ending.at(level - problem.side.pick(i64::from(problem.straddles()), 0))
+}
+
+/// G of `state` at `level`.
+pub(crate) fn arrival(
+    problem: &Problem,
+    ending: &Ending,
+    sheet: &Sheet,
+    state: StateId,
+    level: i64,
+) -> f64 {
+    if ending.go == 0.0 {
+        return ended(problem, ending, level);
+    }
+    let (first, last) = cells(problem, level);
+    let get = |level| sheet.get(problem, state, level);
+    let onward = if problem.monotone() {
+        get(problem.side.pick(first, last))
+    } else {
+        // Beyond the window a bound is flat or rises, so one level on each side stands for the rest.
+        let near = overlap(&(first..last), &(sheet.window.start - 1..sheet.window.end + 1));
+        near.chain([first]).map(get).fold(get(last), problem.side.looser())
+    };
+    ended(problem, ending, level) + ending.go * onward
+}
+
+/// Computes whole lines of G.
+pub(super) struct Arrivals {
+    pub(super) levels: Span,
+    /// [`cells`] for each level; empty where each leads to itself.
+    cells: Vec<(i64, i64)>,
+}
+
+impl Arrivals {
+    pub(super) fn new(problem: &Problem, levels: Span) -> Self {
+        let moves = problem.task.horizon.discount() < 1.0 || problem.straddles();
+        let cells = if moves {
+            levels.clone().map(|level| cells(problem, level)).collect()
+        } else {
+            Vec::new()
+        };
+        Self { levels, cells }
+    }
+
+    /// The first level whose cells do not satisfy `before`.
+    fn search(&self, before: impl Fn(&(i64, i64)) -> bool) -> i64 {
+        self.levels.start + self.cells.partition_point(before) as i64
+    }
+
+    /// The levels that lead only to cells in `window`.
+    fn inside(&self, window: &Span) -> Span {
+        if self.cells.is_empty() {
+            return window.clone();
+        }
+        self.search(|cells| cells.0 < window.start)..self.search(|cells| cells.1 < window.end)
+    }
+
+    /// The levels that depend on the cells `changed`. Those beyond the window depend on its ends.
+    pub(super) fn affected(&self, window: &Span, changed: &Span) -> Span {
+        if changed.is_empty() {
+            return 0..0;
+        }
+        let near = if self.cells.is_empty() {
+            changed.clone()
+        } else {
+            self.search(|cells| cells.1 < changed.start)..self.search(|cells| cells.0 < changed.end)
+        };
+        let start = if changed.start == window.start { self.levels.start } else { near.start };
+        start..if changed.end == window.end { self.levels.end } else { near.end }
+    }
+
+    /// Writes G of `state` on `levels` into its `line`.
+    #[inline]
+    pub(super) fn fill(
+        &self,
+        problem: &Problem,
+        ending: &Ending,
+        sheet: &Sheet,
+        state: StateId,
+        levels: Span,
+        line: &mut [f64],
+    ) {
+        let levels = overlap(&levels, &self.levels);
+        if levels.is_empty() {
+            return;
+        }
+        let mut inside = overlap(&levels, &self.inside(&sheet.window));
+        if inside.is_empty() || ending.go == 0.0 {
+            inside = levels.end..levels.end;
+        }
+        let place = |levels: &Span| {
+            (levels.start - self.levels.start) as usize..(levels.end - self.levels.start) as usize
+        };
+        for outside in [levels.start..inside.start, inside.end..levels.end] {
+            fill_rising(
+                &mut line[place(&outside)],
+                outside.start,
+                &|level| arrival(problem, ending, sheet, state, level),
+                &self.beyond(sheet, ending),
+            );
+        }
+        let Some(losses) = sheet.table.line(state) else { return };
+        let (origin, go) = (sheet.table.levels.start, ending.go);
+        let at = |cell: i64| (cell - origin) as usize;
+        for piece in pieces(inside, 256) {
+            let out = &mut line[place(&piece)];
+            let flat = ending.flat(piece.start - 1..piece.end);
+            let base = flat.unwrap_or(0.0);
+            if self.cells.is_empty() {
+                out.iter_mut()
+                    .zip(&losses[at(piece.start)..])
+                    .for_each(|(out, loss)| *out = base + go * loss);
+            } else {
+                let pairs = out.iter_mut().zip(&self.cells[place(&piece)]);
+                if problem.monotone() {
+                    pairs.for_each(|(out, &(first, last))| {
+                        *out = base + go * losses[at(problem.side.pick(first, last))]
+                    });
+                } else {
+                    let extreme = problem.side.looser();
+                    let over = |first, last| {
+                        losses[at(first)..at(last)].iter().copied().fold(losses[at(last)], extreme)
+                    };
+                    pairs.for_each(|(out, &(first, last))| *out = base + go * over(first, last));
+                }
+            }
+            if flat.is_none() {
+                out.iter_mut()
+                    .zip(piece)
+                    .for_each(|(out, level)| *out += ended(problem, ending, level));
+            }
+        }
+    }
+
+    /// A test for levels on which G cannot fall: those that read no cell of the window.
+    fn beyond<'a>(
+        &'a self,
+        sheet: &'a Sheet,
+        ending: &'a Ending,
+    ) -> impl Fn(i64, i64) -> bool + 'a {
+        let cells = |level: i64| {
+            self.cells.get((level - self.levels.start) as usize).copied().unwrap_or((level, level))
+        };
+        move |first, last| {
+            ending.go == 0.0
+                || cells(last).1 < sheet.window.start
+                || cells(first).0 >= sheet.window.end
+        }
+    }
+}

@@ -1,0 +1,217 @@
+//! The kernels against each other, on models too large for the exact oracle: wide blocks, long
+//! histories, several chunks, large knots.
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use shortfall_core::{Control, Horizon, Limit, Model, ModelBuilder, StateId};
+
+use crate::{Loss, Measure, Options, Solution, evaluate, optimize};
+
+const START: [StateId; 1] = [StateId::new(0)];
+
+/// Three actions a state over a pool of shared rows, with rewards from `rewards`, half of them by outcome.
+fn model(states: usize, rewards: &[i32], seed: u64) -> Model {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let reward = |rng: &mut ChaCha8Rng| f64::from(rewards[rng.random_range(0..rewards.len())]);
+    let row =
+        |_| [0.1, 0.2, 0.3, 0.15, 0.25].map(|p| (rng.random_range(0..states), p, reward(&mut rng)));
+    let rows: Vec<_> = (0..states.div_ceil(2)).map(row).collect();
+    let mut builder = ModelBuilder::new();
+    (0..states).for_each(|state| _ = builder.state(&state.to_string()));
+    for (state, action) in
+        (0..states).flat_map(|state| ["a", "b", "c"].map(|action| (state, action)))
+    {
+        let (row, base, uneven) =
+            (rows[rng.random_range(0..rows.len())], reward(&mut rng), rng.random());
+        for (next, probability, extra) in row {
+            let reward = if uneven { base + extra } else { base };
+            builder.add(&state.to_string(), action, &next.to_string(), probability, reward);
+        }
+    }
+    let ends = (0..states).step_by(3).map(|state| (StateId::new(state), reward(&mut rng)));
+    builder.build().unwrap().with_terminal_rewards(ends).unwrap()
+}
+
+fn solve(model: &Model, horizon: &Horizon, loss: Loss, target: f64, plan: bool) -> Solution {
+    let solution =
+        optimize(model, horizon, loss, &START, &[target], &Options { plan, ..Options::default() })
+            .unwrap();
+    assert_eq!(solution.limit, None);
+    solution
+}
+
+/// Gains, losses, and both, each with delays for every block width, with and without free steps.
+fn cases() -> Vec<(Model, f64)> {
+    let gains: [&[i32]; 3] = [&[1, 2, 3, 5, 9, 40, 70], &[0, 0, 1, 6, 35], &[33, 50, 400]];
+    let mut cases = Vec::new();
+    for (seed, rewards) in (0..).zip(gains) {
+        let gaining = model(12, rewards, seed);
+        cases.push((gaining.map_rewards(|reward| -reward).unwrap(), -150.0));
+        cases.push((gaining, 150.0));
+    }
+    cases
+        .extend([(model(9, &[-3, -1, 0, 2, 4], 7), 6.0), (model(5, &[-90, -70, 65, 80], 8), 30.0)]);
+    cases
+}
+
+#[test]
+fn a_stationary_solve_agrees_with_backward_induction() {
+    // A lapse is a geometric end without terminal reward, and sixty steps leave 1e-18 of the runs.
+    let stopped = |horizon: Horizon| horizon.discounted(0.5).unwrap().discount_as_stopping();
+    let (endless, long) = (stopped(Horizon::infinite(0.5).unwrap()), stopped(Horizon::fixed(60)));
+    for (case, (model, target)) in cases().into_iter().enumerate() {
+        for loss in [Loss::Miss, Loss::Penalty(50.0), Loss::Shortfall] {
+            let [a, b] = [&endless, &long]
+                .map(|horizon| solve(&model, horizon, loss, target / 3.0, false).entries[0].value);
+            assert!(a.holds(b.middle(), 1e-9), "case {case}, {loss:?}: {a:?} and {b:?}");
+        }
+    }
+}
+
+#[test]
+fn a_plan_achieves_its_bound() {
+    let goal = || [StateId::new(1), StateId::new(2)];
+    let horizons =
+        [Horizon::geometric(0.8).unwrap(), Horizon::fixed(5), Horizon::until(goal()).unwrap()];
+    for (case, (model, target)) in cases().into_iter().enumerate() {
+        let (least, most) = model.reward_range();
+        for horizon in
+            horizons.iter().filter(|horizon| !horizon.must_arrive() || least * most >= 0.0)
+        {
+            let best = solve(&model, horizon, Loss::Miss, target, true);
+            assert!(best.entries[0].choice.is_some());
+            let plan = best.plan.unwrap();
+            let own = evaluate(
+                &model,
+                horizon,
+                &plan,
+                Measure::Risk,
+                &START,
+                &[target],
+                &Options::default(),
+            )
+            .unwrap();
+            let (promised, achieved) = (best.entries[0].value, own.entries[0].value);
+            assert!(achieved.width() <= 1e-9, "case {case}, {horizon:?}: {achieved:?}");
+            assert!(
+                promised.holds(achieved.middle(), 1e-9),
+                "case {case}, {horizon:?}: {promised:?}, {achieved:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_sparse_kernel_agrees_with_the_dense_one() {
+    // The least risk comes from events, and that of its plan from blocks. The knots here are large.
+    for (sign, horizon) in
+        [(1.0, Horizon::geometric(0.9)), (-1.0, Horizon::until((1..90).map(StateId::new)))]
+    {
+        let model = model(1100, &[0, 0, 0, 1, 3], 3).map_rewards(|reward| sign * reward).unwrap();
+        let (horizon, target) = (horizon.unwrap(), sign * 12.0);
+        let [asked, whole] =
+            [false, true].map(|plan| solve(&model, &horizon, Loss::Miss, target, plan));
+        let plan = whole.plan.unwrap();
+        let own = evaluate(
+            &model,
+            &horizon,
+            &plan,
+            Measure::Risk,
+            &START,
+            &[target],
+            &Options::default(),
+        )
+        .unwrap();
+        let risk = asked.entries[0].value;
+        assert!(risk.lower > 1e-4 && risk.upper < 0.999, "{risk:?}");
+        assert!(
+            risk.holds(whole.entries[0].value.middle(), 1e-13)
+                && risk.holds(own.entries[0].value.middle(), 1e-12)
+        );
+    }
+}
+
+#[test]
+fn threads_and_instruction_sets_change_no_bit() {
+    let geometric = Horizon::geometric(0.8).unwrap();
+    let discounted = geometric.clone().discounted(0.7).unwrap();
+    let questions = [
+        (model(2500, &[1, 2, 5, 9], 1), geometric.clone(), 30.0),
+        (model(12, &[1, 3, 40, 70], 2), geometric.clone(), 400.0),
+        (model(20, &[-9, -1, 2, 8], 3), geometric, 10.0),
+        (model(20, &[-9, -1, 2, 8], 4), discounted, 10.0),
+    ];
+    for (model, horizon, target) in questions {
+        let [vector, threaded, portable] =
+            [(1, false), (3, false), (2, true)].map(|(threads, portable)| {
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
+                let pool = pool
+                    .start_handler(move |_| crate::simd::PORTABLE.set(portable))
+                    .build()
+                    .unwrap();
+                pool.install(|| solve(&model, &horizon, Loss::Miss, target, true))
+            });
+        assert!(vector == threaded && vector == portable);
+    }
+}
+
+#[test]
+fn a_limit_widens_the_bounds_and_says_so() {
+    let (model, horizon) = (model(40, &[101, 257, 999], 5), Horizon::geometric(0.95).unwrap());
+    let risk = solve(&model, &horizon, Loss::Miss, 30_000.0, false).entries[0].value.middle();
+    let stopped = Control::default().with_time_limit(std::time::Duration::ZERO);
+    for (control, limit) in
+        [(stopped, Limit::Time), (Control::default().with_max_memory(300_000), Limit::Memory)]
+    {
+        let options = Options { control, ..Options::default() };
+        let solution =
+            optimize(&model, &horizon, Loss::Miss, &START, &[30_000.0], &options).unwrap();
+        let bounds = solution.entries[0].value;
+        assert!(bounds.holds(risk, 0.0) && bounds.width() > 1e-9, "{bounds:?} for {risk}");
+        assert_eq!(solution.limit, Some(limit));
+    }
+}
+
+#[test]
+fn a_prize_at_the_goal_takes_one_pass() {
+    let mut builder = ModelBuilder::new();
+    builder.add("road", "go", "road", 0.5, -1.0).add("road", "go", "home", 0.5, 10.0);
+    let model = builder.build().unwrap();
+    let horizon = Horizon::until([model.state("home").unwrap()]).unwrap();
+    assert_eq!(crate::describe(&model, &horizon), "one pass, exact on the lattice");
+    // Three delays are one too many.
+    assert_eq!(solve(&model, &horizon, Loss::Miss, 8.0, false).entries[0].value.middle(), 0.125);
+}
+
+#[test]
+fn a_discounted_total_that_equals_the_target_meets_it() {
+    let mut builder = ModelBuilder::new();
+    builder.add("shop", "open", "shop", 1.0, 1.0);
+    let model = builder.build().unwrap();
+    // 1 + 0.9 + 0.81 takes three steps; the endless sum is 10.
+    let random = Horizon::geometric(0.5).unwrap().discounted(0.9).unwrap();
+    for (horizon, target, risk) in
+        [(random, 2.71, 0.75), (Horizon::infinite(0.9).unwrap(), 10.0, 0.0)]
+    {
+        let bounds = solve(&model, &horizon, Loss::Miss, target, false).entries[0].value;
+        assert!(bounds.holds(risk, 1e-12) && bounds.width() <= 1e-3, "{bounds:?}");
+    }
+}
+
+#[test]
+fn a_far_target_or_a_huge_loss_needs_no_huge_window() {
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "walk", "s", 0.6, 1.0).add("s", "walk", "s", 0.4, -1.0);
+    let walk = builder.clone().build().unwrap();
+    builder.add("s", "forbidden", "s", 1.0, -1e9);
+    let horizon = Horizon::geometric(0.9).unwrap();
+    let [plain, guarded] = [&walk, &builder.build().unwrap()]
+        .map(|model| solve(model, &horizon, Loss::Miss, 3.0, false));
+    assert!(
+        guarded.resolution.exact
+            && guarded.entries[0].value.holds(plain.entries[0].value.middle(), 1e-9)
+    );
+    for (target, risk) in [(1e15, 1.0), (-1e15, 0.0)] {
+        assert!(solve(&walk, &horizon, Loss::Miss, target, true).entries[0].value.holds(risk, 0.0));
+    }
+}
