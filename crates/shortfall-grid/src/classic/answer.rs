@@ -99,8 +99,8 @@ impl Asked<'_> {
             self.horizon.discount() < 1.0 || prior.rewards.0 < 0.0 && prior.rewards.1 > 0.0;
         if self.method == Method::LinearProgram && one_block {
             most = most
-                .min(MOST_VARIABLES / model.state_count())
-                .min(MOST_CONSTRAINTS / model.choice_count().max(1));
+                .min(MOST_CONSTRAINTS / model.state_count())
+                .min(MOST_VARIABLES / model.choice_count().max(1));
         }
         most.saturating_sub(2).max(2)
     }

@@ -1,6 +1,9 @@
-//! The fixed point of a rounded operator as a linear program: the greatest v with v ≤ Uv.
+//! The fixed point of a rounded operator by linear programming.
 //!
-//! The program is block triangular, so one is solved for each closed block of levels.
+//! The fixed point is the greatest v with v ≤ Uv. This solves the dual of that program, whose
+//! variables are occupation measures: each of its bases is a policy, and so well conditioned. The
+//! values are those of the optimal basis. The program is block triangular, so there is one for each
+//! closed block of levels.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -13,8 +16,11 @@ use shortfall_core::{Error, Limit};
 use super::decomposition::blocks;
 use super::methods::Solver;
 
-pub(super) const MOST_VARIABLES: usize = 4_000;
-pub(super) const MOST_CONSTRAINTS: usize = 20_000;
+/// One constraint for each state and level, and one variable for each choice and level.
+pub(super) const MOST_CONSTRAINTS: usize = 4_000;
+pub(super) const MOST_VARIABLES: usize = 20_000;
+/// The size of the objective, against which the simplex method's fixed tolerance of 1e-8 is small.
+const OBJECTIVE_SIZE: f64 = 1e4;
 
 /// The inner error says why it stopped early.
 pub(super) fn solve(solver: &mut Solver) -> Result<Result<(), Limit>, Error> {
@@ -22,7 +28,7 @@ pub(super) fn solve(solver: &mut Solver) -> Result<Result<(), Limit>, Error> {
     let blocks = blocks(operator, 0..operator.levels);
     let widest = blocks.iter().map(Range::len).max().unwrap_or(0);
     let choices: usize = (0..operator.states).map(|state| operator.choices(state).len()).sum();
-    let (variables, constraints) = (widest * operator.states, widest * choices);
+    let (constraints, variables) = (widest * operator.states, widest * choices);
     if variables > MOST_VARIABLES || constraints > MOST_CONSTRAINTS {
         return Err(Error::TooLarge(format!(
             "the linear program would have {variables} variables and {constraints} constraints, past \
@@ -30,45 +36,53 @@ pub(super) fn solve(solver: &mut Solver) -> Result<Result<(), Limit>, Error> {
              decomposition, policy-iteration or value-iteration"
         )));
     }
-    let size = solver.size;
+    let mut policy = vec![0; solver.guess.len()];
     for (done, block) in blocks.iter().enumerate() {
         solver.control.report("solving linear programs", done as f64 / blocks.len() as f64);
-        let program = program(solver, block, size);
-        match run(program, solver)? {
-            Ok(values) => {
-                let cells = solver.guess[operator.cells(block)].iter_mut();
-                cells.zip(values).for_each(|(cell, value)| *cell = value * size);
+        let solved = run(program(solver, block), solver)?.and_then(|occupation| {
+            let mut occupation = occupation.into_iter();
+            for cell in operator.cells(block) {
+                let visits = operator.choices(cell % operator.states).zip(&mut occupation);
+                let most_visited = visits.max_by(|one, other| one.1.total_cmp(&other.1));
+                policy[cell] = most_visited.map_or(0, |(choice, _)| choice);
             }
-            Err(limit) => return Ok(Err(limit)),
+            solver.settle(block, Some(&policy))
+        });
+        if let Err(limit) = solved {
+            return Ok(Err(limit));
         }
         solver.iterate.work.iterations += 1;
     }
     Ok(solver.certify().map(drop))
 }
 
-/// The program for the cells of `block`, in units of `size`.
-fn program(solver: &mut Solver, block: &Range<usize>, size: f64) -> Problem {
+/// The program for the cells of `block`, with a run starting in each. It maximises what is saved
+/// against twice the greatest loss. That is positive in every cell, so the balance of flows may be an
+/// inequality, and the simplex method can start from no flow at all.
+fn program(solver: &mut Solver, block: &Range<usize>) -> Problem {
     let (operator, cells) = (solver.operator, solver.operator.cells(block));
-    // With the block's own cells at 0, the value of a choice is the constant of its constraint.
-    solver.guess[cells.clone()].fill(0.0);
+    let ceiling = 2.0 * solver.size;
+    solver.guess[cells.clone()].fill(ceiling);
     let mut problem = Problem::new(OptimizationDirection::Maximize);
-    let is_over = |cell: usize| operator.choices(cell % operator.states).is_empty();
-    let range = |cell| if is_over(cell) { (0.0, 0.0) } else { (-2.0, f64::INFINITY) };
-    let variables: Vec<_> = cells.clone().map(|cell| problem.add_var(1.0, range(cell))).collect();
+    let mut balances = vec![Vec::new(); cells.len()];
     for cell in cells.clone() {
         let level = cell / operator.states;
         for choice in operator.choices(cell % operator.states) {
-            let mut terms = BTreeMap::from([(cell, 1.0)]);
-            for (next, chance) in
-                operator.successors(level, choice).filter(|(next, _)| cells.contains(next))
-            {
-                *terms.entry(next).or_default() -= chance;
+            let saved = ceiling - operator.value(solver.weights, &solver.guess, level, choice);
+            let visits = problem.add_var(OBJECTIVE_SIZE * saved / ceiling, (0.0, f64::INFINITY));
+            let mut flows = BTreeMap::from([(cell, 1.0)]);
+            for (next, chance) in operator.successors(level, choice) {
+                if chance > 0.0 && cells.contains(&next) {
+                    *flows.entry(next).or_default() -= chance;
+                }
             }
-            let terms =
-                terms.into_iter().map(|(cell, factor)| (variables[cell - cells.start], factor));
-            let constant = operator.value(solver.weights, &solver.guess, level, choice) / size;
-            problem.add_constraint(terms, ComparisonOp::Le, constant);
+            flows
+                .into_iter()
+                .for_each(|(cell, flow)| balances[cell - cells.start].push((visits, flow)));
         }
+    }
+    for balance in balances.into_iter().filter(|balance| !balance.is_empty()) {
+        problem.add_constraint(balance, ComparisonOp::Le, 1.0);
     }
     problem
 }

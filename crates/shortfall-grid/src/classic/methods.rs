@@ -33,7 +33,7 @@ pub enum Stop {
 #[non_exhaustive]
 pub struct Settings {
     /// The method; decomposition by default. A linear program is set up for each closed block, and
-    /// may have 4,000 variables (states times levels) and 20,000 constraints.
+    /// may have 4,000 constraints (states times levels) and 20,000 variables.
     pub method: Method,
     /// When to stop; at a gap of 1e-10 by default.
     pub stop: Stop,
@@ -223,7 +223,11 @@ impl<'a> Solver<'a> {
     }
 
     /// Sweeps `block`, whose successors outside it are solved, until it settles. Returns the sweeps.
-    fn settle(&mut self, block: &Range<usize>, policy: Option<&[usize]>) -> Result<u64, Limit> {
+    pub(super) fn settle(
+        &mut self,
+        block: &Range<usize>,
+        policy: Option<&[usize]>,
+    ) -> Result<u64, Limit> {
         let (lowest, highest) = self.operator.reach(block.start);
         let recurs = block.len() > 1 || (lowest..=highest).contains(&block.start);
         for sweeps in 1..=MOST_SWEEPS {
