@@ -14,7 +14,7 @@ pub use answer::{
     Alternative, Answer, Asked, Curve, Estimate, Part, Penalties, Row, Seconds, Summary,
 };
 pub use error::{Error, ErrorKind};
-pub use execute::execute;
+pub use execute::{execute, with_resources};
 pub use inventory::{Built, Item, Orders, StockCosts};
 pub use request::{Command, GridKind, Request, Source};
 pub use shortfall_core::{Bounds, Control, Limit, Method, Model};

@@ -60,7 +60,7 @@ impl Job<'_> {
             settings.curve = true;
             let found = evaluate(model, &self.curve_question(answer), &average, &settings)?;
             finished(found.limit)?;
-            answer.average_curves = self.curves(found.curves, false);
+            answer.average_curves = self.curves(found.curves, found.exact);
         }
 
         Ok(())

@@ -82,7 +82,7 @@ impl Job<'_> {
                 ..self.following(strategy, row.state, row.target)
             })
             .collect();
-        answer.curves = self.curves(found.curves, false);
+        answer.curves = self.curves(found.curves, found.exact);
         answer.limit = found.limit;
         Ok(())
     }

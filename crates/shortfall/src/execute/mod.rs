@@ -46,7 +46,7 @@ pub fn execute(request: &Request, control: &Control) -> Result<Answer, Error> {
 }
 
 /// Runs `work` with the threads, the memory and the time that `request` allows.
-pub(crate) fn with_resources<T: Send>(
+pub fn with_resources<T: Send>(
     request: &Request,
     control: &Control,
     work: impl FnOnce(&Control) -> T + Send,

@@ -70,7 +70,7 @@ impl Job<'_> {
         (answer.curves, limit) = match answer.strategy.as_ref().filter(|_| of_policy) {
             Some(strategy) => {
                 let found = shortfall_target::evaluate(model, &question, strategy, &settings)?;
-                (self.curves(found.curves, false), found.limit)
+                (self.curves(found.curves, found.exact), found.limit)
             }
             None => {
                 let found = shortfall_target::solve(model, &question, &settings)?;
