@@ -3,10 +3,14 @@
 //! States whose value is known stay outside the equation: what they bring is part of r̄, and their
 //! entry of v is 0.
 
+use rayon::prelude::*;
+
 use crate::{ChoiceId, Error, Horizon, Model, Rewards, StateId};
 
 /// The reward of a choice that may not be taken.
 const BARRED: f64 = f64::NEG_INFINITY;
+/// The fewest choices that are worth a task of their own.
+const CHOICES_PER_TASK: usize = 16_384;
 
 /// A model, a horizon, and the choices that a policy may take.
 pub(super) struct Scope<'a> {
@@ -86,15 +90,15 @@ impl<'a> Equation<'a> {
         scope: &Scope<'a>,
         factor: f64,
         known: Vec<Option<f64>>,
-        reward: impl Fn(ChoiceId) -> f64,
+        reward: impl Fn(ChoiceId) -> f64 + Sync,
     ) -> Self {
         let model = scope.model;
-        let mut rewards = Vec::with_capacity(model.choice_count());
-        for state in model.states() {
-            let open = known[state.index()].is_none();
-            rewards.extend(model.choices(state).map(|choice| {
-                if open && scope.allowed[choice.index()] { reward(choice) } else { BARRED }
-            }));
+        let choices = scope.allowed.par_iter().enumerate().with_min_len(CHOICES_PER_TASK);
+        let mut rewards: Vec<f64> = choices
+            .map(|(choice, &allowed)| if allowed { reward(ChoiceId::new(choice)) } else { BARRED })
+            .collect();
+        for state in model.states().filter(|state| known[state.index()].is_some()) {
+            rewards[model.choice_range(state)].fill(BARRED);
         }
         Self { model, factor, known, rewards }
     }
@@ -172,7 +176,9 @@ impl<'a> Equation<'a> {
     /// The least and the greatest of r̄ and 0.
     pub(super) fn reward_range(&self) -> (f64, f64) {
         let allowed = self.rewards.iter().filter(|&&reward| reward != BARRED);
-        allowed.fold((0.0, 0.0), |(least, most), &reward| (reward.min(least), reward.max(most)))
+        allowed.fold((0.0, 0.0), |(least, most), &reward| {
+            (lesser(reward, least), greater(reward, most))
+        })
     }
 
     #[inline]
@@ -202,4 +208,16 @@ fn mean_reward(model: &Model, choice: ChoiceId) -> f64 {
     let terms = model.outcomes(choice).map(|outcome| outcome.probability * outcome.reward);
     let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
     if f64::abs(sum) <= 4.0 * f64::EPSILON * size { 0.0 } else { sum }
+}
+
+/// `f64::max` without its care for NaN, which slows the inner loops.
+#[inline]
+pub(super) fn greater(first: f64, second: f64) -> f64 {
+    if first > second { first } else { second }
+}
+
+/// The same for `f64::min`.
+#[inline]
+pub(super) fn lesser(first: f64, second: f64) -> f64 {
+    if first < second { first } else { second }
 }

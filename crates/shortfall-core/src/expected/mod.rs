@@ -36,6 +36,7 @@ mod policy_iteration;
 mod program;
 mod reach;
 mod settings;
+mod shelf;
 mod solution;
 mod sweep;
 mod until;

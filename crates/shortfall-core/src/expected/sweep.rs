@@ -4,10 +4,13 @@
 //! While some of its lead is left, the best action of a state is the only one computed (Hastings'
 //! temporary elimination). The iterates are those of plain value iteration.
 
+use std::hint::select_unpredictable;
+
 use rayon::prelude::*;
 
-use super::equation::{Equation, mean};
+use super::equation::{Equation, greater, lesser, mean};
 use super::estimate::Estimate;
+use super::shelf::{Shelf, Slot};
 use crate::{Bounds, ChoiceId, RowId, StateId};
 
 /// The states that one task sweeps.
@@ -29,9 +32,9 @@ impl Change {
     #[inline]
     fn join(self, other: Self) -> Self {
         Self {
-            least: self.least.min(other.least),
-            most: self.most.max(other.most),
-            size: self.size.max(other.size),
+            least: lesser(self.least, other.least),
+            most: greater(self.most, other.most),
+            size: greater(self.size, other.size),
         }
     }
 
@@ -50,21 +53,16 @@ impl Change {
     }
 }
 
-/// The best choice of a state, and a lower bound on its lead over the next best.
-#[derive(Clone, Copy)]
-struct Leader {
-    choice: Option<ChoiceId>,
-    lead: f64,
-}
-
 /// The iterates of an equation.
 pub(super) struct Sweeper<'a> {
     equation: &'a Equation<'a>,
     values: Vec<f64>,
     spare: Vec<f64>,
-    leaders: Vec<Leader>,
+    chunks: Vec<Chunk>,
     /// How much the last sweep may have taken off any lead.
     erosion: f64,
+    /// Whether every value is 0, so that no row need be read.
+    blank: bool,
     /// The mean of the values under each row; empty unless many choices share their rows.
     row_means: Vec<f64>,
 }
@@ -79,9 +77,10 @@ impl<'a> Sweeper<'a> {
             2 * rows <= equation.model.choice_count() && 2 * rows <= equation.choice_count();
         Self {
             equation,
+            blank: values.iter().all(|&value| value == 0.0),
             values,
             spare: vec![0.0; states],
-            leaders: vec![Leader { choice: None, lead: 0.0 }; states],
+            chunks: (0..states.div_ceil(CHUNK)).map(|_| Chunk::default()).collect(),
             erosion: 0.0,
             row_means: vec![0.0; if shared { rows } else { 0 }],
         }
@@ -89,7 +88,7 @@ impl<'a> Sweeper<'a> {
 
     /// The maximiser f_n of the last call of [`improve`](Self::improve).
     pub(super) fn rule(&self) -> impl Iterator<Item = Option<ChoiceId>> {
-        self.leaders.iter().map(|leader| leader.choice)
+        self.chunks.iter().flat_map(|chunk| &chunk.leaders).map(|leader| leader.choice)
     }
 
     pub(super) fn values(&self) -> &[f64] {
@@ -108,30 +107,57 @@ impl<'a> Sweeper<'a> {
 
     /// Writes the maximiser into `estimate`, with the bounds v + `remainder`.
     pub(super) fn record(&self, remainder: Bounds, estimate: &mut Estimate) {
-        for state in self.equation.open_states().map(StateId::index) {
-            estimate.bounds[state] = Bounds::exact(self.values[state]) + remainder;
-            estimate.rule[state] = self.leaders[state].choice;
+        let mut rule = self.rule();
+        for (state, known) in self.equation.known.iter().enumerate() {
+            let choice = rule.next().flatten();
+            if known.is_none() {
+                estimate.bounds[state] = Bounds::exact(self.values[state]) + remainder;
+                estimate.rule[state] = choice;
+            }
         }
     }
 
     fn sweep(&mut self, maximize: bool) -> Change {
-        let Self { equation, values, spare, leaders, erosion, row_means } = self;
+        let Self { equation, values, spare, chunks, erosion, blank, row_means } = self;
         let model = equation.model;
         for (row, row_mean) in row_means.iter_mut().enumerate() {
             *row_mean = mean(model.successors(RowId::new(row)), values);
         }
-        let step = Step { equation, values, row_means, erosion: *erosion, maximize };
-        let task = |(chunk, (next, leaders))| step.apply(chunk * CHUNK, next, leaders);
+        let step = Step { equation, values, row_means, erosion: *erosion, blank: *blank, maximize };
+        let task = |(index, (next, chunk))| step.apply(index * CHUNK, next, chunk);
         let change = if model.transition_count() < PARALLEL_TRANSITIONS {
-            step.apply(0, spare, leaders)
+            spare
+                .chunks_mut(CHUNK)
+                .zip(chunks)
+                .enumerate()
+                .map(task)
+                .fold(Change::NONE, Change::join)
         } else {
-            let chunks = spare.par_chunks_mut(CHUNK).zip(leaders.par_chunks_mut(CHUNK));
-            chunks.enumerate().map(task).reduce(|| Change::NONE, Change::join)
+            let tasks = spare.par_chunks_mut(CHUNK).zip(chunks).enumerate();
+            tasks.map(task).reduce(|| Change::NONE, Change::join)
         };
         std::mem::swap(values, spare);
-        *erosion = equation.factor * change.span();
+        (*erosion, *blank) = (equation.factor * change.span(), false);
         change
     }
+}
+
+/// What is kept about consecutive states.
+#[derive(Default)]
+struct Chunk {
+    leaders: Vec<Leader>,
+    shelf: Shelf,
+}
+
+/// The best choice of a state.
+#[derive(Clone, Copy, Default)]
+struct Leader {
+    choice: Option<ChoiceId>,
+    /// A lower bound on how far it is ahead of the next best.
+    lead: f64,
+    /// Its reward and its row, once the slot is filled.
+    reward: f64,
+    slot: Slot,
 }
 
 /// What a sweep reads.
@@ -140,19 +166,30 @@ struct Step<'a> {
     values: &'a [f64],
     row_means: &'a [f64],
     erosion: f64,
+    blank: bool,
     maximize: bool,
 }
 
 impl Step<'_> {
-    /// Computes the `next` values of the states from `first` on.
-    fn apply(&self, first: usize, next: &mut [f64], leaders: &mut [Leader]) -> Change {
+    /// Computes the new `values` of the states from `first` on.
+    fn apply(&self, first: usize, values: &mut [f64], chunk: &mut Chunk) -> Change {
+        let Chunk { leaders, shelf } = chunk;
+        leaders.resize(values.len(), Leader::default());
         let mut change = Change::NONE;
-        for (state, (value, leader)) in (first..).zip(next.iter_mut().zip(leaders)) {
+        for (state, (value, leader)) in (first..).zip(values.iter_mut().zip(leaders)) {
             leader.lead -= self.erosion;
-            *value = match leader.choice {
-                Some(choice) if leader.lead > 0.0 || !self.maximize => self.worth(choice),
-                _ => self.elect(StateId::new(state), leader),
+            *value = if self.maximize && leader.lead <= 0.0 {
+                self.elect(StateId::new(state), leader)
+            } else if leader.slot.is_filled() {
+                leader.reward + self.equation.factor * mean(shelf.row(leader.slot), self.values)
+            } else {
+                leader.choice.map_or(0.0, |choice| self.worth(choice))
             };
+            let wanted = !leader.slot.is_filled() && !self.blank && self.row_means.is_empty();
+            if let Some(choice) = leader.choice.filter(|_| wanted) {
+                leader.reward = self.equation.reward(choice);
+                shelf.fill(&mut leader.slot, self.equation.successors(choice));
+            }
             let moved = *value - self.values[state];
             change = change.join(Change { least: moved, most: moved, size: value.abs() });
         }
@@ -162,24 +199,27 @@ impl Step<'_> {
     /// Finds the `leader` of `state`, and returns its worth.
     #[inline]
     fn elect(&self, state: StateId, leader: &mut Leader) -> f64 {
-        let (mut best, mut second) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
+        let (mut winner, mut best, mut second) = (None, f64::NEG_INFINITY, f64::NEG_INFINITY);
         for choice in self.equation.choices(state) {
             let worth = self.worth(choice);
-            second = second.max(worth.min(best));
-            if worth > best {
-                (best, leader.choice) = (worth, Some(choice));
-            }
+            winner = select_unpredictable(worth > best, Some(choice), winner);
+            second = greater(second, lesser(worth, best));
+            best = greater(best, worth);
         }
-        if leader.choice.is_none() {
-            return 0.0;
+        if winner != leader.choice {
+            leader.choice = winner;
+            leader.slot.empty();
         }
-        leader.lead = best - second;
-        best
+        leader.lead = if winner.is_some() { best - second } else { f64::INFINITY };
+        if winner.is_some() { best } else { 0.0 }
     }
 
-    #[inline]
+    #[inline(always)]
     fn worth(&self, choice: ChoiceId) -> f64 {
         let Equation { model, factor, .. } = *self.equation;
+        if self.blank {
+            return self.equation.reward(choice);
+        }
         let row = model.row(choice);
         let later = match self.row_means.get(row.index()) {
             Some(&shared) => shared,
