@@ -92,7 +92,8 @@ pub fn solve(
         limit = limit.or(totals.limit);
         for (row, total) in rows.iter_mut().zip(totals.entries) {
             let Bounds { lower, upper } = row.expected;
-            let usable = lower <= upper && !row.cancels(penalty);
+            let overlap = lower <= total.value.upper && total.value.lower <= upper;
+            let usable = overlap && !row.cancels(penalty);
             row.expected = if usable { total.value.clamped(lower, upper) } else { total.value };
         }
     }

@@ -12,7 +12,7 @@ use shortfall_core::{Bounds, Error, Horizon, Model, StateId, expected};
 use shortfall_grid::{Curve, Loss, Resolution};
 
 use super::refine::{Outset, Reading};
-use super::window::{first_tolerance, hull};
+use super::window::hull;
 use super::{Promise, PromiseRow, Tail};
 use crate::Settings;
 use crate::question::{expected_under, options_under};
@@ -33,7 +33,7 @@ pub fn cvar(
     risk: f64,
     settings: &Settings,
 ) -> Result<Promise, Error> {
-    let tail = Tail { model, horizon, risk, settings };
+    let tail = Tail::new(model, horizon, risk, settings);
     tail.check(starts)?;
     if risk == 0.0 {
         return super::quantile(model, horizon, starts, risk, settings);
@@ -74,12 +74,12 @@ fn whole_mean(starts: &[StateId], best: &expected::Solution) -> Result<Promise, 
 
 impl Tail<'_> {
     fn cvar(&self, starts: &[StateId], means: &[Bounds]) -> Result<Promise, Error> {
-        let Self { model, horizon, risk, settings } = *self;
+        let Self { model, horizon, risk, settings, .. } = *self;
         let (window, _) = self.quantile_window(starts, 0.0)?;
         let (least, most) = window.hull();
         let mut options = options_under(&settings.control);
-        options.tolerance = first_tolerance(model, horizon, ROUGH);
-        let ends = [least, most];
+        options.tolerance = Some(ROUGH);
+        let ends = [least, most].map(|end| self.snapped(end));
         let rough =
             shortfall_grid::optimize(model, horizon, Loss::Shortfall, starts, &ends, &options)?;
         let ceilings: Vec<f64> = starts.iter().map(|state| means[state.index()].upper).collect();

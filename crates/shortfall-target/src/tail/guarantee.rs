@@ -12,7 +12,7 @@
 //! Until a goal the policy must also arrive. So each descent is followed by an ascent from the goal,
 //! over the actions that keep the guarantee and may come nearer, until the two agree.
 
-use shortfall_core::{Bounds, ChoiceId, Error, Lattice, Limit, Outcome, StateId};
+use shortfall_core::{Bounds, ChoiceId, Error, Limit, Outcome, StateId};
 use shortfall_grid::{Plan, Rule};
 
 use super::{NOISE, Promise, PromiseRow, Tail, reward_scale};
@@ -27,7 +27,6 @@ struct Game<'a> {
     tail: Tail<'a>,
     /// The states where the run is not over.
     running: Vec<StateId>,
-    lattice: Option<Lattice>,
     /// Changes up to this size are rounding.
     noise: f64,
     /// Without a discount, no finite guarantee is larger in size than this.
@@ -67,7 +66,6 @@ impl<'a> Game<'a> {
         Self {
             tail,
             running: model.states().filter(|&state| tail.total_at_once(state).is_none()).collect(),
-            lattice: model.lattice().filter(|_| tail.horizon.discount() == 1.0),
             noise: NOISE * scale,
             longest: scale * (model.state_count() + 1) as f64,
             sweeps: 0,
@@ -90,8 +88,7 @@ impl<'a> Game<'a> {
         ];
         let possible = events.iter().filter(|(probability, _)| *probability > 0.0);
         let rest = possible.fold(f64::INFINITY, |least, &(_, rest)| least.min(rest));
-        let total = outcome.reward + horizon.discount() * rest;
-        self.lattice.map_or(total, |lattice| lattice.point((total / lattice.unit()).round()))
+        self.tail.snapped(outcome.reward + horizon.discount() * rest)
     }
 
     fn worst(&self, choice: ChoiceId, values: &[f64]) -> f64 {
@@ -164,18 +161,33 @@ impl<'a> Game<'a> {
             let endless = lower.iter_mut().filter(|value| **value > self.longest);
             endless.for_each(|value| *value = f64::INFINITY);
         }
-        let remainder = match played {
-            Err(_) => f64::INFINITY,
-            Ok(_) if discount < 1.0 => 4.0 * self.noise / (1.0 - discount),
-            Ok(_) => self.lattice.map_or(self.noise * upper.len() as f64, |_| 0.0),
+        let limit = played.as_ref().err().copied();
+        let margin = self.margin();
+        let bounds = |(&lower, &upper): (&f64, &f64)| match limit {
+            Some(_) => Bounds::new(f64::NEG_INFINITY, upper),
+            None => Bounds::new(lower - margin, upper),
         };
-        let least = |lower: f64| if remainder.is_finite() { lower - remainder } else { -remainder };
-        let values: Vec<Bounds> =
-            lower.iter().zip(&upper).map(|(&low, &high)| Bounds::new(least(low), high)).collect();
+        let values = lower.iter().zip(&upper).map(bounds).collect();
         let agree = |state: &StateId| lower[state.index()] >= upper[state.index()] - self.noise;
         let apart = (!starts.iter().all(agree)).then_some(Limit::Precision);
-        let limit = played.as_ref().err().copied().or(apart);
-        (values, Plan::stationary(Rule::new(played.unwrap_or_else(|_| self.greedy(&upper)))), limit)
+        let intervals = played.unwrap_or_else(|_| self.greedy(&upper)).into_iter();
+        let rule = Rule::new(
+            intervals.map(|own| own.into_iter().map(|(end, choice)| (end - margin, choice))),
+        );
+        (values, Plan::stationary(rule), limit.or(apart))
+    }
+
+    /// How far below its values a policy must stay for the changes that were ignored not to add up.
+    fn margin(&self) -> f64 {
+        let horizon = self.tail.horizon;
+        let steps = (1.0 - horizon.discount()).recip();
+        match self.tail.lattice {
+            Some(_) => 0.0,
+            None if steps.is_infinite() => self.noise * self.tail.model.state_count() as f64,
+            // The ends of the intervals are read to within a share of a whole total, at every step.
+            None if horizon.must_arrive() => 4.0 * self.noise * steps * steps,
+            None => 4.0 * self.noise * steps,
+        }
     }
 
     /// Lowers `values` to what can be guaranteed without ever counting on more, and gives the policy.

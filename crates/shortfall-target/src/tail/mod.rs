@@ -10,7 +10,7 @@ mod quantile;
 mod refine;
 mod window;
 
-use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model, StateId};
+use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Lattice, Limit, Model, StateId};
 use shortfall_grid::Plan;
 
 pub use cvar::cvar;
@@ -65,9 +65,16 @@ struct Tail<'a> {
     horizon: &'a Horizon,
     risk: f64,
     settings: &'a Settings,
+    /// The lattice that every total lies on, if there is one.
+    lattice: Option<Lattice>,
 }
 
-impl Tail<'_> {
+impl<'a> Tail<'a> {
+    fn new(model: &'a Model, horizon: &'a Horizon, risk: f64, settings: &'a Settings) -> Self {
+        let lattice = model.lattice().filter(|_| horizon.discount() == 1.0);
+        Self { model, horizon, risk, settings, lattice }
+    }
+
     fn check(&self, starts: &[StateId]) -> Result<(), Error> {
         check_starts(self.model, self.horizon, starts)?;
         self.settings.options_without_curve()?;
@@ -108,6 +115,11 @@ impl Tail<'_> {
         });
         promise.rows = rows.collect();
         Ok(promise)
+    }
+
+    /// The point of the lattice nearest to `total`, or else `total` itself.
+    fn snapped(&self, total: f64) -> f64 {
+        self.lattice.map_or(total, |lattice| lattice.point((total / lattice.unit()).round()))
     }
 
     /// The total of a run that is over before its first step.

@@ -27,7 +27,7 @@ pub fn quantile(
     risk: f64,
     settings: &Settings,
 ) -> Result<Promise, Error> {
-    let tail = Tail { model, horizon, risk, settings };
+    let tail = Tail::new(model, horizon, risk, settings);
     tail.check(starts)?;
     if risk == 1.0 {
         return Err(Error::NoAnswer(
@@ -58,7 +58,7 @@ impl Tail<'_> {
         starts: &[StateId],
         floor: f64,
     ) -> Result<(Window, f64), Error> {
-        let Self { model, horizon, risk, settings } = *self;
+        let Self { model, horizon, risk, settings, .. } = *self;
         let room = if risk - floor > 1e-9 { risk - floor } else { risk };
         let tolerance = (room.min(1.0 - risk) / 4.0).max(1e-14);
         let (risks, control) = (vec![(risk, risk); starts.len()], &settings.control);

@@ -8,13 +8,17 @@
 use shortfall_core::{Bounds, Error, Limit, StateId};
 use shortfall_grid::{Curve, Loss, Resolution};
 
-use super::window::{first_tolerance, hull};
+use super::window::hull;
 use super::{Promise, PromiseRow, Tail, reward_scale};
 
 /// No bounds on a loss get narrower than this in floating point.
 const FINEST: f64 = 1e-14;
 /// The rounds in a row that may gain next to nothing.
 const PATIENCE: usize = 3;
+
+/// Where in the range the engine is held to its tolerance. Odd shares keep off the atoms of the total,
+/// where rounded bounds never meet.
+const PROBES: [f64; 2] = [0.381_966_011, 0.854_101_966];
 
 /// What one curve says of a start's value.
 pub(super) struct Reading {
@@ -46,13 +50,12 @@ impl Tail<'_> {
         let Self { model, horizon, settings, .. } = *self;
         let mut options = settings.options_without_curve()?;
         options.plan = true;
-        options.tolerance = first_tolerance(model, horizon, tolerance);
+        options.tolerance = self.lattice.is_none().then_some(tolerance);
         let mut best = Promise { rows: Vec::new(), plan: None, limit: None };
         let mut idle_rounds = 0;
         loop {
             options.curve = Some(range);
-            // Odd shares keep the probes off the atoms of the total, where rounded bounds never meet.
-            let probes = [0.381_966_011, 0.854_101_966].map(|t| range.0 + t * (range.1 - range.0));
+            let probes = PROBES.map(|t| self.snapped(range.0 + t * (range.1 - range.0)));
             let found = shortfall_grid::optimize(model, horizon, loss, starts, &probes, &options)?;
             let grid = found.resolution;
             let readings: Vec<Reading> = found.curves.iter().map(|c| read(c, grid)).collect();

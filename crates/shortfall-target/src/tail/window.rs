@@ -3,7 +3,7 @@
 //! It begins around the best expected total and doubles the range on each side that falls short.
 
 use shortfall_core::{Bounds, Control, Error, Horizon, Limit, Model, StateId, expected};
-use shortfall_grid::{Curve, Loss};
+use shortfall_grid::{Curve, Entry, Loss};
 
 use super::{NOISE, reward_scale};
 use crate::Question;
@@ -23,7 +23,7 @@ pub(super) struct Search<'a> {
     pub starts: &'a [StateId],
     /// For each start, the most risk at the low end, and a risk to exceed at the high end.
     pub risks: Vec<(f64, f64)>,
-    /// How narrow the bounds on the risk need be off the lattice.
+    /// How narrow the bounds on the risk need be.
     pub tolerance: f64,
     pub control: &'a Control,
 }
@@ -49,44 +49,41 @@ impl Window {
 }
 
 impl Search<'_> {
-    pub(super) fn run(&self, rounds: usize) -> Result<Window, Error> {
+    pub(super) fn run(&self, mut rounds: usize) -> Result<Window, Error> {
         let Self { model, horizon, starts, control, .. } = *self;
         let mut options = options_under(control);
-        options.tolerance = first_tolerance(model, horizon, self.tolerance);
         let unknown = Bounds::new(f64::NEG_INFINITY, f64::INFINITY);
         let (mut range, mut brackets) = (self.first_range()?, vec![unknown; starts.len()]);
-        let mut earlier: Vec<shortfall_grid::Entry> = Vec::new();
-        for round in 1.. {
+        let (mut earlier, mut level_rounds) = (Vec::new(), 0);
+        loop {
+            // A risk that seems not to move is looked at more closely.
+            options.tolerance = Some(self.tolerance / 8f64.powi(level_rounds));
             options.curve = Some(range);
             let ends = [range.0, range.1];
             let found =
                 shortfall_grid::optimize(model, horizon, Loss::Miss, starts, &ends, &options)?;
-            for ((known, curve), &risks) in brackets.iter_mut().zip(&found.curves).zip(&self.risks)
+            for (known, (curve, &risks)) in
+                brackets.iter_mut().zip(found.curves.iter().zip(&self.risks))
             {
                 let new = bracket(curve, risks, found.resolution.exact);
                 *known = Bounds::new(known.lower.max(new.lower), known.upper.min(new.upper));
             }
             let low_open = brackets.iter().any(|bracket| bracket.lower.is_infinite());
             let high_open = brackets.iter().any(|bracket| bracket.upper.is_infinite());
+            let level = self.levels_off(range, &earlier, &found.entries);
+            (level_rounds, rounds) = (if level { level_rounds + 1 } else { 0 }, rounds - 1);
             let limit = (control.stop())
-                .or((round > 1 && self.levels_off(range, &earlier, &found.entries))
-                    .then_some(Limit::Precision))
-                .or((round >= rounds).then(|| found.limit.unwrap_or(Limit::Iterations)));
+                .or((level_rounds > 2).then_some(Limit::Precision))
+                .or((rounds == 0).then(|| found.limit.unwrap_or(Limit::Iterations)));
             if !(low_open || high_open) || limit.is_some() {
                 let limit = limit.filter(|_| low_open || high_open);
                 return Ok(Window { brackets, searched: range, limit });
-            }
-            if found.resolution.exact {
-                options.tolerance = Some(self.tolerance.min(1e-9));
-            } else {
-                options.tolerance = Some(self.tolerance);
             }
             let width = range.1 - range.0;
             range.0 -= if low_open { width } else { 0.0 };
             range.1 += if high_open { width } else { 0.0 };
             earlier = found.entries;
         }
-        unreachable!("the rounds are counted without end")
     }
 
     /// From zero to twice the best expected totals, and a step's reward further.
@@ -104,22 +101,13 @@ impl Search<'_> {
 
     /// Whether the risk has stopped moving at both ends of a range longer than any path without a
     /// cycle. Until a goal, it need never reach 0 or 1.
-    fn levels_off(
-        &self,
-        (least, most): (f64, f64),
-        earlier: &[shortfall_grid::Entry],
-        now: &[shortfall_grid::Entry],
-    ) -> bool {
+    fn levels_off(&self, (least, most): (f64, f64), earlier: &[Entry], now: &[Entry]) -> bool {
         let longest = reward_scale(self.model) * self.model.state_count() as f64;
         self.horizon.must_arrive()
             && most - least > 4.0 * longest
+            && !earlier.is_empty()
             && earlier.iter().zip(now).all(|(old, new)| (old.value - new.value).holds(0.0, NOISE))
     }
-}
-
-/// The engine's default where a lattice may make the answer exact, and otherwise `coarse`.
-pub(super) fn first_tolerance(model: &Model, horizon: &Horizon, coarse: f64) -> Option<f64> {
-    (model.lattice().is_none() || horizon.discount() < 1.0).then_some(coarse)
 }
 
 /// The last target of `curve` whose risk is proven at most `low`, and one beyond which it is proven
