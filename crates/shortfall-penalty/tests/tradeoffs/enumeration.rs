@@ -1,0 +1,66 @@
+//! The frontier of a tiny problem, from a list of all its deterministic policies, history and all.
+
+use std::collections::BTreeSet;
+
+use num_traits::{One, Zero};
+
+use crate::oracle::{Case, End, Q, Signs, ratio};
+
+/// A risk and an expected total.
+pub(crate) type Pair = (Q, Q);
+
+/// An exact case of at most three steps whose frontier has more than one vertex.
+pub(crate) fn tiny(seed: u64) -> Case {
+    let signs = [Signs::Positive, Signs::Negative, Signs::MixedOrZero][seed as usize % 3];
+    let end = [End::Fixed, End::FixedOrGoal][seed as usize % 2];
+    let cases = (0..).map(|attempt| Case::new(seed + 1_000_003 * attempt, signs, end));
+    let mut cases =
+        cases.filter(|case| case.is_exact() && case.steps <= Some(3)).map(|mut case| {
+            case.targets = vec![case.targets[1].clone()];
+            case
+        });
+    cases.find(|case| vertices(case).len() > 1 + seed as usize % 2).unwrap()
+}
+
+/// What each policy makes of the rest of a run that has earned `total` in `step` steps.
+fn pairs(case: &Case, state: usize, step: u32, total: &Q) -> BTreeSet<Pair> {
+    let weight = case.discount.pow(step as i32);
+    let ended = |total: Q| (ratio((total < case.targets[0]).into(), 1), total);
+    if case.steps == Some(step) || case.goal == Some(state) || case.choices[state].is_empty() {
+        return BTreeSet::from([ended(total + weight * &case.terminal[state])]);
+    }
+    let of_action = |outcomes: &Vec<_>| {
+        let mut sums = BTreeSet::from([(Q::zero(), Q::zero())]);
+        for crate::oracle::Outcome { probability, next, reward } in outcomes {
+            let total = total + &weight * reward;
+            let lapsed = BTreeSet::from([ended(total.clone())]);
+            let events = [
+                (case.survival.clone(), pairs(case, *next, step + 1, &total)),
+                (Q::one() - &case.survival, lapsed),
+            ];
+            for (share, after) in events {
+                let share = share * probability;
+                let both = sums.iter().flat_map(|sum| after.iter().map(move |pair| (sum, pair)));
+                sums = both.map(|(a, b)| (&a.0 + &share * &b.0, &a.1 + &share * &b.1)).collect();
+            }
+        }
+        sums
+    };
+    case.choices[state].iter().flat_map(of_action).collect()
+}
+
+/// The corners of the upper left boundary of all pairs, by rising risk.
+pub(crate) fn vertices(case: &Case) -> Vec<Pair> {
+    let all = pairs(case, 0, 0, &Q::zero());
+    let least = &all.first().unwrap().0;
+    let mut corners = vec![all.iter().rfind(|pair| pair.0 == *least).unwrap().clone()];
+    loop {
+        let (risk, total) = corners.last().unwrap();
+        let richer = all.iter().filter(|pair| pair.0 > *risk && pair.1 > *total);
+        // Of equally steep ones the last is the furthest.
+        match richer.max_by_key(|pair| (&pair.1 - total) / (&pair.0 - risk)) {
+            Some(next) => corners.push(next.clone()),
+            None => return corners,
+        }
+    }
+}

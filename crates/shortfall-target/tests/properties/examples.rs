@@ -1,0 +1,143 @@
+//! Small problems whose answers can be worked out on paper, and questions that must be refused.
+
+use shortfall_target::policy::Strategy;
+use shortfall_target::{
+    Bounds, Error, Grid, Horizon, Model, ModelBuilder, Plan, Promise, Question, Rule, Settings,
+    StateId, cvar, evaluate, quantile, solve,
+};
+
+const START: StateId = StateId::new(0);
+
+fn model(rows: &[(&str, &str, &str, f64, f64)]) -> Model {
+    let mut builder = ModelBuilder::new();
+    for &(state, action, next, probability, reward) in rows {
+        builder.add(state, action, next, probability, reward);
+    }
+    builder.build().unwrap()
+}
+
+fn until_goal(model: &Model) -> Horizon {
+    Horizon::until(model.state("goal")).unwrap()
+}
+
+fn quantile_of(model: &Model, horizon: &Horizon, risk: f64) -> Result<Bounds, Error> {
+    quantile(model, horizon, &[START], risk, &Settings::default()).map(|found| found.rows[0].value)
+}
+
+fn bet() -> Model {
+    model(&[("s", "sure", "s", 1.0, 1.0), ("s", "bet", "s", 0.5, 0.0), ("s", "bet", "s", 0.5, 4.0)])
+}
+
+#[test]
+fn a_risk_that_equals_the_one_asked_for_is_within_it() {
+    let tenths: Vec<_> =
+        (1..=10).map(|reward| ("s", "draw", "s", 0.1, f64::from(reward))).collect();
+    let (model, once) = (model(&tenths), Horizon::fixed(1));
+    for (risk, expected) in
+        [(0.0, 1.0), (0.0999, 1.0), (0.1, 2.0), (0.3, 4.0), (0.7, 8.0), (0.9999, 10.0)]
+    {
+        assert_eq!(quantile_of(&model, &once, risk), Ok(Bounds::exact(expected)), "at {risk}");
+    }
+    let tail: Promise = cvar(&model, &once, &[START], 0.25, &Settings::default()).unwrap();
+    assert!(tail.rows[0].value.holds((1.0 + 2.0 + 1.5) / 2.5, 1e-12));
+}
+
+#[test]
+fn a_risk_too_small_for_a_float_is_not_zero() {
+    let daily_cost = model(&[("s", "pay", "s", 1.0, -1.0)]);
+    let answer = quantile_of(&daily_cost, &Horizon::geometric(0.5).unwrap(), 0.0);
+    assert!(matches!(answer, Err(Error::NoAnswer(_))), "{answer:?}");
+    let coin = model(&[("s", "toss", "s", 0.5, 0.0), ("s", "toss", "s", 0.5, 1.0)]);
+    assert_eq!(quantile_of(&coin, &Horizon::fixed(2000), 0.0), Ok(Bounds::exact(0.0)));
+}
+
+#[test]
+fn waiting_for_ever_guarantees_nothing() {
+    let wait = ("s", "wait", "s", 1.0, 0.0);
+    let free_retry = model(&[wait, ("s", "try", "s", 0.5, 0.0), ("s", "try", "goal", 0.5, -3.0)]);
+    assert_eq!(quantile_of(&free_retry, &until_goal(&free_retry), 0.0), Ok(Bounds::exact(-3.0)));
+    let paid_retry = model(&[wait, ("s", "try", "s", 0.5, -1.0), ("s", "try", "goal", 0.5, -1.0)]);
+    let horizon = until_goal(&paid_retry);
+    assert!(matches!(quantile_of(&paid_retry, &horizon, 0.0), Err(Error::NoAnswer(_))));
+    assert_eq!(quantile_of(&paid_retry, &horizon, 0.125), Ok(Bounds::exact(-3.0)));
+}
+
+#[test]
+fn a_cycle_that_gains_leaves_no_best_target() {
+    let pump = model(&[("s", "earn", "s", 1.0, 1.0), ("s", "go", "goal", 1.0, 0.0)]);
+    for risk in [0.0, 0.2] {
+        let answer = quantile_of(&pump, &until_goal(&pump), risk);
+        assert!(matches!(answer, Err(Error::NoAnswer(_))), "{answer:?}");
+    }
+}
+
+#[test]
+fn runs_that_never_arrive_use_up_the_risk() {
+    let trap = model(&[("s", "go", "goal", 0.7, 5.0), ("s", "go", "ditch", 0.3, 9.0)]);
+    let horizon = until_goal(&trap);
+    assert_eq!(quantile_of(&trap, &horizon, 0.3), Ok(Bounds::exact(5.0)));
+    let refusal = quantile_of(&trap, &horizon, 0.2).unwrap_err();
+    assert!(matches!(&refusal, Error::NoAnswer(why) if why.contains("0.3")), "{refusal}");
+    let tail = cvar(&trap, &horizon, &[START], 0.5, &Settings::default());
+    assert!(matches!(tail, Err(Error::NoAnswer(_))));
+}
+
+#[test]
+fn discounting_is_not_stopping() {
+    let steady = model(&[("s", "earn", "s", 1.0, 1.0)]);
+    let horizon = Horizon::geometric(0.9).unwrap().discounted(0.5).unwrap();
+    for (horizon, risk) in [(horizon.clone(), 1.0), (horizon.discount_as_stopping(), 0.7975)] {
+        let found = solve(&steady, &Question::new(horizon, [START], [2.5]), &Settings::default());
+        assert!(found.unwrap().rows[0].risk.holds(risk, 1e-12));
+    }
+}
+
+#[test]
+fn of_equally_safe_actions_the_richer_is_taken() {
+    let rows = [("s", "poor", "s", 0.5, 0.0), ("s", "poor", "s", 0.5, 2.0)];
+    let model =
+        model(&[rows[0], rows[1], ("s", "rich", "s", 0.5, 1.0), ("s", "rich", "s", 0.5, 7.0)]);
+    let question = Question::new(Horizon::geometric(0.0).unwrap(), [START], [-1.0, 2.0, 9.0]);
+    for row in solve(&model, &question, &Settings::default()).unwrap().rows {
+        assert_eq!(model.action_name(row.choice.unwrap()), "rich", "{row:?}");
+    }
+}
+
+#[test]
+fn the_curve_of_a_mixture_is_the_mixture_of_the_curves() {
+    let model = bet();
+    let always = |action| Plan::stationary(Rule::plain([model.choice(START, action)]));
+    let mixed = Strategy::mixed(vec![(0.6, always("sure")), (0.4, always("bet"))]).unwrap();
+    let mut settings = Settings::default();
+    (settings.curve, settings.curve_range) = (true, Some((-1.0, 5.0)));
+    let question = Question::new(Horizon::fixed(1), [START], [1.0]);
+    let points = &evaluate(&model, &question, &mixed, &settings).unwrap().curves[0].points;
+    assert_eq!((points[0].0, points[points.len() - 1].0), (-1.0, 5.0));
+    for &(target, risk) in points {
+        let masses = [(0.0, 0.2), (1.0, 0.6), (4.0, 0.2)];
+        let below = masses.iter().filter(|(total, _)| *total < target).map(|(_, mass)| mass).sum();
+        assert!(risk.holds(below, 1e-12), "{risk:?} at {target}");
+    }
+}
+
+#[test]
+fn malformed_questions_are_refused() {
+    let (model, once) = (bet(), Horizon::fixed(1));
+    let refused = |starts: &[StateId], targets: &[f64], change: fn(&mut Settings)| {
+        let mut settings = Settings::default();
+        change(&mut settings);
+        let question = Question::new(once.clone(), starts.to_vec(), targets.to_vec());
+        matches!(solve(&model, &question, &settings), Err(Error::Question(_)))
+    };
+    assert!(refused(&[], &[1.0], |_| ()) && refused(&[StateId::new(1)], &[1.0], |_| ()));
+    assert!(refused(&[START], &[], |_| ()) && refused(&[START], &[f64::NAN], |_| ()));
+    assert!(refused(&[START], &[1.0], |settings| settings.tolerance = Some(0.0)));
+    assert!(refused(&[START], &[1.0], |s| (s.curve, s.curve_range) = (true, Some((2.0, 1.0)))));
+    for risk in [-0.1, 5.0, f64::NAN] {
+        assert!(matches!(quantile_of(&model, &once, risk), Err(Error::Question(_))));
+    }
+    assert!(matches!(quantile_of(&model, &once, 1.0), Err(Error::NoAnswer(_))));
+    let mut settings = Settings::default();
+    settings.grid = Grid::Uniform { points: 10 };
+    assert!(matches!(cvar(&model, &once, &[START], 0.5, &settings), Err(Error::Question(_))));
+}
