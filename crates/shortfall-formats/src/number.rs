@@ -69,18 +69,25 @@ fn short_decimal(text: &[u8]) -> Option<f64> {
     const POWERS: [f64; 15] =
         [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
     let (sign, text) = text.strip_prefix(b"-").map_or((1.0, text), |rest| (-1.0, rest));
-    if text.len() > POWERS.len() || !text.first()?.is_ascii_digit() {
+    if text.len() > POWERS.len() {
         return None;
     }
-    let (mut digits, mut point) = (0i64, None);
-    for (position, &byte) in text.iter().enumerate() {
-        if byte.is_ascii_digit() {
-            digits = digits * 10 + i64::from(byte - b'0');
-        } else if byte != b'.' || point.replace(position).is_some() {
-            return None;
-        }
+    let (digits, decimals) = match leading_digits(0, text) {
+        (_, rest) if rest.len() == text.len() => return None,
+        (whole, []) => return Some(sign * whole as f64),
+        (whole, [b'.', decimals @ ..]) => (leading_digits(whole, decimals), decimals.len()),
+        _ => return None,
+    };
+    digits.1.is_empty().then(|| sign * digits.0 as f64 / POWERS[decimals])
+}
+
+/// `value` with the digits that `text` begins with appended, and the rest. It wraps past 18 digits.
+#[inline]
+pub(crate) fn leading_digits(mut value: i64, mut text: &[u8]) -> (i64, &[u8]) {
+    while let [digit @ b'0'..=b'9', rest @ ..] = text {
+        (value, text) = (value.wrapping_mul(10).wrapping_add(i64::from(digit - b'0')), rest);
     }
-    Some(sign * digits as f64 / POWERS[point.map_or(0, |point| text.len() - 1 - point)])
+    (value, text)
 }
 
 /// A plain number, or a fraction of two whole numbers of any length.

@@ -42,8 +42,11 @@ pub fn read_terminal(path: &Path, model: &Model) -> Result<Loaded, Error> {
                 return Err(table.fault(format!("{problem}; keep one row")));
             }
         }
+        let empty = rewards
+            .is_empty()
+            .then(|| "the table of terminal rewards has no rows, so all are 0".into());
         let rewards = rewards.into_iter().map(|(state, (reward, _))| (state, reward));
         let model = model.with_terminal_rewards(rewards)?;
-        Ok(Loaded { model, notes: table.note().into_iter().collect(), costs })
+        Ok(Loaded { model, notes: table.note().into_iter().chain(empty).collect(), costs })
     })
 }

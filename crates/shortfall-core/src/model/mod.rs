@@ -216,9 +216,10 @@ impl Model {
         self.shape.actions.get(self.shape.action_of[choice.index()].0)
     }
 
-    /// The state called `name`.
+    /// The state called `name`. Failing that, here and in the other look-ups by name, `7` finds `007`
+    /// or `7.0` if no other name spells that whole number.
     pub fn state(&self, name: &str) -> Result<StateId, Error> {
-        self.shape.states.find(name).map(StateId).ok_or_else(|| Error::UnknownName {
+        self.shape.states.find_alike(name).map(StateId).ok_or_else(|| Error::UnknownName {
             kind: "state",
             name: name.into(),
             hint: hint(name, self.shape.states.iter()),
@@ -227,7 +228,7 @@ impl Model {
 
     /// The choice of `state` whose action is called `name`.
     pub fn choice(&self, state: StateId, name: &str) -> Option<ChoiceId> {
-        let action = ActionId(self.shape.actions.find(name)?);
+        let action = ActionId(self.shape.actions.find_alike(name)?);
         self.choices(state).find(|choice| self.shape.action_of[choice.index()] == action)
     }
 
@@ -235,7 +236,7 @@ impl Model {
     pub fn states_called(&self, name: &str) -> Result<Vec<StateId>, Error> {
         let labelled = self.shape.labels.get(name).cloned();
         labelled
-            .or_else(|| self.shape.states.find(name).map(|index| vec![StateId(index)]))
+            .or_else(|| self.shape.states.find_alike(name).map(|index| vec![StateId(index)]))
             .ok_or_else(|| {
                 let known =
                     self.shape.labels.keys().map(String::as_str).chain(self.shape.states.iter());

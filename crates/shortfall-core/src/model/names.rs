@@ -1,9 +1,15 @@
 //! Names, stored once and found fast.
+//!
+//! Names that differ only in how Unicode composes their accents look alike, and are one name.
 
+use std::borrow::Cow;
+use std::collections::HashMap;
 use std::hash::BuildHasher;
+use std::sync::OnceLock;
 
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
+use unicode_normalization::UnicodeNormalization;
 
 /// Names that are numbers below this are found by position, without hashing.
 const NUMBERED: usize = 1 << 24;
@@ -16,6 +22,8 @@ pub(crate) struct Names {
     ends: Vec<usize>,
     by_number: Vec<u32>,
     by_hash: HashTable<u32>,
+    /// Made on first use, once all names are there. `None` where two names spell one number.
+    by_value: OnceLock<HashMap<i64, Option<u32>>>,
 }
 
 impl Names {
@@ -42,7 +50,29 @@ impl Names {
     /// Kept apart, so that finding by position is small enough to be inlined.
     #[inline(never)]
     fn find_by_hash(&self, name: &str) -> Option<u32> {
-        self.by_hash.find(hash(name), |&index| self.get(index) == name).copied()
+        let same =
+            |&index: &u32| self.get(index) == name || composed(self.get(index)) == composed(name);
+        self.by_hash.find(hash(name), same).copied()
+    }
+
+    /// As `find`, or else the only name that spells the same whole number, since spreadsheets and
+    /// data frames make `7` of `007`, and `7.0` of `7`.
+    pub(crate) fn find_alike(&self, name: &str) -> Option<u32> {
+        self.find(name).or_else(|| {
+            let wanted = whole_value(name)?;
+            let by_value = self.by_value.get_or_init(|| {
+                let mut by_value = HashMap::new();
+                for (value, index) in self
+                    .iter()
+                    .zip(0..)
+                    .filter_map(|(name, index)| Some((whole_value(name)?, index)))
+                {
+                    by_value.entry(value).and_modify(|only| *only = None).or_insert(Some(index));
+                }
+                by_value
+            });
+            *by_value.get(&wanted)?
+        })
     }
 
     #[inline]
@@ -74,7 +104,20 @@ fn slice<'a>(text: &'a str, ends: &[usize], index: u32) -> &'a str {
 }
 
 fn hash(name: &str) -> u64 {
-    FixedState::default().hash_one(name)
+    FixedState::default().hash_one(composed(name))
+}
+
+fn composed(name: &str) -> Cow<'_, str> {
+    if name.is_ascii() || unicode_normalization::is_nfc(name) {
+        name.into()
+    } else {
+        name.nfc().collect()
+    }
+}
+
+fn whole_value(name: &str) -> Option<i64> {
+    let value: f64 = name.parse().ok()?;
+    (value.fract() == 0.0 && value.abs() < 1e15).then_some(value as i64)
 }
 
 /// The small number that `name` spells without a sign or a leading zero.
@@ -84,9 +127,13 @@ fn number(name: &str) -> Option<usize> {
     if digits.is_empty() || digits.len() > 8 || (digits[0] == b'0' && digits.len() > 1) {
         return None;
     }
-    let value = digits
-        .iter()
-        .try_fold(0, |sum, d| d.is_ascii_digit().then(|| sum * 10 + usize::from(d - b'0')))?;
+    let mut value = 0;
+    for digit in digits.iter().map(|byte| byte.wrapping_sub(b'0')) {
+        if digit > 9 {
+            return None;
+        }
+        value = value * 10 + usize::from(digit);
+    }
     (value < NUMBERED).then_some(value)
 }
 

@@ -177,7 +177,8 @@ impl InlineModel {
         // The names are checked against a first build, since the builder takes any name for a new state.
         let bare = builder.clone().build()?;
         let mut known = |key: &str, Names(names): &Names| {
-            let state = |Name(name): &Name| bare.state(name).map(|_| builder.state(name));
+            let state =
+                |Name(name): &Name| bare.state(name).map(|id| builder.state(bare.state_name(id)));
             let states = names.iter().map(state).collect::<Result<Vec<_>, _>>();
             states.map_err(|error| Error::from(error).about(key))
         };
@@ -213,8 +214,15 @@ pub(super) fn read(lines: Lines, options: &ReadOptions) -> Result<Loaded, Error>
     let line_at =
         |offset: usize| text.bytes().take(offset).filter(|&b| b == b'\n').count() as u64 + 1;
     let inline: InlineModel = toml::from_str(&text).map_err(|error| {
-        Error::invalid(error.message().replace('\n', "; "))
-            .moved_to(error.span().map(|span| line_at(span.start)))
+        let line = error.span().map(|span| line_at(span.start));
+        let faulty = line.and_then(|line| text.lines().nth(line as usize - 1)).unwrap_or_default();
+        let typeset = faulty.contains(['\u{A0}', '“', '”', '‘', '’', '−']);
+        let mend = if typeset {
+            "; retype the line with plain spaces, quotes and minus signs"
+        } else {
+            ""
+        };
+        Error::invalid(error.message().replace('\n', "; ") + mend).moved_to(line)
     })?;
     let loaded = inline.build_numbered(options.normalize).map_err(|error| {
         let line = error.line().and_then(|number| {

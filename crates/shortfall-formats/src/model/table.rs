@@ -4,11 +4,11 @@ use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
-use shortfall_core::{Model, ModelBuilder, StateId};
+use shortfall_core::{Model, ModelBuilder, Outcome, StateId};
 
 use super::{INITIAL, Loaded, ReadOptions, labels_by_state, refuse_terminal_rewards, words};
 use crate::error::shown;
-use crate::table::{Column, Content, Source, Table};
+use crate::table::{Column, Content, PlainRow, Source, Table};
 use crate::{Error, number, write_table};
 
 const REWARD_NAMES: &[&str] = &["reward", "rewards", "cost", "costs"];
@@ -65,7 +65,7 @@ pub(super) fn read(source: Source, options: &ReadOptions) -> Result<Loaded, Erro
         }
         add_row(&mut table, &mut builder)?;
         if !table.has(OUTCOME) {
-            table.take_plain_rows(|cells, line| add_plain_row(cells, line, &mut builder));
+            add_plain_rows(&mut table, &mut builder);
         }
     }
     check_outcomes(&outcomes, options.outcome)?;
@@ -74,19 +74,26 @@ pub(super) fn read(source: Source, options: &ReadOptions) -> Result<Loaded, Erro
     Ok(Loaded { model, notes, costs })
 }
 
-/// Adds a row that needs no interpreting, and returns whether it is one.
-#[inline]
-fn add_plain_row(cells: [&str; LABELS + 1], line: u64, builder: &mut ModelBuilder) -> bool {
-    let [state, action, next, probability, reward, labels] = cells;
-    let (Some(probability), Some(reward)) = (number::plain(probability), number::plain(reward))
-    else {
-        return false;
-    };
-    let plain = !state.is_empty() && !action.is_empty() && !next.is_empty() && labels.is_empty();
-    if plain {
-        builder.at_line(line).add(state, action, next, probability, reward);
-    }
-    plain
+/// Adds the coming rows for as long as they need no interpreting.
+fn add_plain_rows(table: &mut Table, builder: &mut ModelBuilder) {
+    let mut choice = None;
+    table.take_plain_rows(|PlainRow { cells, repeats, line }| {
+        let [state, action, next, probability, reward, labels] = cells;
+        let (Some(probability), Some(reward)) = (number::plain(probability), number::plain(reward))
+        else {
+            return false;
+        };
+        if state.is_empty() || action.is_empty() || next.is_empty() || !labels.is_empty() {
+            return false;
+        }
+        let (state, action) = match choice {
+            Some(same) if repeats => same,
+            _ => *choice.insert((builder.state(state), builder.action(action))),
+        };
+        let next = builder.state(next);
+        builder.at_line(line).add_outcome(state, action, Outcome { probability, next, reward });
+        true
+    });
 }
 
 fn add_row(table: &mut Table, builder: &mut ModelBuilder) -> Result<(), Error> {

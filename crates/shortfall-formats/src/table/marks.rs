@@ -28,6 +28,10 @@ impl Marks {
         }
     }
 
+    pub(super) fn has_seen(&self, column: usize, mark: Mark) -> bool {
+        self.seen[column][mark as usize]
+    }
+
     /// Whether a lone point is known to be a decimal point.
     #[inline]
     pub(super) fn point_is_decimal(&self) -> bool {

@@ -14,6 +14,7 @@ use cell::unprotected;
 pub(crate) use header::{Column, Content};
 use header::{SEARCHED_ROWS, Search};
 use marks::Marks;
+pub(crate) use plain::PlainRow;
 use record::Record;
 use shortfall_core::Control;
 
@@ -81,11 +82,14 @@ impl<'a> Table<'a> {
     fn survey(&mut self) {
         for (column, &position) in self.positions.iter().enumerate() {
             let content = self.columns[column].content;
-            let rows = self.ahead.iter().filter(|row| !row.typed.contains(&position));
-            for cell in rows.map(|row| row.cell(position)).filter(|_| content != Content::Name) {
-                if let Some(reading) =
-                    cell.contains(['.', ',']).then(|| read(cell, content)).flatten()
-                {
+            let rows = self
+                .ahead
+                .iter()
+                .filter(|row| content != Content::Name && !row.typed.contains(&position));
+            for cell in rows.map(|row| row.cell(position)) {
+                let tells_nothing = number::plain(cell).is_some()
+                    && (self.marks.has_seen(column, Mark::Point) || !cell.contains('.'));
+                if !tells_nothing && let Some(reading) = read(cell, content) {
                     self.marks.observe(column, reading);
                 }
             }

@@ -18,13 +18,21 @@ const ORDINARY: [bool; 256] = {
     table
 };
 
+/// A plain row.
+pub(crate) struct PlainRow<'a, const N: usize> {
+    /// The first `N` columns. Points in them are decimal points.
+    pub(crate) cells: [&'a str; N],
+    /// Whether the first two are known to be as in the row that was taken just before.
+    pub(crate) repeats: bool,
+    pub(crate) line: u64,
+}
+
 impl Table<'_> {
-    /// Offers `take` the first `N` columns and the line of each coming row, for as long as the rows
-    /// are plain and it returns true. Points in them are decimal points.
+    /// Offers `take` each coming row, for as long as the rows are plain and it returns true.
     #[inline]
     pub(crate) fn take_plain_rows<const N: usize>(
         &mut self,
-        mut take: impl FnMut([&str; N], u64) -> bool,
+        mut take: impl FnMut(PlainRow<N>) -> bool,
     ) {
         let (width, Some((lines, delimiter))) = (self.header.len(), &mut self.rest) else { return };
         let usable = self.ahead.is_empty() && self.marks.point_is_decimal();
@@ -33,9 +41,19 @@ impl Table<'_> {
         }
         let positions: [usize; N] =
             std::array::from_fn(|column| self.positions[column].min(WIDTH - 1));
+        let in_front = positions[0] + positions[1] == 1 && width > 2;
         let (mut rest, mut line, mut cells) = (lines.ahead(), lines.number(), [""; WIDTH]);
-        while let Some(after) = split(rest, *delimiter, &mut cells[..width]) {
-            if !take(std::array::from_fn(|column| cells[positions[column]]), line + 1) {
+        // The first two cells of the row before, with their delimiters.
+        let mut front = None;
+        loop {
+            let tail = front.and_then(|front| rest.strip_prefix(front));
+            let fresh = &mut cells[if tail.is_some() { 2 } else { 0 }..width];
+            let Some(after) = split(tail.unwrap_or(rest), *delimiter, fresh) else { break };
+            if in_front && tail.is_none() {
+                front = rest.get(..cells[0].len() + cells[1].len() + 2);
+            }
+            let cells = std::array::from_fn(|column| cells[positions[column]]);
+            if !take(PlainRow { cells, repeats: tail.is_some(), line: line + 1 }) {
                 break;
             }
             (rest, line) = (after, line + 1);
@@ -47,17 +65,13 @@ impl Table<'_> {
 /// Fills `cells` from the row that `text` begins with, and returns the text after it, if it is plain.
 #[inline]
 fn split<'a>(text: &'a str, delimiter: u8, cells: &mut [&'a str]) -> Option<&'a str> {
-    let (bytes, last, mut end) = (text.as_bytes(), cells.len() - 1, 0);
+    let (last, mut rest) = (cells.len() - 1, text);
     for (position, cell) in cells.iter_mut().enumerate() {
-        let begin = end;
-        while ORDINARY[usize::from(*bytes.get(end)?)] {
-            end += 1;
-        }
-        if bytes[end] != if position == last { b'\n' } else { delimiter } {
+        let end = rest.bytes().position(|byte| !ORDINARY[usize::from(byte)])?;
+        if rest.as_bytes()[end] != if position == last { b'\n' } else { delimiter } {
             return None;
         }
-        *cell = text.get(begin..end)?;
-        end += 1;
+        (*cell, rest) = (rest.get(..end)?, rest.get(end + 1..)?);
     }
-    text.get(end..)
+    Some(rest)
 }

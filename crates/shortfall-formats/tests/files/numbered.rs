@@ -119,7 +119,7 @@ fn storm_rewards_depend_on_the_successor_and_skipped_states_loop() {
 
 #[test]
 fn explicit_faults_name_the_file_that_they_are_in() {
-    let cases: [(&str, &str, &str, &[&str]); 11] = [
+    let cases: [(&str, &str, &str, &[&str]); 12] = [
         ("prism.tra", "(MDP)", "(IMDP)", &["interval"]),
         ("prism.tra", "3 3 4", "3 3 4 2", &["POMDP"]),
         ("prism.tra", "3 3 4", "3 3 5", &["claims 5 transitions"]),
@@ -127,6 +127,7 @@ fn explicit_faults_name_the_file_that_they_are_in() {
         ("prism.lab", "2: 1 2", "2: 7", &["prism.lab, line 4", "not declared"]),
         ("prism1.srew", "3 2", "4 2", &["prism1.srew, line 3", "3 states"]),
         ("prism1.trew", "1 0 2 3", "1 0 1 3", &["prism1.trew, line 6", "no such transition"]),
+        ("storm.state.rew", "0 1", "", &["storm.state.rew", "empty"]),
         ("storm.tra", "MdP", "ctmc", &["continuous-time"]),
         ("storm.tra", "2 0 3 1", "2 0 3", &["line 6", "state \"2\"", "probability"]),
         ("storm.lab", "3 done", "4 done", &["storm.lab, line 6", "no state 4"]),

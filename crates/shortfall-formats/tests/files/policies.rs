@@ -88,6 +88,17 @@ fn a_spreadsheet_may_sort_round_and_localise_it() {
 }
 
 #[test]
+fn a_whole_number_is_found_in_the_spelling_that_a_spreadsheet_gave_it() {
+    let model =
+        crate::parse(format!("{}007,1,01,1,0\n007,2,1,1,0\n", crate::HEADER)).unwrap().model;
+    let saved = policy("state,action\n7,2.0\n");
+    assert_eq!(saved.bind(&model), policy("state,action\n007,2\n").bind(&model));
+    assert_eq!(saved.act("007", 0.0, 0).unwrap(), [(1.0, "2.0")]);
+    assert_says(policy("state,action\n7,1\n007,2\n").bind(&model), &["line 3", "one state"]);
+    assert_says(model.state("1.0"), &["no state \"1.0\""]);
+}
+
+#[test]
 fn rows_without_a_step_serve_the_steps_that_have_none() {
     let policy = policy("step,state,action\n,s,usual\n2,s,special\n");
     let actions = [0, 1, 2, 3, 9].map(|step| policy.act("s", 0.0, step).unwrap()[0].1);

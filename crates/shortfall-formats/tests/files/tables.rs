@@ -185,6 +185,13 @@ fn a_dead_end_in_another_letter_case_gets_a_note() {
 }
 
 #[test]
+fn an_accent_is_one_however_it_is_composed() {
+    let model = parse(fixture_text("ferry.csv").replace("\nîle", "\ni\u{302}le")).unwrap().model;
+    assert_eq!(outcomes(&model), FERRY);
+    assert_eq!(model.state("i\u{302}le"), model.state("île"));
+}
+
+#[test]
 fn a_column_of_rewards_is_chosen_by_name() {
     let both = "state,action,to,prob,reward,cost,time\ns,a,s,1,2,3,4\n";
     assert_says(parse(both), &["--reward"]);

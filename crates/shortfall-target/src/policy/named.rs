@@ -7,6 +7,7 @@ use std::collections::HashMap;
 
 use shortfall_core::{ChoiceId, Error, Model, StateId};
 use shortfall_grid::{Plan, Rule};
+use unicode_normalization::UnicodeNormalization;
 
 use super::Strategy;
 
@@ -47,10 +48,23 @@ pub(super) struct Names {
 
 impl Names {
     pub(super) fn intern(&mut self, name: &str) -> usize {
-        self.positions.get(name).copied().unwrap_or_else(|| {
-            self.positions.insert(name.into(), self.list.len());
+        let composed = || self.positions.get(&name.nfc().collect::<String>());
+        self.positions.get(name).or_else(composed).copied().unwrap_or_else(|| {
+            self.positions.insert(name.nfc().collect(), self.list.len());
             self.list.push(name.into());
             self.list.len() - 1
+        })
+    }
+
+    /// The position of `name`, found as [`Model::state`] finds it.
+    fn find(&self, name: &str) -> Option<usize> {
+        self.positions.get(&name.nfc().collect::<String>()).copied().or_else(|| {
+            let whole = name
+                .parse::<f64>()
+                .ok()
+                .filter(|value| value.fract() == 0.0 && value.abs() < 1e15)?;
+            let mut alike = (0..self.list.len()).filter(|&at| self.list[at].parse() == Ok(whole));
+            alike.next().filter(|_| alike.next().is_none())
         })
     }
 }
@@ -188,8 +202,8 @@ impl Policy {
             return Err(Error::Question("the remaining amount is NaN; give a number".into()));
         }
         let target = if self.costs { -remaining } else { remaining };
-        let position = self.states.positions.get(state);
-        let action = |plan: &Plan| plan.rule(step).choice(StateId::new(*position?), target);
+        let position = self.states.find(state);
+        let action = |plan: &Plan| plan.rule(step).choice(StateId::new(position?), target);
         (self.strategy.parts().iter())
             .map(|(weight, plan)| Some((*weight, &*self.actions.list[action(plan)?.index()])))
             .collect::<Option<_>>()
@@ -212,11 +226,17 @@ impl Policy {
     pub fn bind(&self, model: &Model) -> Result<Strategy, Error> {
         let mut own = vec![None; model.state_count()];
         for (position, name) in self.states.list.iter().enumerate() {
-            let state = model.state(name).map_err(|error| {
+            let refuse = |problem: String| {
                 let lines = self.lines.iter().filter(|((state, _), _)| *state == position);
-                fault(lines.map(|(_, &line)| line).min(), error.to_string())
-            })?;
-            own[state.index()] = Some(position);
+                fault(lines.map(|(_, &line)| line).min(), problem)
+            };
+            let state = model.state(name).map_err(|error| refuse(error.to_string()))?;
+            if let Some(other) = own[state.index()].replace(position) {
+                let other = &self.states.list[other];
+                return Err(refuse(format!(
+                    "{other:?} and {name:?} are one state of the model; spell them alike"
+                )));
+            }
         }
         map_rules(&self.strategy, |rule| {
             let of_state = |state: StateId| self.bind_state(rule, own[state.index()], model, state);

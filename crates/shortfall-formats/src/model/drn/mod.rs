@@ -11,9 +11,9 @@ pub(super) use write::write;
 
 use super::numbered::{self, NO_REWARDS, Numbered, check_count, choose_reward, index, unsupported};
 use super::{Loaded, ReadOptions, words};
-use crate::Error;
 use crate::error::shown;
 use crate::text::Lines;
+use crate::{Error, number};
 
 const NOTE: &str = "// shortfall ";
 /// In the header: the numbers are costs.
@@ -33,6 +33,7 @@ pub(super) fn read(mut lines: Lines, options: &ReadOptions) -> Result<Loaded, Er
     while lines.advance()? {
         let line = lines.line().trim_ascii();
         body.take(line, lines.number()).map_err(|error| error.at(lines.number()))?;
+        body.take_plain_transitions(&mut lines);
     }
     let Body { header, model, stand_ins, .. } = body;
     check_count(Some(header.states), model.states, "states")?;
@@ -100,6 +101,20 @@ impl<'a> Body<'a> {
                 ))),
             },
         }
+    }
+
+    /// The fast lane for the lines that make up most of a file. It leaves every fault to `take`.
+    #[inline]
+    fn take_plain_transitions(&mut self, lines: &mut Lines) {
+        let (mut rest, mut line) = (lines.ahead(), lines.number());
+        while let Some((next, probability, after)) = plain_transition(rest)
+            && next < self.header.states
+            && !self.in_stand_in
+            && self.model.add(next, probability, self.reward).is_ok()
+        {
+            (rest, line) = (after, line + 1);
+        }
+        lines.skip_to(lines.ahead().len() - rest.len(), line);
     }
 
     fn comment(&mut self, line: &str) {
@@ -241,6 +256,18 @@ impl<'a> Body<'a> {
         }
         Ok(())
     }
+}
+
+/// The target and probability of a line such as `\t\t12 : 0.25`, and the text after it.
+#[inline]
+fn plain_transition(text: &str) -> Option<(u64, f64, &str)> {
+    let target = text.as_bytes().strip_prefix(b"\t\t")?;
+    let (next, rest) = number::leading_digits(0, target);
+    let value =
+        rest.strip_prefix(b" : ").filter(|_| (1..=10).contains(&(target.len() - rest.len())))?;
+    let begin = text.len() - value.len();
+    let end = begin + value.iter().position(|&byte| byte == b'\n')?;
+    Some((next as u64, number::plain(text.get(begin..end)?)?, text.get(end + 1..)?))
 }
 
 /// The first word of `text`, and the rest from its next word on.

@@ -73,6 +73,11 @@ impl Rewards {
             Ok(())
         })?;
         let in_file = |error: Error| error.in_file(&section.path);
+        if entries.is_empty() && claimed.is_none() {
+            return Err(in_file(Error::invalid(
+                "the file is empty; export it again, or delete it",
+            )));
+        }
         check_count(claimed, entries.len() as u64, "rewards").map_err(in_file)?;
         entries.sort_by_key(|entry| entry.key);
         if let Some(pair) = entries.windows(2).find(|pair| pair[0].key == pair[1].key) {
