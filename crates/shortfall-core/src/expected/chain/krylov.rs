@@ -9,42 +9,50 @@ use crate::{Control, Limit};
 
 /// By how much one pass of refinement shrinks a residual that is still far from its aim.
 const PASS_REDUCTION: f64 = 1e-8;
+/// The most passes of one turn.
+const PASSES: usize = 8;
 
-/// Refines `totals` in at most `iterations`, and returns whether they are now exact but for rounding.
-pub(super) fn solve(
-    chain: &Chain,
-    totals: &mut [f64],
-    iterations: u64,
-    control: &Control,
-) -> Result<bool, Limit> {
-    let mut krylov = Krylov { chain, control, iterations };
-    let Some(duration) = krylov.duration()? else { return Ok(false) };
-    loop {
-        let residual = chain.residual(&chain.rewards, totals);
-        let (error, size) = (largest(&residual), largest(totals));
-        let close = error <= size * (1e-6 / duration).max(64.0 * f64::EPSILON);
-        // Beside totals of very different sizes, the small ones are still resolved to 1e-16.
-        let least = totals.iter().fold(f64::INFINITY, |least, total| total.abs().min(least));
-        let aim = 0.5 * f64::EPSILON * size.min(least.max(1.0)) / duration;
-        let aim = if close { aim } else { PASS_REDUCTION * error };
-        let Some(correction) = krylov.solve(residual, aim)? else { return Ok(false) };
-        add(totals, 1.0, &correction);
-        if close {
-            return Ok(true);
-        }
-    }
-}
-
-struct Krylov<'a> {
+/// The method, and what it has learnt of a chain in earlier turns.
+pub(super) struct Krylov<'a> {
     chain: &'a Chain,
     control: &'a Control,
-    /// How many are left.
+    /// The most iterations of one pass.
     iterations: u64,
+    duration: Option<f64>,
 }
 
-impl Krylov<'_> {
+impl<'a> Krylov<'a> {
+    pub(super) fn new(chain: &'a Chain, control: &'a Control) -> Self {
+        Self { chain, control, iterations: 0, duration: None }
+    }
+
+    /// Refines `totals` with at most `iterations` a pass, and returns whether they are now exact but
+    /// for rounding.
+    pub(super) fn refine(&mut self, totals: &mut [f64], iterations: u64) -> Result<bool, Limit> {
+        self.iterations = iterations;
+        if self.duration.is_none() {
+            self.duration = self.duration()?;
+        }
+        let Some(duration) = self.duration else { return Ok(false) };
+        for _ in 0..PASSES {
+            let residual = self.chain.residual(&self.chain.rewards, totals);
+            let (error, size) = (largest(&residual), largest(totals));
+            let close = error <= size * (1e-6 / duration).max(64.0 * f64::EPSILON);
+            // Beside totals of very different sizes, the small ones are still resolved to 1e-16.
+            let least = totals.iter().fold(f64::INFINITY, |least, total| total.abs().min(least));
+            let aim = 0.5 * f64::EPSILON * size.min(least.max(1.0)) / duration;
+            let aim = if close { aim } else { PASS_REDUCTION * error };
+            let Some(correction) = self.solve(residual, aim)? else { return Ok(false) };
+            add(totals, 1.0, &correction);
+            if close {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// An upper bound on the expected number of steps from any state.
-    fn duration(&mut self) -> Result<Option<f64>, Limit> {
+    fn duration(&self) -> Result<Option<f64>, Limit> {
         let least_exit = self.chain.exits.iter().fold(1.0, |least, exit| exit.min(least));
         if least_exit >= 1e-9 {
             return Ok(Some(1.0 / least_exit));
@@ -56,21 +64,20 @@ impl Krylov<'_> {
     }
 
     /// Solves (I − W)x = `residual` until no residual is above `aim`; none if that fails.
-    fn solve(&mut self, mut residual: Vec<f64>, aim: f64) -> Result<Option<Vec<f64>>, Limit> {
+    fn solve(&self, mut residual: Vec<f64>, aim: f64) -> Result<Option<Vec<f64>>, Limit> {
         let (chain, scale) = (self.chain, largest(&residual));
         let zeros = || vec![0.0; chain.len()];
         let (mut solution, mut direction, mut image) = (zeros(), zeros(), zeros());
         let (mut smoothed, mut second_image) = (zeros(), zeros());
         if scale <= aim {
-            return Ok(Some(solution));
+            return Ok(scale.is_finite().then_some(solution));
         }
         residual.iter_mut().for_each(|entry| *entry /= scale);
         // Any vector serves as the shadow residual if it is unlikely to be orthogonal to the others.
         let shadow: Vec<f64> =
             (1..=chain.len()).map(|i| (i as f64 * 0.618_033_988_7).fract()).collect();
         let (mut last_overlap, mut stride, mut damping) = (1.0, 1.0, 1.0);
-        while self.iterations > 0 {
-            self.iterations -= 1;
+        for _ in 0..self.iterations {
             self.control.stop().map_or(Ok(()), Err)?;
             let overlap = dot(&shadow, &residual);
             let memory = overlap / last_overlap * stride / damping;

@@ -9,12 +9,13 @@ mod krylov;
 
 use crate::{Control, Limit, StateId};
 use elimination::Elimination;
+use krylov::Krylov;
 
 /// Chains of up to this many states are eliminated outright.
 const SMALL: usize = 100;
-/// The iterations of the Krylov method's first turn.
-const FIRST_ITERATIONS: u64 = 100;
-/// The most iterations of a turn, once elimination has run out of memory.
+/// The most iterations of a pass of the Krylov method, in its first turn.
+const FIRST_ITERATIONS: u64 = 300;
+/// The same in its last turn, once elimination has run out of memory.
 const MOST_ITERATIONS: u64 = 200_000;
 
 /// A chain without self-loops, whose states are numbered from 0.
@@ -71,14 +72,14 @@ impl Chain {
         let pass = (self.moves.len() + self.len()) as u64;
         let thin = self.moves.len() <= 2 * self.len();
         let (mut elimination, mut fits) = (None, true);
-        let mut iterations = FIRST_ITERATIONS;
+        let (mut krylov, mut iterations) = (Krylov::new(self, control), FIRST_ITERATIONS);
         for turn in 0.. {
-            if (turn > 0 || !thin) && krylov::solve(self, &mut guess, iterations, control)? {
+            if (turn > 0 || !thin) && krylov.refine(&mut guess, iterations)? {
                 return Ok(guess);
             }
             if fits {
                 let direct = elimination.get_or_insert_with(|| Elimination::new(self));
-                let work = pass.saturating_mul(if turn == 0 && thin { 10 } else { 2 * iterations });
+                let work = pass.saturating_mul(if turn == 0 && thin { 10 } else { iterations / 2 });
                 match direct.advance(work, control) {
                     Ok(Some(totals)) => return Ok(totals),
                     Ok(None) => {}
