@@ -61,7 +61,7 @@ impl Answer {
             }
             (Command::Evaluate | Command::Simulate, ..) => format!("the policy's risk of {miss}"),
             (_, Some(share), _) => {
-                format!("the {best} expected {total} with at most a {share} risk of {miss}")
+                format!("the {best} expected {total} that keeps the risk of {miss} within {share}")
             }
             (_, _, Some(penalty)) => {
                 let penalty = number(penalty);
@@ -90,7 +90,9 @@ impl Answer {
         let expected = |row: &Row| row.expected.map(amount).unwrap_or_default();
         if self.results.len() == 1 {
             let risk = risk(safest);
-            return format!("the policy that is best on average has a {risk} risk of {miss}");
+            return format!(
+                "the risk of {miss} is {risk} under the policy that is best on average"
+            );
         }
         format!(
             "lowering the risk of {miss} from {} to {} takes the expected {total} from {} to {}",
@@ -147,7 +149,11 @@ impl fmt::Display for Answer {
                 f.write_str(&printable(&self.sentence()))?;
                 self.describe(summary, f)
             }
-            (Command::Act, _) | (_, Some(_)) => f.write_str(&printable(&self.sentence())),
+            (_, Some(_)) => {
+                let files: Vec<_> = self.files.iter().map(|path| path.to_string_lossy()).collect();
+                f.write_str(&printable(&format!("{} Wrote {}.", self.sentence(), files.join(", "))))
+            }
+            (Command::Act, _) => f.write_str(&self.sentence()),
             _ => {
                 write!(f, "{}\n\n{}", self.heading(), self.table())?;
                 if let Some(orders) = &self.orders {

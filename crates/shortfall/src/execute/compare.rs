@@ -83,7 +83,7 @@ impl Job<'_> {
                 return Err(stopped(limit));
             }
             for (row, same) in answer.results.iter_mut().zip(&again.rows) {
-                row.action = self.action(same.choice);
+                row.action = self.row(same.state, None, same.choice).action;
             }
             answer.strategy = again.plan.map(Into::into);
         }

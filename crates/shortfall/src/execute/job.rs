@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use shortfall_core::{Bounds, ChoiceId, Control, Horizon, Limit, StateId};
-use shortfall_grid::Resolution;
+use shortfall_grid::{Plan, Resolution};
 use shortfall_target::policy::{Policy, Strategy};
 use shortfall_target::{Question, Settings};
 
@@ -104,7 +104,18 @@ impl<'a> Job<'a> {
         settings.grid = self.request.grid(self.problem.costs);
         settings.method = self.request.method.unwrap_or_default();
         settings.policy = self.request.wants_policy();
+        settings.curve_range = self.table_range();
+        settings.curve = settings.curve_range.is_some();
         settings
+    }
+
+    /// The remaining targets that a table of orders shows. A policy is best only on those that can
+    /// arise from what was asked, so they are asked for as a curve.
+    fn table_range(&self) -> Option<(f64, f64)> {
+        let swing = self.problem.model.reward_range().1.max(1.0);
+        let targets = self.request.target.iter().map(|&budget| self.flip(budget));
+        let ends = targets.fold((0.0, 0.0), |(least, most), x| (x.min(least), x.max(most)));
+        (self.request.command == Command::Inventory).then_some((ends.0 - swing, ends.1 + swing))
     }
 
     /// The settings for work that goes with the answer, which is left to the default solver.
@@ -148,7 +159,7 @@ impl<'a> Job<'a> {
         Row {
             state: self.problem.model.state_name(state).into(),
             target: target.map(|target| self.flip(target)),
-            action: self.action(choice),
+            action: self.action(choice.filter(|_| !self.is_over(state))),
             ..Row::default()
         }
     }
@@ -160,11 +171,14 @@ impl<'a> Job<'a> {
         state: StateId,
         target: f64,
     ) -> Vec<(f64, Option<ChoiceId>)> {
-        let over = self.horizon.steps() == Some(0) || self.horizon.goal().contains(&state);
-        let parts = strategy.parts().iter();
-        parts
-            .map(|(weight, plan)| (*weight, plan.rule(0).choice(state, target).filter(|_| !over)))
-            .collect()
+        let first =
+            |plan: &Plan| plan.rule(0).choice(state, target).filter(|_| !self.is_over(state));
+        strategy.parts().iter().map(|(weight, plan)| (*weight, first(plan))).collect()
+    }
+
+    /// Whether a run from `state` ends before its first step.
+    fn is_over(&self, state: StateId) -> bool {
+        self.horizon.steps() == Some(0) || self.horizon.goal().binary_search(&state).is_ok()
     }
 
     /// A row without figures for a policy that may begin with a coin toss.

@@ -8,7 +8,8 @@ use crate::{Answer, Command, Error, Row};
 impl Job<'_> {
     pub(super) fn least_risk(&self, answer: &mut Answer) -> Result<(), Error> {
         let mut settings = self.settings();
-        settings.curve = self.curve_starts() == self.problem.starts;
+        let with_curves = !settings.curve && self.curve_starts() == self.problem.starts;
+        settings.curve |= with_curves;
         let solution = shortfall_target::solve(&self.problem.model, &self.question(), &settings)?;
         answer.results = (solution.rows.iter())
             .map(|row| Row {
@@ -16,7 +17,9 @@ impl Job<'_> {
                 ..self.row(row.state, Some(row.target), row.choice)
             })
             .collect();
-        answer.curves = self.curves(solution.curves, solution.resolution.exact);
+        if with_curves {
+            answer.curves = self.curves(solution.curves, solution.resolution.exact);
+        }
         answer.strategy = solution.plan.map(Into::into);
         answer.limit = solution.limit;
         self.note_rounding(solution.resolution, answer);

@@ -9,14 +9,20 @@ pub(super) fn describe(request: &Request, problem: &Problem) -> Result<Summary, 
     let model = &problem.model;
     let horizon = request.has_horizon().then(|| problem.horizon(request)).transpose()?;
     let goal = horizon.as_ref().map_or(&[][..], Horizon::goal);
-    let (least, greatest) = match model.reward_range() {
+    let lattice = model.lattice();
+    let clean = |x: f64| lattice.map_or(x, |lattice| lattice.point((x / lattice.unit()).round()));
+    let (least, greatest) = model.reward_range();
+    let (least, greatest) = match (clean(least), clean(greatest)) {
         (least, greatest) if problem.costs => (0.0 - greatest, 0.0 - least),
         range => range,
     };
     let solver = match &horizon {
         Some(horizon) => shortfall_grid::describe(model, horizon).into(),
         None => {
-            format!("{} (with --beta)", shortfall_grid::describe(model, &Horizon::geometric(0.9)?))
+            format!(
+                "for a random end: {}",
+                shortfall_grid::describe(model, &Horizon::geometric(0.9)?)
+            )
         }
     };
     let name = |state: StateId| model.state_name(state).to_owned();
@@ -32,8 +38,8 @@ pub(super) fn describe(request: &Request, problem: &Problem) -> Result<Summary, 
             (false, true) => "positive",
             (false, false) => "zero",
         },
-        lattice: model.lattice().map(|lattice| lattice.unit()),
-        absorbed_noise: model.lattice().is_some_and(|lattice| lattice.absorbed_noise()),
+        lattice: lattice.map(|lattice| lattice.unit()),
+        absorbed_noise: lattice.is_some_and(|lattice| lattice.absorbed_noise()),
         starts: problem.starts.iter().copied().map(name).collect(),
         labels: model.labels().map(|(label, _)| label.into()).collect(),
         unreachable: unreachable(model, &problem.starts, goal).map(name).collect(),

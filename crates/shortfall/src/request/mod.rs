@@ -216,7 +216,7 @@ impl Request {
             Some(GridKind::Geometric) => Grid::Geometric { points },
             Some(GridKind::Uniform) => Grid::Uniform { points },
             _ if self.levels.is_empty() => Grid::Auto,
-            _ if costs => Grid::Listed(self.levels.iter().rev().map(|level| 0.0 - level).collect()),
+            _ if costs => Grid::Listed(self.levels.iter().map(|level| 0.0 - level).collect()),
             _ => Grid::Listed(self.levels.clone()),
         }
     }
