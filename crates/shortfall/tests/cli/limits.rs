@@ -1,0 +1,68 @@
+//! Limits on time and memory, Ctrl-C, and a reader that leaves.
+
+use std::process::Stdio;
+
+use serde_json::Value;
+
+use crate::scratch::{BET, Outcome, Scratch, assert_holds};
+
+/// A fair walk is as likely to end below 0 as above it, and an odd number of steps cannot end at 0.
+/// So the risk is 1/2, but working it out would take days.
+const WALK: &str = "from,action,to,prob,reward\ns,go,s,0.5,1\ns,go,s,0.5,-1\n";
+const ENDLESS: &str = "solve m.csv --steps 9999999 --target 0 --json";
+
+fn assert_cut_short(outcome: &Outcome, limit: &str) {
+    assert_eq!(outcome.status, Some(0), "{}", outcome.stderr);
+    assert!(outcome.stderr.contains("warning: "), "{}", outcome.stderr);
+    let answer: Value = serde_json::from_str(&outcome.stdout).unwrap();
+    assert_eq!(
+        (answer["converged"].as_bool(), answer["limit"].as_str()),
+        (Some(false), Some(limit))
+    );
+    assert_holds(&answer["results"][0]["risk"], 0.5, 1.0, limit);
+}
+
+#[test]
+fn a_time_limit_gives_the_bounds_so_far() {
+    assert_cut_short(
+        &Scratch::with_model(WALK).run(&format!("{ENDLESS} --time-limit 0.2")),
+        "time",
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_gives_the_bounds_so_far_and_writes_nothing() {
+    let scratch = Scratch::with_model(WALK);
+    scratch.write("c.csv", "kept");
+    let mut command = scratch.command(&format!("{ENDLESS} --save-curve c.csv --time-limit 60"));
+    let child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    std::thread::sleep(std::time::Duration::from_secs(2));
+    let signal = format!("kill -INT {}", child.id());
+    assert!(std::process::Command::new("sh").args(["-c", &signal]).status().unwrap().success());
+    assert_cut_short(&child.wait_with_output().unwrap().into(), "interrupt");
+    assert_eq!((scratch.files().len(), &*scratch.read("c.csv")), (2, "kept"));
+}
+
+#[test]
+fn a_memory_limit_coarsens_the_grid() {
+    // The total stays below the target exactly when the run stops within three steps.
+    let scratch =
+        Scratch::with_model("from,action,to,prob,reward\ns,go,s,0.5,1\ns,go,s,0.5,1.0000001\n");
+    let row = scratch.row("solve m.csv --beta 0.5 --target 3.0000004 --max-memory 1M");
+    assert_holds(&row["risk"], 0.875, 0.2, "coarsened");
+}
+
+#[test]
+fn a_closed_pipe_is_no_fault() {
+    let scratch = Scratch::with_model(BET);
+    for (line, status) in
+        [("solve m.csv --steps 1 --target 1", 0), ("--help", 0), ("check no.csv", 2)]
+    {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let mut command = scratch.command(line);
+        let ended = command.stdout(writer.try_clone().unwrap()).stderr(writer).status().unwrap();
+        assert_eq!(ended.code(), Some(status), "{line}");
+    }
+}

@@ -1,0 +1,10 @@
+//! The `shortfall` binary, run as a user would run it.
+
+mod bad_input;
+mod docs;
+mod files;
+mod limits;
+mod questions;
+mod reference;
+mod scratch;
+mod text;
