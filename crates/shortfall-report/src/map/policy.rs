@@ -16,6 +16,7 @@ use crate::figure::WIDE;
 #[derive(Clone, Debug)]
 pub struct PolicyMap {
     rows: Rows<String>,
+    reserved: Vec<String>,
 }
 
 impl PolicyMap {
@@ -25,7 +26,7 @@ impl PolicyMap {
         x_label: impl Into<String>,
         y_label: impl Into<String>,
     ) -> Self {
-        Self { rows: Rows::new(title.into(), x_label.into(), y_label.into()) }
+        Self { rows: Rows::new(title.into(), x_label.into(), y_label.into()), reserved: Vec::new() }
     }
 
     /// Adds a state under the earlier ones, from cells (from, to, action). Their ends may be infinite.
@@ -36,6 +37,12 @@ impl PolicyMap {
     ) -> Self {
         let cells = cells.into_iter().map(|(from, to, action)| (from, to, action.into()));
         self.rows.push(state.into(), cells);
+        self
+    }
+
+    /// Gives these actions a colour even if the map does not show them, so that several maps agree.
+    pub fn actions(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.reserved.extend(names.into_iter().map(Into::into));
         self
     }
 
@@ -57,7 +64,8 @@ impl PolicyMap {
     }
 
     pub(crate) fn draw(&self, width: f64) -> String {
-        let mut shares = BTreeMap::<&str, f64>::new();
+        let mut shares: BTreeMap<&str, f64> =
+            self.reserved.iter().map(|name| (name.as_str(), 0.0)).collect();
         for (action, share) in self.rows.values() {
             *shares.entry(action).or_default() += share;
         }
@@ -113,8 +121,11 @@ impl Paint<String> for Actions<'_> {
     fn legend(&self, frame: &mut Frame) {
         match self {
             Self::Named { colored, others } => {
-                let mut labels: Vec<_> =
-                    colored.iter().map(|name| format!("action {name}")).collect();
+                let label = |name: &&str| match number(name) {
+                    Some(_) => format!("action {name}"),
+                    None => name.to_string(),
+                };
+                let mut labels: Vec<_> = colored.iter().map(label).collect();
                 labels.extend((*others > 0).then(|| format!("other actions ({others})")));
                 let keys = AREAS.into_iter().chain([OTHER]).map(Key::Block);
                 frame.legend(&keys.zip(labels.iter().map(String::as_str)).collect::<Vec<_>>());

@@ -86,7 +86,7 @@ fn series(label: String, curve: &Curve, costs: bool) -> Series {
     Series::band(label, curve.points.iter().map(|&(at, risk)| (at, risk.scaled(100.0))), between)
 }
 
-/// `chart` with the targets of `start` marked, and the share or the limit of risk.
+/// `chart` with the targets of `start` marked, and the risk that a quantile or a limit allows.
 fn marked(mut chart: Chart, answer: &Answer, start: &str) -> Chart {
     let name = Words::of(answer.costs).target;
     let rows = answer.results.iter().filter(|row| row.state == start);
@@ -99,8 +99,8 @@ fn marked(mut chart: Chart, answer: &Answer, start: &str) -> Chart {
             if few { format!("{name} {}", number(target)) } else { format!("asked {name}s") };
         chart = chart.mark_x(label, target);
     }
-    match answer.asked.risk {
-        Some(share) => chart.mark_y("asked risk", 100.0 * share),
+    match answer.asked.risk.filter(|_| answer.command != Command::Cvar) {
+        Some(share) => chart.mark_y("allowed risk", 100.0 * share),
         None => chart,
     }
 }

@@ -34,6 +34,11 @@ pub(super) fn by_interest<'a>(policy: &'a Policy, starts: &[&str]) -> Vec<State<
     states
 }
 
+/// The number of steps at which `policy` has a rule of its own. The last serves all later steps.
+pub(super) fn step_count(policy: &Policy) -> usize {
+    policy.rows().filter_map(|row| row.step).max().map_or(1, |last| last as usize + 1)
+}
+
 /// The whole rule of some states of a policy.
 pub(super) struct Excerpt<'a> {
     /// In the policy's own order.
@@ -43,23 +48,21 @@ pub(super) struct Excerpt<'a> {
 
 pub(super) struct Plan<'a> {
     pub(super) weight: f64,
-    /// By step and state. The last step's serve all later steps.
+    /// By the step's place among those asked for, and by state. It ends where the plan's own steps do.
     pub(super) rules: Vec<Vec<Intervals<'a>>>,
 }
 
 impl<'a> Excerpt<'a> {
-    /// The rules of `states` at the first `steps` steps.
-    pub(super) fn new(policy: &'a Policy, states: &[State<'a>], steps: usize) -> Self {
+    /// The rules of `states` at `steps`, which rise.
+    pub(super) fn new(policy: &'a Policy, states: &[State<'a>], steps: &[usize]) -> Self {
         let mut states = states.to_vec();
         states.sort_by_key(|state| state.place);
         let states: Vec<_> = states.iter().map(|state| state.name).collect();
         let places: HashMap<&str, usize> = states.iter().copied().zip(0..).collect();
         let mut plans = Vec::<Plan>::new();
         for row in policy.rows() {
-            let (plan, step) = (row.plan as usize, row.step.unwrap_or(0) as usize);
-            if step >= steps {
-                continue;
-            }
+            let plan = row.plan as usize;
+            let Ok(step) = steps.binary_search(&(row.step.unwrap_or(0) as usize)) else { continue };
             if plans.len() < plan {
                 plans.resize_with(plan, || Plan { weight: row.weight, rules: Vec::new() });
             }

@@ -3,6 +3,7 @@
 mod curves;
 mod excerpt;
 mod frontier;
+mod maps;
 mod opening;
 mod policy;
 
@@ -32,9 +33,10 @@ pub fn figure(answer: &Answer) -> Result<String, Error> {
     }
 }
 
-/// `policy` at its first step as an SVG map of state by remaining target.
+/// `policy` as an SVG map of state by remaining target: where the step matters, at the first, the
+/// middle and the last.
 pub fn policy_figure(policy: &Policy) -> String {
-    policy::overview(policy).svg()
+    maps::overview(policy).svg()
 }
 
 /// The words that differ between rewards and costs.

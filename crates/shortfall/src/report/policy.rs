@@ -1,20 +1,15 @@
-//! The policy as a map, and as a form that says what to do now.
+//! The policy in words, and as a form that says what to do now.
 
-use shortfall_core::Bounds;
-use shortfall_report::{Form, Page, PolicyMap, Table};
+use shortfall_report::{Form, Page};
 
-use super::Words;
-use super::excerpt::{Excerpt, Intervals, State, by_interest};
-use crate::answer::figures::{counted, number, percent};
+use super::excerpt::{Excerpt, State, by_interest, step_count};
+use super::{Words, maps};
+use crate::answer::figures::{counted, number};
 use crate::{Answer, Policy};
 
-/// A map shows all states if there are no more than this.
-const ALL_STATES: usize = 120;
-/// Otherwise it shows this many, so that each has its name beside it.
-const SOME_STATES: usize = 40;
-/// The most plans of a mixture that get a map.
-const MAPS: usize = 4;
-/// The most intervals in the form, which then takes about 5 MB.
+/// The most starts that are sure of a place in the maps.
+const STARTS: usize = 10;
+/// The most intervals in the form.
 const FORM_INTERVALS: usize = 1_000_000;
 
 pub(super) fn add(page: Page, answer: &Answer) -> Page {
@@ -26,7 +21,7 @@ pub(super) fn add(page: Page, answer: &Answer) -> Page {
     };
     let mut starts: Vec<&str> = answer.results.iter().map(|row| row.state.as_str()).collect();
     starts.dedup();
-    starts.truncate(SOME_STATES / 4);
+    starts.truncate(STARTS);
     let states = by_interest(policy, &starts);
     let page = page.heading("The policy").paragraph(describe(answer, policy));
     let page = match &answer.orders {
@@ -35,79 +30,9 @@ pub(super) fn add(page: Page, answer: &Answer) -> Page {
              to. The rule that is best on average, for the first period: {}.",
             orders.rule_name()
         )),
-        None => add_maps(page, answer, policy, &states),
+        None => maps::add(page, answer, policy, &states),
     };
     add_form(page.heading("What do I do now?"), answer, policy, &states)
-}
-
-/// All plans of `policy` at the first step, in one map.
-pub(super) fn overview(policy: &Policy) -> PolicyMap {
-    let states = by_interest(policy, &[]);
-    let excerpt = Excerpt::new(policy, mapped(&states), 1);
-    let mut title = title(policy, None);
-    if excerpt.states.len() < states.len() {
-        title += &format!(", in {} of {} states", excerpt.states.len(), states.len());
-    }
-    let mut map = empty_map(title, policy);
-    for (plan, number) in excerpt.plans.iter().zip(1..).take(MAPS) {
-        let suffix = if policy.is_mixed() { format!(" (plan {number})") } else { String::new() };
-        for (state, intervals) in excerpt.states.iter().zip(plan.rules.iter().flatten()) {
-            map = map.row(format!("{state}{suffix}"), cells(intervals));
-        }
-    }
-    map
-}
-
-fn mapped<'s, 'a>(states: &'s [State<'a>]) -> &'s [State<'a>] {
-    if states.len() <= ALL_STATES { states } else { &states[..SOME_STATES] }
-}
-
-/// The title of a map, which may be of one `plan` of a mixture, given by number and weight.
-fn title(policy: &Policy, plan: Option<(usize, f64)>) -> String {
-    let when = if policy.depends_on_step() { " at the first step" } else { "" };
-    let plan = plan.map(|(number, weight)| {
-        format!(" in plan {number}, drawn with probability {}", percent(Bounds::exact(weight)))
-    });
-    format!("What to do{when}{}", plan.unwrap_or_default())
-}
-
-fn empty_map(title: String, policy: &Policy) -> PolicyMap {
-    PolicyMap::new(title, format!("remaining {}", Words::of(policy.costs()).target), "state")
-}
-
-fn cells<'a>(intervals: &Intervals<'a>) -> impl Iterator<Item = (f64, f64, &'a str)> {
-    let lower_ends = std::iter::once(f64::NEG_INFINITY).chain(intervals.iter().map(|at| at.0));
-    lower_ends.zip(intervals).map(|(from, &(to, action))| (from, to, action))
-}
-
-fn add_maps(mut page: Page, answer: &Answer, policy: &Policy, states: &[State]) -> Page {
-    let excerpt = Excerpt::new(policy, mapped(states), 1);
-    let target = answer.results.first().and_then(|row| row.target).filter(|at| at.is_finite());
-    let window = window(answer, target);
-    for (plan, number) in excerpt.plans.iter().zip(1..).take(MAPS) {
-        let title = title(policy, policy.is_mixed().then_some((number, plan.weight)));
-        let rows = excerpt.states.iter().copied().zip(plan.rules.iter().flatten());
-        if rows.clone().all(|(_, intervals)| intervals.len() <= 1) {
-            let rows = rows.filter_map(|(state, intervals)| Some([state, intervals.first()?.1]));
-            page = page.table(rows.fold(Table::new(["State", &title]), Table::row));
-            continue;
-        }
-        let mut map = rows.fold(empty_map(title, policy), |map, row| map.row(row.0, cells(row.1)));
-        if let Some((low, high)) = window {
-            map = map.x_range(low, high);
-        }
-        page = page.figure(target.into_iter().fold(map, PolicyMap::mark_x));
-    }
-    left_out(&excerpt, states.len(), window).into_iter().fold(page, Page::paragraph)
-}
-
-/// The remaining targets worth showing: those of the curves, and all from the target down to none.
-fn window(answer: &Answer, target: Option<f64>) -> Option<(f64, f64)> {
-    let points = answer.curves.iter().flat_map(|curve| &curve.points).map(|point| point.0);
-    let shown = points.chain(target).filter(|at| at.is_finite());
-    let (low, high) = shown.fold((0f64, 0f64), |(low, high), at| (low.min(at), high.max(at)));
-    let margin = 0.03 * (high - low);
-    (low < high && !answer.curves.is_empty()).then_some((low - margin, high + margin))
 }
 
 fn describe(answer: &Answer, policy: &Policy) -> String {
@@ -121,42 +46,24 @@ fn describe(answer: &Answer, policy: &Policy) -> String {
         (false, false) => "the state alone".into(),
     };
     let toss = if policy.is_mixed() { " Draw one plan at the start, and keep to it." } else { "" };
-    format!("{}The action depends on {depends}.{toss}", vertex.unwrap_or_default())
-}
-
-/// What the maps of `excerpt` do not show, in a sentence if there is anything.
-fn left_out(excerpt: &Excerpt, states: usize, window: Option<(f64, f64)>) -> Option<String> {
-    let mut parts = Vec::new();
-    if excerpt.states.len() < states {
-        parts.push(format!(
-            "{} (shown are the starts, and the first states whose action varies)",
-            counted((states - excerpt.states.len()) as u64, "state")
-        ));
-    }
-    if excerpt.plans.len() > MAPS {
-        parts.push(counted((excerpt.plans.len() - MAPS) as u64, "plan"));
-    }
-    let intervals = excerpt.plans.iter().flat_map(|plan| &plan.rules).flatten().flatten();
-    let beyond =
-        |end: f64| end.is_finite() && window.is_some_and(|(low, high)| end < low || end > high);
-    match intervals.filter(|at| beyond(at.0)).count() {
-        0 => {}
-        count => parts.push(format!(
-            "{} of action beyond the ends of the axis",
-            counted(count as u64, "change")
-        )),
-    }
-    (!parts.is_empty()).then(|| format!("Left out above: {}.", parts.join("; ")))
+    let scope = if policy.depends_on_remaining() && !answer.command.takes("policy") {
+        format!(
+            " The policy is made for runs that start as asked above; for another {target}, ask again."
+        )
+    } else {
+        String::new()
+    };
+    format!("{}The action depends on {depends}.{toss}{scope}", vertex.unwrap_or_default())
 }
 
 fn add_form(page: Page, answer: &Answer, policy: &Policy, states: &[State]) -> Page {
     // A state takes room at each step, even where it has no action.
-    let steps = policy.rows().filter_map(|row| row.step).max().map_or(1, |last| last as usize + 1);
+    let steps = step_count(policy);
     let mut room = FORM_INTERVALS;
     let fits =
         |state: &&State| room.checked_sub(state.size.max(steps)).map(|left| room = left).is_some();
     let held = &states[..states.iter().take_while(fits).count()];
-    let excerpt = Excerpt::new(policy, held, steps);
+    let excerpt = Excerpt::new(policy, held, &Vec::from_iter(0..steps));
 
     let mut form = Form::new(excerpt.states.iter().copied(), policy.costs());
     for plan in &excerpt.plans {
