@@ -45,6 +45,17 @@ fn a_rare_exit_from_a_well_mixed_model() {
     assert_near(values(&model, &until(count))[5], -1.0 / exit, 1e-12);
 }
 
+#[test]
+fn a_large_class_without_rewards_is_worth_exactly_nothing() {
+    let model = numbered(2000, |state| {
+        let action =
+            |reward| [7, 11, 13, 1].map(|k| (0.25, (state * k + 1) % 2000, reward)).to_vec();
+        vec![action(-1.0), action(0.0)]
+    });
+    let solution = solve(&model, &Horizon::geometric(0.99).unwrap(), &by(Method::PolicyIteration));
+    assert_eq!(solution.unwrap().values, [Bounds::exact(0.0); 2000]);
+}
+
 /// Haddad and Monmege's chain, on which value iteration seems to have converged at once.
 fn two_ladders(rungs: usize) -> Model {
     numbered(2 * rungs + 1, |state| match state {

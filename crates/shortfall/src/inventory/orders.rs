@@ -5,6 +5,7 @@ use shortfall_core::Bounds;
 use shortfall_grid::Plan;
 use shortfall_inventory::{Inventory, Order, OrderRule};
 use shortfall_report::HeatMap;
+use shortfall_target::Question;
 use shortfall_target::policy::Strategy;
 
 use super::Built;
@@ -64,6 +65,34 @@ pub(super) struct Line {
     pub order_up_to: i32,
 }
 
+impl Built {
+    /// `question` with the ends of the table as further targets, after its own. A policy is best only
+    /// on the remaining budgets that its question can lead to.
+    ///
+    /// With a discount, each further target would be refined to the tolerance at a high price, and
+    /// none is added.
+    pub(crate) fn widened(&self, question: &Question) -> Question {
+        let mut widened = question.clone();
+        if question.horizon.discount() == 1.0 {
+            let ends = -self.window(question.targets.iter().map(|target| -target));
+            let new =
+                [ends.lower, ends.upper].into_iter().filter(|end| !question.targets.contains(end));
+            widened.targets.extend(new);
+        }
+        widened
+    }
+
+    /// The remaining budgets worth showing. They fall from `budgets` to 0, and a period's profit can
+    /// take them beyond either.
+    fn window(&self, budgets: impl Iterator<Item = f64>) -> Bounds {
+        let ends = budgets.fold(Bounds::exact(0.0), |ends, budget| {
+            Bounds::new(ends.lower.min(budget), ends.upper.max(budget))
+        });
+        let swing = self.model.reward_range().1.max(if ends.width() > 0.0 { 0.0 } else { 1.0 });
+        ends + Bounds::new(-swing, swing)
+    }
+}
+
 impl Orders {
     /// The orders of `strategy` beside those of `average`, to be shown around `budgets`.
     pub(crate) fn new(built: &Built, strategy: &Strategy, average: &Plan, budgets: &[f64]) -> Self {
@@ -89,12 +118,7 @@ impl Orders {
                 }
             }
         }
-        // What is left falls from the budget to 0, but sales can take it beyond either.
-        let ends = budgets.iter().fold(Bounds::exact(0.0), |ends, &budget| {
-            Bounds::new(ends.lower.min(budget), ends.upper.max(budget))
-        });
-        let swing = built.model.reward_range().1.max(if ends.width() > 0.0 { 0.0 } else { 1.0 });
-        let window = ends + Bounds::new(-swing, swing);
+        let window = built.window(budgets.iter().copied());
         Self {
             rule: AverageRule::new(inventory, average),
             orders,

@@ -66,6 +66,10 @@ impl Chain {
 
     /// The total of each state, to floating-point precision. `guess` may be anything finite.
     pub(super) fn solve(&self, mut guess: Vec<f64>, control: &Control) -> Result<Vec<f64>, Limit> {
+        // Refinement aims at a relative error, which a total of 0 would never meet.
+        if self.rewards.iter().all(|&reward| reward == 0.0) {
+            return Ok(vec![0.0; self.len()]);
+        }
         if self.len() <= SMALL {
             return Elimination::new(self).advance(u64::MAX, control)?.ok_or(Limit::Memory);
         }
