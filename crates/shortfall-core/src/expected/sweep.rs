@@ -49,7 +49,7 @@ impl Change {
 
     /// How much of the change may be rounding.
     pub(super) fn noise(self) -> f64 {
-        2.0 * f64::EPSILON * self.size
+        4.0 * f64::EPSILON * self.size
     }
 }
 

@@ -15,6 +15,8 @@ use super::{Settings, policy_iteration, reach};
 use crate::{Bounds, Error, Limit, Method};
 
 const DEFAULT_MAX_ITERATIONS: u64 = 1_000_000;
+/// A gap of this times the weight, relatively, is as narrow as rounding lets it become.
+const FLOAT_GAP: f64 = 1e-14;
 /// The most sweeps of one partial evaluation.
 const EVALUATION_SWEEPS: usize = 20;
 /// Up to this many states, policy iteration takes no time and is exact.
@@ -45,8 +47,7 @@ pub(super) fn solve(
         }
         // Ten mean horizons without a narrower gap: the iterates only circle in the last digits.
         if gap <= weight * change.noise() || stalled > 10.0 * weight + 100.0 {
-            let met =
-                gap <= settings.gap_allowed(weight.max(1.0) * run.least_size(remainder) / 100.0);
+            let met = gap <= FLOAT_GAP * weight.max(1.0) * run.least_size(remainder);
             estimate.limit = (!met).then_some(Limit::Precision);
             break;
         }

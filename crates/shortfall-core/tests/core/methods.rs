@@ -117,7 +117,7 @@ fn an_interrupt_gives_bounds_that_hold() {
 
 #[test]
 fn the_linear_programs_are_dual_to_each_other() {
-    let model = taxicab().map_rewards(|reward| reward - 12.0).unwrap();
+    let model = taxicab().map_rewards(|reward| -reward).unwrap();
     let horizon = Horizon::geometric(0.8).unwrap();
     let programs = expected::linear_program(&model, &horizon, &Settings::default()).unwrap();
     let (primal, occupation) = (programs.primal.unwrap(), programs.occupation.unwrap());
