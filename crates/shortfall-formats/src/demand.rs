@@ -24,12 +24,14 @@ pub fn read_demand(path: &Path, column: Option<&str>) -> Result<Vec<(u32, f64)>,
             Content::Number,
             if column.is_some() { column.as_slice() } else { DEMAND_NAMES },
         ),
-        Column::optional(Content::Probability, &["probability", "prob"]),
-        Column::optional(Content::Number, &["frequency"]),
+        Column::optional(Content::Probability, &["probability", "prob", "p", "chance"]),
+        Column::optional(Content::Number, &["frequency", "freq", "count", "occurrences"]),
     ];
     in_file(path, || {
         let mut table = Table::open(text::open(path)?, &columns)?;
-        let weighted = [PROBABILITY, FREQUENCY].into_iter().find(|&column| table.has(column));
+        let weighted = [PROBABILITY, FREQUENCY]
+            .into_iter()
+            .find(|&column| table.has(column) && table.heading(column) != table.heading(DEMAND));
         let mut weights = BTreeMap::new();
         while table.advance()? {
             if table.is_total() {

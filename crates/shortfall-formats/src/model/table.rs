@@ -18,7 +18,10 @@ const COLUMNS: [Column; 8] = [
         &["state", "from", "idstatefrom", "from_state", "current_state"],
     ),
     Column::required(Content::Name, &["action", "idaction"]),
-    Column::required(Content::Name, &["next_state", "to", "idstateto", "to_state", "next"]),
+    Column::required(
+        Content::Name,
+        &["next_state", "to", "idstateto", "to_state", "next", "state'"],
+    ),
     Column::required(Content::Probability, &["probability", "prob"]),
     Column::required(Content::Number, REWARD_NAMES),
     Column::optional(Content::Name, &["state_labels"]),

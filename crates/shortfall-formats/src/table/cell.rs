@@ -21,14 +21,20 @@ pub(super) fn trimmed(cell: &str) -> &str {
     }
 }
 
-fn is_formula(text: &str) -> bool {
-    text.starts_with(['=', '+', '-', '@'])
+/// Whether a row that begins with `cell` is a comment, whatever else it holds.
+pub(super) fn is_comment(cell: &str) -> bool {
+    cell.starts_with("# ")
+}
+
+/// Whether `text` would be taken for a formula or a comment.
+fn is_special(text: &str) -> bool {
+    text.starts_with(['=', '+', '-', '@']) || is_comment(text)
 }
 
 /// The cell that holds `text`.
 pub(crate) fn protected(text: &str) -> Cow<'_, str> {
     let holds = |cell: &str| unprotected(trimmed(cell)) == text;
-    if holds(text) && (!is_formula(text) || number::plain(text).is_some()) {
+    if holds(text) && (!is_special(text) || number::plain(text).is_some()) {
         return text.into();
     }
     let marked = format!("'{text}");
@@ -51,7 +57,7 @@ pub(super) fn unprotected(cell: &str) -> &str {
 fn without_apostrophes(cell: &str) -> &str {
     match cell[1..].strip_suffix('\'') {
         Some(inner) if trimmed(inner) != inner || inner.ends_with('\'') => inner,
-        _ if is_formula(cell.trim_start_matches('\'')) => &cell[1..],
+        _ if is_special(cell.trim_start_matches('\'')) => &cell[1..],
         _ => cell,
     }
 }

@@ -288,19 +288,13 @@ fn find_header(lines: &mut Lines, mut search: Search) -> Result<(Record, u8), Er
         }
         tried += 1;
         row.line = lines.number();
-        // A heading may be wrapped over lines inside its quotes.
-        let mut whole = line.to_owned();
-        let mut further = lines.ahead().lines().take(20);
-        let mut joined = 0;
-        while whole.matches('"').count() % 2 == 1
-            && let Some(next) = further.next()
-        {
-            (whole, joined) = (format!("{whole}\n{next}"), joined + 1);
-        }
-        let splits = |&delimiter: &u8| row.split(&whole, delimiter) && search.is_header(&row);
-        if let Some(delimiter) = delimiters.iter().copied().find(splits) {
-            (0..joined).try_for_each(|_| lines.advance().map(drop))?;
-            return Ok((row, delimiter));
+        for &delimiter in &delimiters {
+            if let Some(further) = row.split_wrapped(line, lines.ahead(), delimiter)
+                && search.is_header(&row)
+            {
+                (0..further).try_for_each(|_| lines.advance().map(drop))?;
+                return Ok((row, delimiter));
+            }
         }
     }
     Err(search.failure())

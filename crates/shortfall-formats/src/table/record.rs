@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::cell::trimmed;
+use super::cell::{is_comment, trimmed};
 use crate::text::Lines;
 use crate::{Error, limits};
 
@@ -40,15 +40,15 @@ impl Record {
         self.cells.push(begin..self.text.len());
     }
 
-    /// Whether the row is empty, or holds only a `#` comment.
+    /// Whether the row is empty, or a comment: `#` and a space, or one cell that begins with `#`.
     #[inline]
     pub(super) fn is_blank(&self) -> bool {
         match self.text.as_bytes().first() {
             Some(byte) if byte.is_ascii_alphanumeric() => false,
             _ => {
                 let first = self.cell(0);
-                (first.is_empty() || first.starts_with('#'))
-                    && self.cells().skip(1).all(str::is_empty)
+                let alone = || self.cells().skip(1).all(str::is_empty);
+                is_comment(first) || ((first.is_empty() || first.starts_with('#')) && alone())
             }
         }
     }
@@ -66,15 +66,35 @@ impl Record {
                 let problem = "a quote opens here and is never closed; close it, or delete it";
                 return Err(Error::invalid(problem).at(self.line));
             }
-            self.text.push('\n');
-            closed = self.split_quoted(lines.line(), delimiter.into(), true);
+            closed = self.go_on(lines.line(), delimiter);
         }
         Ok(true)
     }
 
+    /// Becomes the row that begins with `line` and, inside quotes, may go on for a few lines `ahead`.
+    /// Returns how many of them it takes, unless its quotes stay open.
+    pub(super) fn split_wrapped(
+        &mut self,
+        line: &str,
+        ahead: &str,
+        delimiter: u8,
+    ) -> Option<usize> {
+        if self.split(line, delimiter) {
+            return Some(0);
+        }
+        let last = ahead.lines().take(20).position(|line| self.go_on(line, delimiter))?;
+        Some(last + 1)
+    }
+
+    /// Adds a `line` that begins inside quotes, and returns whether they are all closed then.
+    fn go_on(&mut self, line: &str, delimiter: u8) -> bool {
+        self.text.push('\n');
+        self.split_quoted(line, delimiter.into(), true)
+    }
+
     /// Becomes the cells of `line`, and returns whether its quotes are all closed.
     #[inline]
-    pub(super) fn split(&mut self, line: &str, delimiter: u8) -> bool {
+    fn split(&mut self, line: &str, delimiter: u8) -> bool {
         self.text.clear();
         self.cells.clear();
         let mut begin = 0;

@@ -98,7 +98,7 @@ fn rows_of(
         row.push(&text);
     }
     rows.push_back(row);
-    rows.retain(|row| !row.is_blank());
+    rows.retain(|row| row.len() > 0);
     Ok(rows)
 }
 

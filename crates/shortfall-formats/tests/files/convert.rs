@@ -9,7 +9,7 @@ use shortfall_formats::{ErrorKind, ReadOptions, read_model, write_atomically, wr
 
 use crate::{FERRY, Folder, assert_says, ferry, fixture, fixture_text, labelled, outcomes, parse};
 
-pub(crate) const AWKWARD_NAMES: [&str; 18] = [
+pub(crate) const AWKWARD_NAMES: [&str; 19] = [
     "=1+1",
     "<b>&\"",
     "-4",
@@ -21,6 +21,7 @@ pub(crate) const AWKWARD_NAMES: [&str; 18] = [
     "a,b;c",
     "two\nlines",
     "#1",
+    "# 2",
     "50%20",
     "[0]",
     "__NOLABEL__",

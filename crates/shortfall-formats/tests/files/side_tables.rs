@@ -24,6 +24,8 @@ fn demand_is_a_distribution_or_past_sales() {
     let expected = Ok(vec![(0, 0.25), (3, 0.75)]);
     assert_eq!(read("demand,probability\n3,75%\n0,1/4\n1,0\n", None), expected);
     assert_eq!(read("Demand;Frequency\n0;5\n3;15\n", None), expected);
+    assert_eq!(read("demand,count\n0,5\n3,15\n", None), expected);
+    assert_eq!(read("count\n3\n0\n3\n3\n", Some("count")), expected);
     assert_eq!(read("Sales\n3\n0\n\n3.0\n3\n", None), expected);
     assert_eq!(read("week,nuts,bolts\n1,9,3\n2,9,3\n3,9,0\n4,9,3\n", Some("Bolts")), expected);
     assert_says(read("week,nuts\n1,9\n", None), &["no column \"demand\"", "\"nuts\""]);

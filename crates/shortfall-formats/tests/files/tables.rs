@@ -28,6 +28,8 @@ fn every_layout_gives_the_same_model() {
         clean.trim_end().to_owned() + "\x1A",
         clean.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\", \""))).collect(),
         clean.lines().map(|line| format!(",{line},\"a, \"\"long\"\"\nremark\"\n")).collect(),
+        format!("{},hull 5\"\n{rows}", HEADER.trim_end()),
+        format!("{HEADER}# pier,wait,pier,1,9\n{rows}"),
         format!("sep=:\n{}", clean.replace(',', ":")),
         format!("The ferry's \"plan; draft 2,,\n\n{clean}# checked\n"),
         format!("From,ACTION,\"Next\nState\",Prob.,Reward (EUR)\n{rows}"),

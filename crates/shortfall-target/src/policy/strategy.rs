@@ -50,49 +50,6 @@ impl Strategy {
     /// Fails unless every plan takes the actions of `model`, and has one wherever a run from
     /// `starts` can come to before it is over.
     pub fn check(&self, model: &Model, horizon: &Horizon, starts: &[StateId]) -> Result<(), Error> {
-        starts.iter().try_for_each(|&start| model.check_state(start))?;
-        self.parts.iter().try_for_each(|(_, plan)| {
-            plan.check(model)?;
-            check_cover(plan, model, horizon, starts)
-        })
+        self.parts.iter().try_for_each(|(_, plan)| plan.check_cover(model, horizon, starts))
     }
-}
-
-/// Searches by step, with the actions of all intervals, for a state that `plan` has left out.
-fn check_cover(
-    plan: &Plan,
-    model: &Model,
-    horizon: &Horizon,
-    starts: &[StateId],
-) -> Result<(), Error> {
-    let goal = horizon.goal_mask(model)?;
-    let steps = horizon.steps().map_or(usize::MAX, |steps| steps as usize);
-    let steps = if horizon.continuation() == 0.0 { steps.min(1) } else { steps };
-    let last_rule = plan.rules().len() - 1;
-    let mut seen_by_rule = vec![usize::MAX; model.state_count()];
-    let mut reached = starts.to_vec();
-    for step in 0..steps {
-        let rule = step.min(last_rule);
-        reached.retain(|state| {
-            let new = std::mem::replace(&mut seen_by_rule[state.index()], rule) != rule;
-            new && !goal[state.index()] && model.choices(*state).len() > 0
-        });
-        if reached.is_empty() {
-            break;
-        }
-        for state in std::mem::take(&mut reached) {
-            let intervals = plan.rule(step).intervals(state);
-            if intervals.is_empty() {
-                let when = if last_rule > 0 { format!(" at step {step}") } else { String::new() };
-                return Err(Error::Policy(format!(
-                    "the policy has no action for state {:?}{when}, which a run can reach; add a row for it",
-                    model.state_name(state)
-                )));
-            }
-            for &(_, choice) in intervals {
-                reached.extend(model.successors(model.row(choice)).0);
-            }
-        }
-    }
-    Ok(())
 }

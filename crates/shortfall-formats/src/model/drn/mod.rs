@@ -53,6 +53,8 @@ struct Body<'a> {
     reward: f64,
     /// The name that a comment has given to the next state or action.
     name: Option<String>,
+    /// Whether a comment has marked the next action as a stand-in, and whether the latest is one.
+    stand_in_follows: bool,
     in_stand_in: bool,
     stand_ins: u64,
 }
@@ -65,18 +67,17 @@ impl<'a> Body<'a> {
             Err(_) if wanted.is_some_and(|name| name.starts_with("rew")) => None,
             chosen => chosen?,
         };
-        let (model, name) = (Numbered::new(options.normalize), None);
-        let (state_reward, reward, in_stand_in, stand_ins) = (0.0, 0.0, false, 0);
         Ok(Self {
             header,
-            model,
+            model: Numbered::new(options.normalize),
             wanted,
             chosen,
-            state_reward,
-            reward,
-            name,
-            in_stand_in,
-            stand_ins,
+            state_reward: 0.0,
+            reward: 0.0,
+            name: None,
+            stand_in_follows: false,
+            in_stand_in: false,
+            stand_ins: 0,
         })
     }
 
@@ -119,7 +120,7 @@ impl<'a> Body<'a> {
 
     fn comment(&mut self, line: &str) {
         let Some(note) = line.strip_prefix(NOTE) else { return };
-        self.in_stand_in |= note == END;
+        self.stand_in_follows |= note == END;
         if let Some(name) = note.strip_prefix(NAME) {
             self.name = Some(words::decode(name));
         }
@@ -134,7 +135,7 @@ impl<'a> Body<'a> {
             )));
         }
         self.check_range(id)?;
-        self.in_stand_in = false;
+        (self.stand_in_follows, self.in_stand_in) = (false, false);
         self.model.begin_state(self.name.take().as_deref())?;
         self.state_details(id, rest).map_err(|error| self.model.place(error))
     }
@@ -174,6 +175,7 @@ impl<'a> Body<'a> {
                 "this action belongs to no state; put a line `state 0` above it",
             ));
         }
+        self.in_stand_in = std::mem::take(&mut self.stand_in_follows);
         if self.in_stand_in {
             self.stand_ins += 1;
             return Ok(());
