@@ -44,7 +44,8 @@ struct Presentation {
 
 impl Config {
     pub(super) fn parse(source: &Source, out: PathBuf) -> Result<Self, Fault> {
-        let document = DeTable::parse(&source.text).map_err(|error| Fault::of_toml(&error, &[]))?;
+        let document =
+            DeTable::parse(&source.text).map_err(|error| Fault::of_syntax(&error, &source.text))?;
         let mut defaults = document.into_inner();
         if defaults.is_empty() {
             return Err(Fault::unplaced(

@@ -73,8 +73,23 @@ impl Fault {
         Self { help, ..Self::at(name.span(), format!("there is no {kind} `{}`", name.get_ref())) }
     }
 
-    /// A fault of the TOML reader. `also` are keys that were taken out of the table before.
-    pub(super) fn of_toml(error: &toml::de::Error, also: &[&str]) -> Self {
+    /// A fault in the syntax of `text`, with its cause where that is hard to see.
+    pub(super) fn of_syntax(error: &toml::de::Error, text: &str) -> Self {
+        let causes = [
+            ("\u{a0}", "this line has a no-break space; type an ordinary one"),
+            ("“”‘’", "this line has curly quotes; type straight ones"),
+            ("`", "TOML has no backticks; remove any Markdown around the config"),
+        ];
+        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+        let line = text.lines().nth(before.matches('\n').count()).unwrap_or_default();
+        let cause =
+            causes.iter().find(|(letters, _)| line.contains(|letter| letters.contains(letter)));
+        let help = cause.map(|&(_, help)| help.to_owned()).unwrap_or_default();
+        Self { span: error.span(), help, ..Self::unplaced(error.message()) }
+    }
+
+    /// A key or a value that serde refused. `also` are keys that were taken out of the table before.
+    fn of_toml(error: &toml::de::Error, also: &[&str]) -> Self {
         // serde names the culprit and then the alternatives, each between backticks.
         let mut quoted = error.message().split('`').skip(1).step_by(2);
         let (kind, also) = match error.message().split(" `").next() {

@@ -15,9 +15,9 @@ use super::record::{Filter, Record, Value};
 use super::study::Layout;
 use crate::answer::figures::printable;
 use crate::execute::Problem;
-use crate::{Answer, Command, Curve, Error, ErrorKind, Request};
+use crate::{Command, Curve, Error, ErrorKind, Request, Source};
 
-/// What one job gave. Figures are in the user's sense, as in an [`Answer`].
+/// What one job gave. Figures are in the user's sense, as in an [`Answer`](crate::Answer).
 #[derive(Default)]
 pub(super) struct Run {
     /// An object with the rows under `results`.
@@ -109,7 +109,7 @@ fn ask(request: &Request, drawn: &[Draw], control: &Control) -> Result<Run, Erro
     Ok(Run {
         json: serde_json::to_value(&answer)
             .map_err(|error| Error::new(ErrorKind::Failure, error.to_string()))?,
-        samples: if is_sampled { samples(&request, &answer, control)? } else { Vec::new() },
+        samples: if is_sampled { samples(&request, control)? } else { Vec::new() },
         converged: answer.converged,
         costs: answer.costs,
         notes: answer.notes,
@@ -121,9 +121,13 @@ fn ask(request: &Request, drawn: &[Draw], control: &Control) -> Result<Run, Erro
 }
 
 /// For each row of a simulation, the share of its runs that miss each target. The seed repeats the runs.
-fn samples(request: &Request, answer: &Answer, control: &Control) -> Result<Vec<Curve>, Error> {
-    let Some(strategy) = &answer.strategy else { return Ok(Vec::new()) };
+fn samples(request: &Request, control: &Control) -> Result<Vec<Curve>, Error> {
     let problem = Problem::read(request, control)?;
+    let strategy = match &request.policy {
+        Some(Source::File(path)) => shortfall_formats::read_policy(path)?.bind(&problem.model)?,
+        Some(Source::Memory(policy)) => policy.bind(&problem.model)?,
+        None => return Ok(Vec::new()),
+    };
     let flip = |value: f64| if problem.costs { 0.0 - value } else { value };
     let targets = request.target.iter().map(|&target| flip(target));
     let question = Question::new(problem.horizon(request)?, problem.starts.clone(), targets);
@@ -141,7 +145,7 @@ fn samples(request: &Request, answer: &Answer, control: &Control) -> Result<Vec<
         points.sort_by(|one, other| one.0.total_cmp(&other.0));
         Curve { state: problem.model.state_name(row.state).into(), points, exact: true }
     };
-    Ok(simulation::simulate(&problem.model, &question, strategy, &settings)?
+    Ok(simulation::simulate(&problem.model, &question, &strategy, &settings)?
         .rows
         .into_iter()
         .map(curve)

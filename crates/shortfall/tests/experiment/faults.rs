@@ -49,6 +49,8 @@ fn each_fault_is_shown_at_its_place() {
         (&format!("{figure}\ndraw = 'line'\nx = 'target'"), 7, "needs `y`"),
         (&format!("{figure}\ndraw = 'line'\nx = 'target'\ny = 'action'"), 10, "no number"),
         (&format!("{figure}\ndraw = 'levels'"), 7, "[[study]]"),
+        ("title\u{a0}= 'x'", 4, "no-break space"),
+        ("title = “x”", 4, "curly quotes"),
         ("title = 'unclosed", 4, "string"),
     ] {
         let error = Desk::new().run(&format!("{HEAD}{rest}\n")).unwrap_err();

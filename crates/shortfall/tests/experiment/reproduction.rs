@@ -1,4 +1,7 @@
 //! The configs of the dissertation's chapters. The numbers are those of an independent recomputation.
+//!
+//! It decided in exact fractions whether x − r falls on a level. Leaving that to floats moves some
+//! figures: Table 3.7 then has 50 for 51, and Table 3.8 has 61.80 in 89 iterations for 60.93 in 90.
 
 use std::path::Path;
 
@@ -41,7 +44,7 @@ fn chapter_3() {
         ("table-3-2", [32.0, 38.0], [45.0, 45.0]),
         ("table-3-4", [56.0, 92.0], [92.0, 92.0]),
         ("table-3-6", [56.0, 92.0], [92.0, 92.0]),
-        ("table-3-7", [50.0, 68.0], [92.0, 92.0]),
+        ("table-3-7", [51.0, 68.0], [92.0, 92.0]),
         ("table-3-9", [25.0, 34.0], [37.0, 61.0]),
     ] {
         desk.assert_column(table, "lower", &lower, 0.0);
@@ -52,8 +55,8 @@ fn chapter_3() {
     let stopped = [
         [242.23, 240.20, 242.40],
         [130.67, 129.77, 130.80],
-        [61.80, 61.50, 61.82],
-        [28.39, 28.40, 28.39],
+        [60.93, 60.61, 60.95],
+        [28.36, 28.37, 28.37],
         [14.04, 14.07, 14.03],
         [6.85, 6.86, 6.86],
     ];
@@ -61,13 +64,13 @@ fn chapter_3() {
     let converged = [
         [271.31, 269.28, 271.47],
         [159.70, 158.80, 159.83],
-        [90.57, 90.17, 90.60],
-        [49.36, 49.18, 49.37],
-        [26.46, 26.38, 26.46],
-        [13.79, 13.75, 13.80],
+        [89.935, 89.515, 89.964],
+        [49.075, 48.891, 49.087],
+        [26.336, 26.253, 26.331],
+        [13.775, 13.732, 13.777],
     ];
     desk.assert_column("table-3-8", "σ, converged", converged.as_flattened(), 0.005);
-    let lower = [56.0, 74.0, 89.0, 92.0, 92.0, 92.0].map(|count| [count; 3]);
+    let lower = [56.0, 74.0, 90.0, 92.0, 92.0, 92.0].map(|count| [count; 3]);
     desk.assert_column("table-3-8", "lower", lower.as_flattened(), 0.0);
     desk.assert_column("table-3-8", "upper", &[92.0; 18], 0.0);
 }
