@@ -3,7 +3,7 @@
 use shortfall_core::{Bounds, Error, Horizon, Limit, Model, StateId, expected};
 
 use crate::drive::{Job, Route};
-use crate::problem::{Drift, Objective, Scale, Task};
+use crate::problem::{Drift, Objective, Scale, Task, surely_arrives};
 use crate::{Curve, Entry, Loss, Measure, Options, Plan, Resolution, Solution};
 
 /// The least `loss` from each of `starts` at each of `targets`.
@@ -42,56 +42,60 @@ pub fn evaluate(
     plan.check_cover(model, horizon, starts)?;
     let plan = &plan.completed(model);
     let options = &Options { plan: false, ..options.clone() };
-    let run = |objective, options: &Options| {
-        Job::new(
-            &Task::new(model, horizon, objective, Some(plan), &options.control)?,
-            starts,
-            targets,
-            options,
-        )
-        .run()
+    let task = |objective| {
+        let mut task = Task::new(model, horizon, objective, Some(plan), &options.control)?;
+        task.keep_to(plan, starts);
+        Ok::<_, Error>(task)
     };
     if measure == Measure::Risk {
-        return run(Objective::MISS, options);
+        return Job::new(&task(Objective::MISS)?, starts, targets, options).run();
     }
     if plan.rules().len() == 1 && plan.ends().next().is_none() {
         return plain_total(model, horizon, plan, starts, targets, options);
     }
-    let mut solution = run(Objective::TOTAL, options)?;
-    solution.entries.iter_mut().for_each(|entry| entry.value = -entry.value);
+    let earning = task(Objective::TOTAL)?;
+    let total = || {
+        let mut solution = Job::new(&earning, starts, targets, options).run()?;
+        figures(&mut solution).for_each(|figure| *figure = -*figure);
+        Ok(solution)
+    };
+    if !horizon.must_arrive() || surely_arrives(&earning, plan) {
+        return total();
+    }
+
+    let precisely = Options { tolerance: Some(SURELY), curve: None, ..options.clone() };
+    let astray = Job::new(&task(Objective::ASTRAY)?, starts, targets, &precisely).run()?;
+    let strays = |entry: &Entry| entry.value.lower > SURELY;
+    let mut solution = if astray.entries.iter().all(strays) && options.curve.is_none() {
+        Solution { limit: None, ..astray.clone() }
+    } else {
+        total()?
+    };
+    // Arrival is shown at the targets only, so the curves keep just their upper bounds.
     solution
         .curves
         .iter_mut()
         .flat_map(|curve| &mut curve.points)
-        .for_each(|point| point.1 = -point.1);
-    if horizon.must_arrive() {
-        let astray = run(
-            Objective::ASTRAY,
-            &Options { tolerance: Some(SURELY), curve: None, ..options.clone() },
-        )?;
-        // Arrival is shown at the targets only, so the curves keep just their upper bounds.
-        solution
-            .curves
-            .iter_mut()
-            .flat_map(|curve| &mut curve.points)
-            .for_each(|point| point.1.lower = f64::NEG_INFINITY);
-        for (entry, astray) in solution.entries.iter_mut().zip(&astray.entries) {
-            if astray.value.lower > if astray.value.width() == 0.0 { 1e-15 } else { SURELY } {
-                entry.value = Bounds::exact(f64::NEG_INFINITY);
-            } else if astray.value.upper > 2.0 * SURELY {
-                entry.value.lower = f64::NEG_INFINITY;
-                solution.limit = solution.limit.or(Some(Limit::Precision));
-            }
-        }
-        if solution.entries.iter().all(|entry| entry.value.upper == f64::NEG_INFINITY) {
-            solution.limit = None;
+        .for_each(|point| point.1.lower = f64::NEG_INFINITY);
+    for (entry, astray) in solution.entries.iter_mut().zip(&astray.entries) {
+        if strays(astray) {
+            entry.value = Bounds::exact(f64::NEG_INFINITY);
+        } else if astray.value.upper > 2.0 * SURELY {
+            entry.value.lower = f64::NEG_INFINITY;
+            solution.limit = solution.limit.or(Some(Limit::Precision));
         }
     }
     Ok(solution)
 }
 
 /// Iteration cannot tell a chance of never arriving below this from none.
-const SURELY: f64 = 1e-11;
+const SURELY: f64 = 1e-12;
+
+fn figures(solution: &mut Solution) -> impl Iterator<Item = &mut Bounds> {
+    let on_curves =
+        solution.curves.iter_mut().flat_map(|curve| &mut curve.points).map(|point| &mut point.1);
+    solution.entries.iter_mut().map(|entry| &mut entry.value).chain(on_curves)
+}
 
 /// The expected total of a plan that ignores the target and the step.
 fn plain_total(

@@ -57,6 +57,21 @@ pub(crate) fn weighted_sum<const WIDTH: usize>(
     sum
 }
 
+/// Asks the processor to bring `source[place]` into the cache.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub(crate) fn prefetch(source: &[f64], place: usize) {
+    let address = source.as_ptr().wrapping_add(place);
+    // SAFETY: a prefetch reads nothing and cannot fault, whatever the address, and every x86-64
+    // processor has the instruction. The language has no safe form of it.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
 /// The smaller number, as one instruction. No kernel meets a NaN.
 #[inline(always)]
 pub(crate) fn least(a: f64, b: f64) -> f64 {

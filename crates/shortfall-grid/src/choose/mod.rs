@@ -10,11 +10,9 @@ mod ties;
 
 use shortfall_core::{ChoiceId, Limit, StateId};
 
-pub(crate) use ties::best_at;
+pub(crate) use ties::{best_at, shortlist};
 
-use crate::problem::{
-    Baseline, Edge, Endings, Mask, Objective, Problem, Sheet, Side, Status, Table,
-};
+use crate::problem::{Baseline, Edge, Mask, Objective, Problem, Sheet, Side, Status, Table};
 use crate::sweep::Sweeper;
 use crate::sweep::layers::{self, Layer, Schedule};
 use crate::sweep::stationary::Iteration;
@@ -28,10 +26,8 @@ fn among<'a>(problem: &Problem<'a>, ties: &'a Mask) -> Problem<'a> {
 
 /// The best choices against `sheet`, on its window.
 fn ties_against(problem: &Problem, sheet: Sheet) -> Result<(Mask, Sheet), Limit> {
-    let window = sheet.window.clone();
-    let mut sweeper = Sweeper::new(problem, sheet, true);
-    sweeper.prepare(problem, &Endings::new(problem), &window);
-    Ok((ties::find(problem, &sweeper.field, &window)?, sweeper.sheet))
+    let sweeper = Sweeper::prepared(problem, sheet);
+    Ok((ties::find(problem, &sweeper.field, &sweeper.sheet.window)?, sweeper.sheet))
 }
 
 /// Lowers each level of an upper bound to the least at or above it, which is a bound too.
@@ -89,7 +85,6 @@ pub(crate) fn rule(
         make_monotone(problem, &mut sheet);
     }
     let known_below = matches!(sheet.below, Edge::Known(_));
-    let open_below = matches!(sheet.below, Edge::Open);
     let (ties, sheet) = ties_against(problem, sheet)?;
     let rankings: Vec<Vec<ChoiceId>> =
         task.model.states().map(|state| baseline.ranking(task, state)).collect();
@@ -112,14 +107,8 @@ pub(crate) fn rule(
     let intervals = |(state, mut selection): (StateId, Selection)| {
         let fallback = baseline.rule[state.index()].or(task.model.choices(state).next());
         let fallback = fallback.filter(|_| task.status(state) != Status::Ended);
-        let secured = if known_below {
-            window.start - 1
-        } else {
-            problem.zones.secured - problem.shifts.lag(state)
-        };
-        if secured < window.start && (known_below || open_below) {
-            selection.splice(..0, fallback.map(|choice| (secured..secured + 1, choice)));
-        }
+        let below = fallback.filter(|_| known_below);
+        selection.splice(..0, below.map(|choice| (window.start - 1..window.start, choice)));
         selection.extend(fallback.map(|choice| (window.end..window.end + 1, choice)));
         select::in_targets(problem, state, selection)
     };

@@ -1,7 +1,7 @@
 //! Until a goal, waiting ties with the best choice and never arrives. This picks choices that do.
 //!
-//! A state and level is decided once it has a tied choice with an outcome that ends the run, leaves the
-//! window, or is decided already. Following such choices, a run cannot circle for ever. The preferred
+//! A state and level is decided once it has a tied choice with an outcome that ends the run, rises above
+//! the window, or is decided already. Following such choices, a run cannot circle for ever. The preferred
 //! choices are tried first, and the others only where those would circle.
 
 use std::collections::VecDeque;
@@ -115,11 +115,13 @@ impl Search<'_> {
                 return Spans::of([window.clone()]);
             }
             let before = |level: i64| first_reaching(level) + term.shift;
-            levels.extend([-FAR..before(window.start), before(window.end)..FAR]);
+            // Above the window the baseline takes over. Below it, the policy acts as at its lowest level.
+            let from = |level: i64| if level == window.start { -FAR } else { before(level) };
+            levels.push(before(window.end)..FAR);
             levels.extend(
                 self.decided[term.next.index()]
                     .iter()
-                    .map(|span| before(span.start)..before(span.end)),
+                    .map(|span| from(span.start)..before(span.end)),
             );
         }
         Spans::of(levels.iter().map(|levels| overlap(levels, window)))
@@ -127,13 +129,14 @@ impl Search<'_> {
 
     fn decide(&mut self, state: StateId, choice: ChoiceId, mut span: Span) {
         let decided = &mut self.decided[state.index()];
-        if !self.problem.scale().exact && !self.one_way {
+        if !self.one_way {
             // The true remaining target can lie below its rounded level. If all equally good levels below
             // are decided no later than this one, that cannot undo the progress.
             let loss = |level| self.sheet.get(self.problem, state, level);
+            let own = loss(span.start);
             while span.start > self.sheet.window.start
                 && decided.around(span.start - 1).is_none()
-                && loss(span.start - 1) == loss(span.start)
+                && loss(span.start - 1) >= own - 1e-14 * own.abs()
             {
                 span.start -= 1;
             }

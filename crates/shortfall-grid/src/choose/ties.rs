@@ -3,9 +3,9 @@
 use rayon::prelude::*;
 use shortfall_core::{ChoiceId, Limit, StateId};
 
-use crate::problem::{Endings, Mask, Problem, Sheet, Span, Spans};
+use crate::problem::{Endings, Mask, Problem, Sheet, Span, Spans, Table};
 use crate::simd::{Kernel, dispatch, least};
-use crate::sweep::{BLOCK, Field, TILE, arrival, pieces, states_per_task};
+use crate::sweep::{BLOCK, Field, Sweeper, TILE, arrival, pieces, states_per_task};
 
 /// Losses that differ by this share of their size are equal but for rounding.
 const RELATIVE: f64 = 2e-14;
@@ -19,6 +19,26 @@ fn absolute(problem: &Problem) -> f64 {
 
 /// Where each choice is among the best on `window`, against a prepared `field`.
 pub(super) fn find(problem: &Problem, field: &Field, window: &Span) -> Result<Mask, Limit> {
+    compare(problem, field, window, None)
+}
+
+/// Where each choice may still be best: where its lower bound does not exceed the state's `upper` bound.
+pub(crate) fn shortlist(
+    problem: &Problem,
+    lower: Sheet,
+    upper: &Sheet,
+) -> (Result<Mask, Limit>, Sheet) {
+    let sweeper = Sweeper::prepared(problem, lower);
+    (compare(problem, &sweeper.field, &upper.window, Some(&upper.table)), sweeper.sheet)
+}
+
+/// Where each choice is as good as `rival`, or else as the best choice.
+fn compare(
+    problem: &Problem,
+    field: &Field,
+    window: &Span,
+    rival: Option<&Table>,
+) -> Result<Mask, Limit> {
     let model = problem.task.model;
     let states: Vec<StateId> = model.states().collect();
     let absolute = absolute(problem);
@@ -31,7 +51,10 @@ pub(super) fn find(problem: &Problem, field: &Field, window: &Span) -> Result<Ma
             for &state in states {
                 let (levels, spans, losses) =
                     (tile.clone(), (choices.start, &mut spans[..]), &mut losses);
-                dispatch(Compare { problem, field, state, levels, absolute, losses, spans });
+                let rival = rival.and_then(|table| {
+                    Some(&table.line(state)?[(tile.start - table.levels.start) as usize..])
+                });
+                dispatch(Compare { problem, field, state, levels, absolute, rival, losses, spans });
                 work += 1;
                 if work % 256 == 0 {
                     problem.task.control.stop().map_or(Ok(()), Err)?;
@@ -51,6 +74,8 @@ struct Compare<'a> {
     state: StateId,
     levels: Span,
     absolute: f64,
+    /// The values to compare with, from the first of the levels on.
+    rival: Option<&'a [f64]>,
     losses: &'a mut Vec<(ChoiceId, [f64; BLOCK])>,
     /// The first choice that has spans here, and the spans from it on.
     spans: (usize, &'a mut [Spans]),
@@ -61,10 +86,18 @@ impl Kernel for Compare<'_> {
 
     #[inline(always)]
     fn run(self) {
-        for block in pieces(self.levels, BLOCK as i64) {
+        for (index, block) in pieces(self.levels, BLOCK as i64).enumerate() {
             let mut best = [f64::INFINITY; BLOCK];
+            if let Some(rival) = self.rival {
+                best.iter_mut()
+                    .zip(&rival[index * BLOCK..])
+                    .for_each(|(best, rival)| *best = rival + 1e-12 * (1.0 + rival.abs()));
+            }
             self.losses.clear();
             for sum in self.field.sums(self.state) {
+                if self.problem.eliminates(sum.choice, block.clone()) {
+                    continue;
+                }
                 if let Some(loss) =
                     self.field.loss::<BLOCK>(self.problem, sum, block.start, f64::INFINITY)
                 {
@@ -72,7 +105,9 @@ impl Kernel for Compare<'_> {
                     for lane in 0..BLOCK {
                         near |=
                             loss[lane] <= best[lane] + RELATIVE * best[lane].abs() + self.absolute;
-                        best[lane] = least(loss[lane], best[lane]);
+                    }
+                    if self.rival.is_none() {
+                        (0..BLOCK).for_each(|lane| best[lane] = least(loss[lane], best[lane]));
                     }
                     if near {
                         self.losses.push((sum.choice, loss));

@@ -72,7 +72,7 @@ fn read(job: &Job, round: &Round) -> Solution {
     let entry = |(state, target)| Entry {
         state,
         target,
-        value: round.loss(job, state, target),
+        value: round.proven_loss(job, state, target),
         choice: None,
     };
     let curves =
@@ -104,7 +104,7 @@ fn curve(job: &Job, round: &Round, state: StateId, (from, to): (f64, f64)) -> Cu
     let inner = varying.start.max(first + 1)..varying.end.min(last);
     let mut points: Vec<(f64, _)> = Vec::new();
     for level in [first].into_iter().chain(inner).chain((last > first).then_some(last)) {
-        let point = (scale.value(level), round.loss(job, state, scale.value(level)));
+        let point = (scale.value(level), round.proven_loss(job, state, scale.value(level)));
         match &mut points[..] {
             [.., before, latest] if before.1 == point.1 && latest.1 == point.1 => *latest = point,
             _ => points.push(point),

@@ -144,6 +144,7 @@ impl<'a> Layout<'a> {
             envelope,
             zones,
             mask,
+            shortlist: None,
         }
     }
 

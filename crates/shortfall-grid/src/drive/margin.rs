@@ -48,7 +48,11 @@ impl Margins {
         } else {
             (gaining + losing, gaining + losing)
         };
-        Ok((digits / below + task.typical_reward(), digits / above + task.typical_reward()))
+        // Without stopping, a rule that drifts for ever has no rate, however soon the run leaves it.
+        let widest =
+            if task.horizon.must_arrive() { 256.0 * task.typical_reward() } else { f64::INFINITY };
+        let margin = |rate: f64| (digits / rate).min(widest) + task.typical_reward();
+        Ok((margin(below), margin(above)))
     }
 
     /// The range of the totals, for the risk under a discount.

@@ -238,7 +238,7 @@ impl<'a> Job<'a> {
             stalls = if excess > 0.8 * before && !too_coarse { stalls + 1 } else { 0 };
             before = excess;
             let hopeless = stalls >= 4 && round.layout.work > LITTLE_WORK / 4.0;
-            let next = if hopeless || (scale.exact && (!round.layout.open || stalls >= 8)) {
+            let next = if hopeless || (scale.exact && (!round.layout.open || stalls >= 3)) {
                 Err(Limit::Precision)
             } else if round.layout.open && (scale.exact || stalls % 2 == 1) {
                 let wider = Layout::new(self, scale, 2.0 * round.layout.widening)?;

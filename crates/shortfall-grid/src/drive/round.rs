@@ -6,7 +6,7 @@ use super::Job;
 use super::boundary::{self, first_sheet};
 use super::layout::{Layout, Route};
 use crate::choose::{self, ByStep};
-use crate::problem::{Envelope, Problem, Sheet, Side, Status, Table};
+use crate::problem::{Envelope, Mask, Problem, Scale, Sheet, Side, Status, Table};
 use crate::sweep::layers::{self, Schedule};
 use crate::sweep::stationary::{self, Aim};
 use crate::{Rule, pass};
@@ -19,6 +19,8 @@ pub(super) struct Round<'a> {
     pub(super) sheets: Vec<Sheet>,
     /// How far the truth may lie above a single sheet.
     slack: f64,
+    /// Where each choice may be best, by the bounds of the round before.
+    shortlist: Option<Mask>,
     /// From backward induction: the best first choices of each start and target, and the rules if asked for.
     pub(super) first_choices: Vec<Vec<ChoiceId>>,
     pub(super) rules: Vec<Rule>,
@@ -43,8 +45,16 @@ impl<'a> Round<'a> {
     ) -> Result<Self, Error> {
         let envelope = boundary::envelope(job, &layout)?;
         let (sheets, first_choices, rules) = (Vec::new(), Vec::new(), Vec::new());
-        let mut round =
-            Self { layout, envelope, sheets, slack: 0.0, first_choices, rules, limit: None };
+        let mut round = Self {
+            layout,
+            envelope,
+            sheets,
+            slack: 0.0,
+            shortlist: None,
+            first_choices,
+            rules,
+            limit: None,
+        };
         let starts_from_envelope =
             !matches!(round.layout.route, Route::Pass(_)) || job.task.plan.is_none();
         match round.layout.route {
@@ -112,14 +122,37 @@ impl<'a> Round<'a> {
         Ok(())
     }
 
+    /// The choices that these bounds leave in the running, on the scale of the `next` round.
+    fn shortlist(&mut self, job: &Job, next: Scale) -> Option<Mask> {
+        let task = job.task;
+        if task.plan.is_some()
+            || task.horizon.must_arrive()
+            || task.model.choice_count() == task.model.state_count()
+        {
+            return None;
+        }
+        let lower = self.sheets.remove(0);
+        let problem = Problem { shortlist: self.shortlist.as_ref(), ..self.problem(Side::Lower) };
+        let (shortlist, lower) = choose::shortlist(&problem, lower, &self.sheets[0]);
+        self.sheets.insert(0, lower);
+        shortlist
+            .ok()
+            .map(|shortlist| shortlist.rescaled(&self.layout.window, self.layout.scale, next))
+    }
+
+    /// Iterates from the bounds of an `earlier` round, or else from the envelope.
     fn sweep(&mut self, job: &Job, earlier: Option<Self>) {
-        let problems = Side::BOTH.map(|side| self.problem(side));
+        let mut earlier = earlier.filter(|earlier| {
+            earlier.sheets.len() == 2 && matches!(earlier.layout.route, Route::Sweeps)
+        });
+        self.shortlist =
+            earlier.as_mut().and_then(|earlier| earlier.shortlist(job, self.layout.scale));
+        let problems = Side::BOTH
+            .map(|side| Problem { shortlist: self.shortlist.as_ref(), ..self.problem(side) });
         let sheets = Side::BOTH.map(|side| {
-            let coarse = earlier.as_ref().filter(|earlier| {
-                earlier.sheets.len() == 2 && matches!(earlier.layout.route, Route::Sweeps)
-            });
-            let coarse =
-                coarse.map(|earlier| (earlier.problem(side), &earlier.sheets[side as usize]));
+            let coarse = earlier
+                .as_ref()
+                .map(|earlier| (earlier.problem(side), &earlier.sheets[side as usize]));
             let coarse = coarse.as_ref().map(|(problem, sheet)| (problem, *sheet));
             first_sheet(&problems[side as usize], &self.layout, self.layout.window.clone(), coarse)
         });
@@ -136,7 +169,7 @@ impl<'a> Round<'a> {
         let content = |sheets: [&Sheet; 2]| {
             !everywhere
                 && self.asked(job, &sheets).all(|value| {
-                    value.width() <= job.allowed_gap(value, exact) * if exact { 0.1 } else { 1.0 }
+                    value.width() <= job.allowed_gap(value, exact) * if exact { 0.5 } else { 1.0 }
                 })
         };
         let (sheets, limit) =
@@ -210,8 +243,14 @@ impl<'a> Round<'a> {
     }
 
     /// The loss from `state` at `target`.
-    pub(super) fn loss(&self, job: &Job, state: StateId, target: f64) -> Bounds {
-        self.loss_by(job, &self.sheets.iter().collect::<Vec<_>>(), state, target)
+    pub(super) fn proven_loss(&self, job: &Job, state: StateId, target: f64) -> Bounds {
+        let loss = match &self.sheets[..] {
+            [] => self.loss_by(job, &[], state, target),
+            [lower, .., upper] => self.loss_by(job, &[lower, upper], state, target),
+            [both] => self.loss_by(job, &[both], state, target),
+        };
+        let void = self.envelope.stand_in.is_some_and(|huge| loss.width() > 1e-11 * huge);
+        if void { Bounds::new(f64::NEG_INFINITY, f64::INFINITY) } else { loss }
     }
 
     fn loss_by(&self, job: &Job, sheets: &[&Sheet], state: StateId, target: f64) -> Bounds {

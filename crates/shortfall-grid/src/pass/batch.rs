@@ -6,9 +6,14 @@
 use std::ops::Range;
 
 use super::Pass;
-use super::program::Entry;
+use super::program::{Entry, Program};
+use super::source::Source;
 use crate::problem::Spans;
-use crate::simd::{Kernel, least, weighted_sum};
+use crate::simd::{Kernel, least, prefetch, weighted_sum};
+
+/// How many outcomes ahead their values are fetched, from a source too large for the nearest caches.
+const AHEAD: usize = 32;
+const SMALL_SOURCE: usize = 1 << 15;
 
 /// Entries that share their pattern, and so their sum.
 struct Group {
@@ -37,14 +42,15 @@ pub(super) struct Batch {
 }
 
 impl Batch {
-    /// `place` finds a state's value so many levels before the block, and `ring` the ring of a slot.
+    /// `ring` finds the ring of a slot.
     pub(super) fn new(
         pass: &Pass,
+        program: &Program,
         mut entries: Vec<Entry>,
-        place: impl Fn(usize, usize) -> usize,
+        source: &Source,
         ring: impl Fn(u32) -> usize,
     ) -> Self {
-        let Pass { problem, program, course, .. } = pass;
+        let Pass { problem, course, .. } = pass;
         let key = |entry: &Entry| {
             (problem.shifts.pattern(entry.choice), problem.shifts.base(entry.choice) == 0)
         };
@@ -61,7 +67,7 @@ impl Batch {
                 let back = term.shift - users[0].delay;
                 let kept = back.min(pass.length as i64);
                 cut_off += term.probability * pass.slope_before() * (back - kept) as f64;
-                batch.places.push(place(term.next.index(), kept as usize) as u32);
+                batch.places.push(source.place(term.next.index(), kept as usize) as u32);
                 batch.weights.push(term.probability);
             }
             for entry in users {
@@ -112,25 +118,32 @@ impl<const WIDTH: usize> Kernel for Push<'_, WIDTH> {
                 self.push_allowed(terms.clone(), users.clone());
                 continue;
             }
+            if self.source.len() > SMALL_SOURCE {
+                let coming =
+                    batch.places.get(terms.start + AHEAD..terms.end + AHEAD).unwrap_or_default();
+                coming.iter().for_each(|&place| prefetch(self.source, place as usize));
+            }
             let sum = self.sum(terms.clone());
             for user in batch.users[users.clone()]
                 .iter()
                 .take_while(|user| (user.delay as usize) < self.left)
             {
-                let landing = position + user.delay as usize;
+                let (landing, cost) = (position + user.delay as usize, user.cost);
                 let landing =
                     if landing >= self.ring_length { landing - self.ring_length } else { landing };
                 if landing + WIDTH <= self.ring_length {
                     let kept = &mut self.rings[user.ring as usize + landing..][..WIDTH];
-                    for lane in 0..WIDTH {
-                        kept[lane] = least(sum[lane] + user.cost, kept[lane]);
-                    }
+                    let mut lowered = [0.0; WIDTH];
+                    lowered.copy_from_slice(kept);
+                    (0..WIDTH)
+                        .for_each(|lane| lowered[lane] = least(sum[lane] + cost, lowered[lane]));
+                    kept.copy_from_slice(&lowered);
                 } else {
                     keep_least(
                         &mut self.rings[user.ring as usize..][..self.ring_length],
                         landing,
-                        &sum,
-                        user.cost,
+                        &{ sum },
+                        cost,
                     );
                 }
             }

@@ -10,11 +10,11 @@
 
 use std::ops::Range;
 
-use shortfall_core::Limit;
+use shortfall_core::{Limit, StateId};
 
 use super::Pass;
 use super::chain::Chain;
-use super::free::{Level, Moves};
+use super::order::is_free;
 
 /// Elimination that costs no more than this many sweeps is used at once.
 const CHEAP: usize = 60;
@@ -23,23 +23,30 @@ const LARGEST_BAND: usize = 1 << 24;
 
 /// One way to act in a state, as a step of a Markov chain.
 struct Way {
-    /// Which of the state's moves it is; none for the best of its delayed choices.
-    of_move: Option<usize>,
+    /// Where its part outside the knot is given.
+    source: usize,
     /// One over the probability of not returning at once.
     scale: f64,
     leaves: f64,
+    inside: Range<usize>,
     others: Range<usize>,
 }
 
+#[derive(Default)]
 pub(super) struct Knot {
-    positions: Range<usize>,
+    states: Vec<StateId>,
     first: Vec<usize>,
     ways: Vec<Way>,
+    /// The outcomes that stay in the knot, where runs can end there.
+    inside: Vec<(usize, f64)>,
+    /// The weights of the runs that go on in another state of the knot.
     others: Vec<(usize, f64)>,
     /// The greatest distance between a state and one that it leads to.
     band: usize,
     /// By way, at the current level.
     known: Vec<f64>,
+    /// By state: the loss of the runs that end on arriving, and W.
+    ended: Vec<f64>,
     losses: Vec<f64>,
     /// The way taken in each state; none where the knot cannot be left. Empty until it is needed.
     policy: Vec<Option<usize>>,
@@ -47,91 +54,83 @@ pub(super) struct Knot {
 }
 
 impl Knot {
-    pub(super) fn new(pass: &Pass, moves: &Moves, positions: Range<usize>) -> Self {
-        let states = &moves.states[positions.clone()];
-        let go = pass.endings.of(states[0]).go;
-        let (mut first, mut ways, mut others, mut band) = (vec![0], Vec::new(), Vec::new(), 0);
-        for (own, position) in positions.clone().enumerate() {
-            ways.push(Way { of_move: None, scale: 1.0, leaves: 1.0, others: 0..0 });
-            for (index, of) in moves.of(position).iter().enumerate() {
-                let (begin, mut leaves) = (others.len(), 0.0);
-                for term in pass.problem.shifts.terms(of.choice) {
+    /// The knot of `states`, which are sorted.
+    pub(super) fn new(pass: &Pass, states: &[StateId]) -> Self {
+        let (problem, go) = (pass.problem, pass.endings.of(states[0]).go);
+        let mut knot = Self { states: states.to_vec(), first: vec![0], ..Self::default() };
+        let mut sources = 0..;
+        for (own, &state) in states.iter().enumerate() {
+            let source = sources.next().unwrap_or_default();
+            knot.ways.push(Way { source, scale: 1.0, leaves: 1.0, inside: 0..0, others: 0..0 });
+            for (choice, source) in
+                problem.choices(state).filter(|&choice| is_free(problem, choice)).zip(&mut sources)
+            {
+                let (first_inside, first_other, mut leaves) =
+                    (knot.inside.len(), knot.others.len(), 0.0);
+                for term in problem.shifts.terms(choice) {
                     let inside = states.binary_search(&term.next).ok().filter(|_| term.shift == 0);
                     leaves += term.probability * if inside.is_some() { 1.0 - go } else { 1.0 };
-                    others.extend(
-                        inside
-                            .filter(|&other| other != own && go > 0.0)
-                            .map(|other| (other, term.probability * go)),
-                    );
+                    knot.inside
+                        .extend(inside.filter(|_| go < 1.0).map(|other| (other, term.probability)));
+                    let other = inside.filter(|&other| other != own && go > 0.0);
+                    knot.others.extend(other.map(|other| (other, term.probability * go)));
                 }
-                let moving = others[begin..].iter().fold(leaves, |sum, &(_, weight)| sum + weight);
+                let moving = knot.others[first_other..]
+                    .iter()
+                    .fold(leaves, |sum, &(_, weight)| sum + weight);
                 if moving > 0.0 {
-                    for (other, weight) in &mut others[begin..] {
-                        (*weight, band) = (*weight / moving, band.max(own.abs_diff(*other)));
+                    for (other, weight) in &mut knot.others[first_other..] {
+                        (*weight, knot.band) =
+                            (*weight / moving, knot.band.max(own.abs_diff(*other)));
                     }
-                    ways.push(Way {
-                        of_move: Some(index),
+                    let (inside, others) =
+                        (first_inside..knot.inside.len(), first_other..knot.others.len());
+                    knot.ways.push(Way {
+                        source,
                         scale: moving.recip(),
                         leaves: leaves / moving,
-                        others: begin..others.len(),
+                        inside,
+                        others,
                     });
                 }
             }
-            first.push(ways.len());
+            knot.first.push(knot.ways.len());
         }
-        let (known, losses) = (vec![f64::NAN; ways.len()], vec![0.0; states.len()]);
-        Self {
-            positions,
-            first,
-            ways,
-            others,
-            band,
-            known,
-            losses,
-            policy: Vec::new(),
-            chain: Chain::default(),
-        }
+        let losses = states.iter().map(|state| pass.course.boundary[state.index()]).collect();
+        Self { known: vec![f64::NAN; knot.ways.len()], losses, ..knot }
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.states.len()
+    }
+
+    /// W of each state at `level`. `outside` has, state by state, the least of its delayed choices and then
+    /// for each free choice its sum without the outcomes that stay in the knot; infinity where it is barred.
     pub(super) fn settle(
         &mut self,
         pass: &Pass,
-        moves: &Moves,
-        values: &mut Level,
         level: i64,
-    ) -> Result<(), Limit> {
-        let states = &moves.states[self.positions.clone()];
-        // With G of the knot's own states cut down to their endings, what is left of a way is its known part.
-        for (own, &state) in states.iter().enumerate() {
-            self.losses[own] = values.losses[state.index()];
-            values.set(pass, state, level, 0.0);
-        }
+        outside: &[f64],
+    ) -> Result<&[f64], Limit> {
+        self.ended.clear();
+        self.ended.extend(self.states.iter().map(|&state| pass.endings.of(state).at(level)));
         let (mut changed, mut barred) = (false, self.policy.is_empty());
-        for (own, position) in self.positions.clone().enumerate() {
-            for index in self.first[own]..self.first[own + 1] {
-                let way = &self.ways[index];
-                let known = way.of_move.map_or(values.delayed[states[own].index()], |index| {
-                    let of = &moves.of(position)[index];
-                    let instant = moves
-                        .terms(of)
-                        .iter()
-                        .map(|&(next, probability)| probability * values.arrivals[next.index()]);
-                    way.scale * (of.known(pass, values, level) + instant.sum::<f64>())
-                });
-                changed |= known != self.known[index];
-                barred |= known.is_finite() != self.known[index].is_finite();
-                self.known[index] = known;
-            }
+        for (way, kept) in self.ways.iter().zip(&mut self.known) {
+            let ended = self.inside[way.inside.clone()]
+                .iter()
+                .map(|&(other, probability)| probability * self.ended[other]);
+            let known = way.scale * (outside[way.source] + ended.sum::<f64>());
+            changed |= known != *kept;
+            barred |= known.is_finite() != kept.is_finite();
+            *kept = known;
         }
         if barred {
             self.find_ways_out();
         }
-        let outcome = if changed { self.solve(pass) } else { Ok(()) };
-        states
-            .iter()
-            .zip(&self.losses)
-            .for_each(|(&state, &loss)| values.set(pass, state, level, loss));
-        outcome
+        if changed {
+            self.solve(pass)?;
+        }
+        Ok(&self.losses)
     }
 
     fn value(&self, way: usize) -> f64 {

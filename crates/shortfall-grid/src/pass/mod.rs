@@ -2,7 +2,7 @@
 //!
 //! This is the decomposition of §3.4.4 carried to its end. Levels are visited from the zone where the
 //! loss is known towards the targets, so each depends only on earlier ones and is final when it is
-//! computed. A shift becomes a delay. Only outcomes without delay need an inner solve, in `free`.
+//! computed. A shift becomes a delay. Only outcomes without delay need an inner solve.
 //!
 //! Two kernels give the same values: `blocks` computes every level with vector instructions, and
 //! `events` only what changes.
@@ -10,15 +10,18 @@
 mod batch;
 mod blocks;
 mod chain;
+mod chunk;
+mod circuit;
 mod events;
 mod free;
 mod knot;
+mod order;
 mod program;
+mod source;
 
 use shortfall_core::{Limit, StateId};
 
 use crate::problem::{Edge, Endings, Problem, Sheet, Span, Table};
-use program::Program;
 
 /// What a pass is to compute.
 pub(crate) struct Course {
@@ -38,7 +41,6 @@ struct Pass<'a> {
     problem: &'a Problem<'a>,
     course: &'a Course,
     endings: Endings,
-    program: Program,
     length: usize,
     /// A change of a loss up to this size is rounding.
     noise: f64,
@@ -50,6 +52,13 @@ struct Reached {
     levels: usize,
     /// If it stopped early: why, and the loss of each state at its last level.
     stop: Option<(Limit, Vec<f64>)>,
+}
+
+impl Reached {
+    /// A stop in the middle of a level, after which only the boundary is sure.
+    fn nowhere(course: &Course, limit: Limit) -> Self {
+        Self { levels: 0, stop: Some((limit, course.boundary.clone())) }
+    }
 }
 
 impl Course {
@@ -98,14 +107,12 @@ fn arrive((ended, go): (f64, f64), loss: f64) -> f64 {
 /// Solves `problem` along `course` and fills `table`, whose levels lie in the window.
 pub(crate) fn solve(problem: &Problem, course: Course, mut table: Table) -> (Sheet, Option<Limit>) {
     let length = (course.window.end - course.window.start) as usize;
-    let program = Program::new(problem, course.sign);
     let noise = if problem.objective.is_probability() {
         1e-19
     } else {
         f64::EPSILON * problem.envelope.magnitude()
     };
-    let pass =
-        Pass { problem, course: &course, endings: Endings::new(problem), program, length, noise };
+    let pass = Pass { problem, course: &course, endings: Endings::new(problem), length, noise };
     let reached = events::run(&pass, &mut table).unwrap_or_else(|| blocks::run(&pass, &mut table));
 
     let wanted = course.indices(table.levels.clone());

@@ -5,6 +5,7 @@
 
 use shortfall_core::{ChoiceId, StateId};
 
+use super::order::is_free;
 use crate::problem::{Problem, Term};
 
 /// The delayed outcomes of one choice.
@@ -42,8 +43,8 @@ impl Program {
             (Vec::with_capacity(model.choice_count()), Vec::new(), Vec::new());
         for state in model.states() {
             for choice in problem.choices(state) {
-                let delay = sign * problem.shifts.base(choice);
-                if delay > 0 {
+                if !is_free(problem, choice) {
+                    let delay = sign * problem.shifts.base(choice);
                     entries.push(Entry { slot: state.index() as u32, choice, delay });
                     continue;
                 }

@@ -6,11 +6,13 @@
 
 use shortfall_core::{Bounds, Error, Horizon, StateId, expected};
 
-use super::{Baseline, FAR, Objective, Problem, Scale, Side, Task};
+use super::{Baseline, FAR, Objective, Problem, Scale, Side, Status, Task};
 use crate::Plan;
 
 /// The logarithm of a probability that floats cannot tell from 0 when added to 1.
 const NEGLIGIBLE: f64 = -41.5;
+/// How many of the largest reward stand in for an infinite total.
+const HUGE: f64 = 1e10;
 
 /// The levels at which the target is met, or missed, whatever is done (Proposition 2).
 #[derive(Clone, Copy, Debug)]
@@ -97,6 +99,8 @@ pub(crate) struct Envelope {
     steps: Option<ByState>,
     /// No total from a state exceeds its entry; empty if unknown.
     pub(crate) ceilings: Vec<f64>,
+    /// The number that stands in for infinite bounds, if any does.
+    pub(crate) stand_in: Option<f64>,
 }
 
 impl Envelope {
@@ -124,7 +128,7 @@ impl Envelope {
             };
             (ByState(vec![secured]), ByState(vec![lost]))
         };
-        Self { secured, lost, steps: None, ceilings: Vec::new() }
+        Self { secured, lost, steps: None, ceilings: Vec::new(), stand_in: None }
     }
 
     /// Bounds on the least loss of a stationary task, exact in both zones.
@@ -150,17 +154,32 @@ impl Envelope {
         Ok(envelope)
     }
 
-    /// Bounds on minus the expected total of every policy that surely arrives.
+    /// Bounds on minus the expected total of a policy that surely arrives.
+    ///
+    /// Where loops make the best or the worst such total infinite, a huge number stands in. Bounds that
+    /// still close prove that it has no more weight than floating-point rounding; others are void.
     pub(crate) fn of_arriving_policies(task: &Task) -> Result<Self, Error> {
         let negated = task.model.map_rewards(|reward| -reward)?;
         let worst = expected::solve(&negated, task.horizon, &Baseline::settings(task))?.values;
-        let both =
-            task.baseline()?.values.iter().zip(worst).map(|(best, worst)| match best.upper {
-                f64::NEG_INFINITY => Bounds::exact(0.0),
-                _ => Bounds { lower: -best.upper, upper: worst.upper },
-            });
+        let (huge, mut stands_in) = (HUGE * task.reward_size(), false);
+        let both = task.model.states().zip(&task.baseline()?.values).zip(worst).map(
+            |((state, best), worst)| {
+                if best.upper == f64::NEG_INFINITY || task.status(state) != Status::Live {
+                    return Bounds::exact(0.0);
+                }
+                stands_in |= best.upper.is_infinite() || worst.upper.is_infinite();
+                let finite = |total: f64| if total.is_finite() { total } else { huge };
+                Bounds { lower: -finite(best.upper), upper: finite(worst.upper) }
+            },
+        );
         let secured = ByState(both.collect());
-        Ok(Self { lost: secured.clone(), secured, steps: None, ceilings: Vec::new() })
+        Ok(Self {
+            lost: secured.clone(),
+            secured,
+            steps: None,
+            ceilings: Vec::new(),
+            stand_in: stands_in.then_some(huge),
+        })
     }
 
     /// Whether iteration can start from these bounds.
@@ -177,7 +196,9 @@ impl Envelope {
             .iter()
             .chain(&self.lost.0)
             .flat_map(|bounds| [bounds.lower, bounds.upper]);
-        ends.map(f64::abs).filter(|size| size.is_finite()).fold(0.0, f64::max)
+        ends.map(f64::abs)
+            .filter(|&size| size < self.stand_in.unwrap_or(f64::INFINITY))
+            .fold(0.0, f64::max)
     }
 
     pub(crate) fn when_secured(&self, state: StateId) -> Bounds {

@@ -2,7 +2,7 @@
 
 use shortfall_core::{ChoiceId, Model};
 
-use super::{FAR, Shifts, Spans};
+use super::{FAR, Scale, Shifts, Span, Spans};
 use crate::Rule;
 
 /// For each choice, its levels. A policy is a mask with one choice a level; ties are one with several.
@@ -28,6 +28,23 @@ impl Mask {
             }
         }
         Self(spans)
+    }
+
+    /// This mask, made on `window` of the scale `from`, on the scale `to`. Beyond that window it bars nothing.
+    pub(crate) fn rescaled(&self, window: &Span, from: Scale, to: Scale) -> Self {
+        let rescale = |span: Span| {
+            to.floor(from.value(span.start - 1)) + 1..to.ceil(from.value(span.end - 1)) + 1
+        };
+        let beyond = [
+            -FAR..rescale(window.start - 1..window.start).end,
+            rescale(window.end..window.end + 1).start..FAR,
+        ];
+        Self(
+            self.0
+                .iter()
+                .map(|spans| Spans::of(spans.iter().map(rescale).chain(beyond.clone())))
+                .collect(),
+        )
     }
 
     #[inline]

@@ -11,6 +11,7 @@
 //! A shift is a reward in levels. On a lattice it is exact. Otherwise the lower side rounds in the
 //! planner's favour and the upper side against it, so that each bounds the whole cell (Theorem 8).
 
+mod arrival;
 mod baseline;
 mod ending;
 mod envelope;
@@ -23,6 +24,7 @@ mod shifts;
 mod spans;
 mod task;
 
+pub(crate) use arrival::surely_arrives;
 pub(crate) use baseline::Baseline;
 pub(crate) use ending::{Ending, Endings};
 pub(crate) use envelope::{Envelope, Zones};
@@ -48,6 +50,8 @@ pub(crate) struct Problem<'a> {
     pub(crate) zones: Zones,
     /// The levels at which each choice may be taken; all of them without a mask.
     pub(crate) mask: Option<&'a Mask>,
+    /// The levels at which each choice may still be best, if earlier bounds have ruled some out.
+    pub(crate) shortlist: Option<&'a Mask>,
 }
 
 impl Problem<'_> {
@@ -68,6 +72,13 @@ impl Problem<'_> {
     /// Whether a cell of a given policy can land in two cells: at its shift, and one level below.
     pub(crate) fn straddles(&self) -> bool {
         self.task.plan.is_some() && self.shifts.rounded
+    }
+
+    /// Whether `choice` is known not to be best at any of `levels`.
+    #[inline(always)]
+    pub(crate) fn eliminates(&self, choice: ChoiceId, levels: Span) -> bool {
+        self.shortlist
+            .is_some_and(|shortlist| shortlist.spans(choice).within(levels).next().is_none())
     }
 
     /// The running loss of `choice`.

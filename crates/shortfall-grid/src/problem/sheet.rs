@@ -3,6 +3,7 @@
 use shortfall_core::StateId;
 
 use super::{Problem, Side, Span};
+use crate::buffer::Buffer;
 
 /// W(s, j) for some states and a span of levels, one line a state.
 #[derive(Clone, Debug)]
@@ -10,14 +11,14 @@ pub(crate) struct Table {
     /// The states that have a line, in order; empty if all do.
     states: Vec<StateId>,
     pub(crate) levels: Span,
-    pub(crate) values: Vec<f64>,
+    pub(crate) values: Buffer,
 }
 
 impl Table {
     pub(crate) fn of_all(state_count: usize, levels: Span) -> Self {
         Self {
             states: Vec::new(),
-            values: vec![0.0; state_count * (levels.end - levels.start) as usize],
+            values: Buffer::new(state_count * (levels.end - levels.start) as usize),
             levels,
         }
     }
@@ -98,7 +99,7 @@ impl Sheet {
                 Side::Lower if problem.monotone() && above && !problem.objective.linear => {
                     envelope().max(value)
                 }
-                Side::Upper if problem.monotone() && !above => envelope().min(value),
+                Side::Upper if problem.monotone() && !above => value,
                 _ => envelope(),
             },
         }

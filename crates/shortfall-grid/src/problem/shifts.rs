@@ -49,14 +49,23 @@ impl<'a> Shifts<'a> {
         };
         let falling = drift.is_some_and(|drift| drift.sign < 0);
         let mut known: HashMap<(RowId, Box<[i64]>), u32> = HashMap::default();
-        let mut each = Vec::new();
+        let (mut each, mut latest) = (Vec::new(), (0.0, 0));
         for state in model.states() {
             for choice in task.choices(state) {
+                let (row, rewards) = (model.row(choice), model.rewards(choice));
+                if rewards == Rewards::Same(latest.0) && shifts.lags.is_empty() {
+                    (shifts.base[choice.index()], shifts.pattern[choice.index()]) =
+                        (latest.1, row.index() as u32);
+                    continue;
+                }
                 shifts.measure(state, choice, side, &mut each);
+                if let Rewards::Same(reward) = rewards {
+                    latest = (reward, each[0]);
+                }
                 let (least, most) = each
                     .iter()
                     .fold((each[0], each[0]), |(a, b), &shift| (a.min(shift), b.max(shift)));
-                let (base, row) = (if falling { most } else { least }, model.row(choice));
+                let base = if falling { most } else { least };
                 shifts.range = (shifts.range.0.min(least), shifts.range.1.max(most));
                 shifts.base[choice.index()] = base;
                 shifts.pattern[choice.index()] = if least == most {

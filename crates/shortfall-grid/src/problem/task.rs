@@ -89,7 +89,7 @@ impl<'a> Task<'a> {
         let goal = horizon.goal_mask(model)?;
         let stuck = if horizon.must_arrive() { Status::Lost } else { Status::Ended };
         let status = model.states().map(|state| match state {
-            _ if goal[state.index()] => Status::Ended,
+            _ if goal[state.index()] || horizon.steps() == Some(0) => Status::Ended,
             _ if model.choice_range(state).is_empty() => stuck,
             _ => Status::Live,
         });
@@ -137,6 +137,35 @@ impl<'a> Task<'a> {
         };
         self.barred = (0..self.model.choice_count()).map(strays).collect();
         Ok(())
+    }
+
+    /// Keeps only the choices that `plan` takes somewhere, and the states that they reach from `starts`.
+    pub(crate) fn keep_to(&mut self, plan: &Plan, starts: &[StateId]) {
+        self.barred = vec![true; self.model.choice_count()];
+        let (mut reached, mut waiting) = (vec![false; self.status.len()], starts.to_vec());
+        while let Some(state) = waiting.pop() {
+            if !std::mem::replace(&mut reached[state.index()], true)
+                && self.status(state) == Status::Live
+            {
+                for &(_, choice) in plan.rules().iter().flat_map(|rule| rule.intervals(state)) {
+                    if std::mem::replace(&mut self.barred[choice.index()], false) {
+                        waiting.extend(
+                            self.model
+                                .successors(self.model.row(choice))
+                                .0
+                                .iter()
+                                .filter(|next| !reached[next.index()]),
+                        );
+                    }
+                }
+            }
+        }
+        // No run comes to the others, so they may as well end it.
+        self.status
+            .iter_mut()
+            .zip(reached)
+            .filter(|(_, reached)| !reached)
+            .for_each(|(status, _)| *status = Status::Ended);
     }
 
     #[inline]

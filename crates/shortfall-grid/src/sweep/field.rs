@@ -11,6 +11,7 @@ use shortfall_core::{ChoiceId, StateId};
 
 use super::arrivals::Arrivals;
 use super::{TILE, hull, overlap, pieces, states_per_task};
+use crate::buffer::Buffer;
 use crate::problem::{Endings, Problem, Sheet, Span};
 use crate::simd::{Kernel, dispatch, greatest, least, weighted_sum};
 
@@ -39,7 +40,7 @@ pub(crate) struct Field {
     arrivals: Arrivals,
     stride: usize,
     /// A line for each state, then one for each shared pattern.
-    lines: Vec<f64>,
+    lines: Buffer,
     first_sum: Vec<u32>,
     sums: Vec<Sum>,
     /// Where each term reads for the first level of the window.
@@ -113,7 +114,7 @@ impl Field {
             }
             first_sum.push(sums.len() as u32);
         }
-        let lines = vec![0.0; (task.model.state_count() + shared.len()) * stride];
+        let lines = Buffer::new((task.model.state_count() + shared.len()) * stride);
         let arrivals = Arrivals::new(problem, levels);
         let mut field =
             Self { window, arrivals, stride, lines, first_sum, sums, places, weights, shared };
@@ -264,6 +265,9 @@ impl Field {
         let mut best = [f64::INFINITY; WIDTH];
         if problem.monotone() {
             for sum in self.sums(state) {
+                if problem.eliminates(sum.choice, first..first + WIDTH as i64) {
+                    continue;
+                }
                 let loss = self.evaluate::<WIDTH>(sum, first);
                 (0..WIDTH).for_each(|lane| best[lane] = least(loss[lane], best[lane]));
             }

@@ -80,6 +80,13 @@ impl Sweeper {
         Self { field: Field::new(problem, sheet.table.levels.clone(), share), sheet }
     }
 
+    /// The sweeper of a stationary problem, ready for evaluating every choice on the window of `sheet`.
+    pub(crate) fn prepared(problem: &Problem, sheet: Sheet) -> Self {
+        let (window, mut sweeper) = (sheet.window.clone(), Self::new(problem, sheet, true));
+        sweeper.prepare(problem, &Endings::new(problem), &window);
+        sweeper
+    }
+
     /// Makes the field ready for evaluating every choice on `levels`.
     pub(crate) fn prepare(&mut self, problem: &Problem, endings: &Endings, levels: &Span) {
         let (least, most) = problem.shifts.range;
