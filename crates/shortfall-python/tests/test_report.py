@@ -119,6 +119,13 @@ def test_every_solving_command_has_a_report(command, flags, show):
     assert_fits(page)
 
 
+def test_a_config_can_ask_for_a_report(show):
+    question = 'model = "bet.csv"\nsteps = 2\ntarget = 4\nreport = "report.html"\n'
+    Path("config.toml").write_text(f"[[question]]\n{question}")
+    sf.run("config.toml", out=".")
+    assert show().locator(".lead").text_content().endswith("a total below 4 is 25%.")
+
+
 def test_hovering_gives_values(bet, show):
     sf.solve(bet, target=2, steps=2, report="report.html")
     page = show()
