@@ -1,0 +1,40 @@
+set positional-arguments
+
+# List the recipes.
+default:
+    @just --list
+
+# Run the Rust tests.
+test:
+    cargo test
+
+# Run all that CI runs.
+ci:
+    bash .ci/run
+
+# Write the tables and figures of chapter2, chapter3, chapter4, chapter5 or all to results/.
+reproduce chapter="all": build
+    #!/usr/bin/env bash
+    set -euo pipefail
+    case "$1" in
+        all) chapters=(chapter2 chapter3 chapter4 chapter5) ;;
+        chapter[2-5]) chapters=("$1") ;;
+        *) echo "there is no \"$1\"; choose chapter2, chapter3, chapter4, chapter5 or all" >&2; exit 2 ;;
+    esac
+    for chapter in "${chapters[@]}"; do
+        "{{ binary }}" run "configs/$chapter.toml" --out "results/$chapter"
+    done
+
+# Run the criterion benchmarks, or those whose names match a filter.
+bench *filter:
+    cargo bench -p shortfall-benches -- "$@"
+
+# Time Shortfall beside Storm and QuantEcon. Needs `pip install stormpy quantecon`.
+bench-peers *arguments: build
+    python3 benches/peers.py "{{ binary }}" "$@"
+
+binary := env("CARGO_TARGET_DIR", "target") / "release/shortfall"
+
+[private]
+build:
+    cargo build --release --quiet -p shortfall
