@@ -3,6 +3,7 @@
 mod absorbing;
 mod arrays;
 mod hard;
+mod invariants;
 mod methods;
 mod model;
 mod oracle;
