@@ -2,7 +2,7 @@
 //!
 //! Without a discount, rewards on a lattice are counted in whole units, so that three times 0.7 meets
 //! 2.1. Otherwise a total within 1e-12, relative, of the target meets it. A discounted run is followed
-//! until the rest of it can change neither the verdict nor the first seven digits of the total.
+//! until the rest of it can change neither the verdict nor the first five digits of the total.
 
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
@@ -16,7 +16,7 @@ use crate::policy::Strategy;
 
 const NOISE: f64 = 1e-12;
 /// The weight α^t below which the rest of a run hardly counts.
-const FADED: f64 = 1e-7;
+const FADED: f64 = 1e-5;
 /// The steps between two looks at the clock.
 const POLL_STEPS: u64 = 1 << 14;
 /// The step at which a run that must arrive is first searched for being trapped.
