@@ -3,13 +3,16 @@
 use shortfall_core::{
     Bounds, ChoiceId, Error, Horizon, Limit, Model, ModelBuilder, StateId, expected,
 };
-use shortfall_grid::{Measure, Plan, Rule};
+use shortfall_grid::{Measure, Plan, Resolution, Rule};
 use shortfall_target::{Question, Settings, reward_scale};
 
 use crate::solve::{LARGEST_PENALTY, no_plan, solve};
 
 /// No bounds get narrower than this in floating point.
 const FINEST: f64 = 1e-14;
+/// Unless the caller names a tolerance, rounded solves are not tightened past this many levels times
+/// transitions. Where the frontier is steep, the default would take hours.
+const MOST_WORK: f64 = 1e8;
 
 /// A deterministic policy, with what it achieves.
 #[derive(Clone, Debug, PartialEq)]
@@ -35,6 +38,8 @@ pub(crate) struct Explorer<'a> {
     tolerance: Option<f64>,
     /// Whether the latest solve was exact on a lattice.
     pub exact: bool,
+    /// Its number of levels.
+    levels: u64,
     pub solves: usize,
     /// The limit that the latest solve met.
     pub limit: Option<Limit>,
@@ -53,7 +58,7 @@ impl<'a> Explorer<'a> {
         let exact = model.lattice().is_some() && question.horizon.discount() == 1.0;
         // A tolerance that suits a total would blur the risks, which a lattice gives for nothing.
         settings.tolerance = tolerance.filter(|&gap| !exact || gap < 1e-9);
-        Ok(Self { model, question, settings, tolerance, exact, solves: 0, limit: None })
+        Ok(Self { model, question, settings, tolerance, exact, levels: 0, solves: 0, limit: None })
     }
 
     /// The size of the rewards, but at most 1: the least that a relative tolerance is taken of.
@@ -79,13 +84,20 @@ impl<'a> Explorer<'a> {
             return Err(limit);
         }
         let factor = factor.clamp(if self.exact { 1e-4 } else { 0.125 }, 0.5);
-        self.settings.tolerance = Some((used * factor).max(FINEST));
+        let work = self.levels as f64 * self.model.transition_count() as f64;
+        let affordable =
+            if self.exact || self.tolerance.is_some() { 0.0 } else { work / MOST_WORK };
+        if affordable > 0.5 {
+            return Err(Limit::Iterations);
+        }
+        self.settings.tolerance = Some((used * factor.max(affordable)).max(FINEST));
         Ok(())
     }
 
     /// Takes note of a solve, and says whether it is to be repeated at the caller's tolerance because
     /// the lattice turned out too fine to use.
-    fn note(&mut self, exact: bool, limit: Option<Limit>) -> bool {
+    fn note(&mut self, Resolution { exact, levels, .. }: Resolution, limit: Option<Limit>) -> bool {
+        self.levels = levels;
         (self.exact, self.limit, self.solves) = (exact, limit, self.solves + 1);
         let unheeded = !exact && self.settings.tolerance.is_none();
         if unheeded {
@@ -97,7 +109,7 @@ impl<'a> Explorer<'a> {
     /// A policy that is best at `penalty`, and bounds on the best objective.
     pub(crate) fn best_at(&mut self, penalty: f64) -> Result<(Point, Bounds), Error> {
         let found = solve(self.model, &self.question, penalty, &self.settings)?;
-        if self.note(found.resolution.exact, found.limit) {
+        if self.note(found.resolution, found.limit) {
             return self.best_at(penalty);
         }
         let (row, plan) = (found.rows[0], found.plan.ok_or_else(no_plan)?);
@@ -105,6 +117,24 @@ impl<'a> Explorer<'a> {
             Point { expected: row.expected, risk: row.risk, choice: row.choice, plan },
             row.objective,
         ))
+    }
+
+    /// A policy that is best without a penalty, and bounds on the best expected total.
+    pub(crate) fn boldest(&mut self) -> Result<(Point, Bounds), Error> {
+        // Until a goal the best total may be infinite or unattained, which the engine sees to.
+        if self.question.horizon.must_arrive() || !self.settings.is_automatic() {
+            return self.best_at(0.0);
+        }
+        let mut precision = self.settings.for_expected();
+        precision.tolerance = Some(1e-10 * reward_scale(self.model));
+        let best = expected::solve(self.model, &self.question.horizon, &precision)?;
+        let plan = Plan::by_step(best.rules.into_iter().map(Rule::plain).collect())?;
+        let expected = best.values[self.question.starts[0].index()];
+        (self.limit, self.solves) = (best.limit, self.solves + 1);
+        let risk = self.measure(&plan, Measure::Risk)?;
+        let point =
+            Point { expected, risk: risk.value.clamped(0.0, 1.0), choice: risk.choice, plan };
+        Ok((point, expected))
     }
 
     /// A policy of least risk among those with a finite expected total, and bounds on that risk.
@@ -127,7 +157,7 @@ impl<'a> Explorer<'a> {
     /// The safest policy of `part`, which has the states of the model and some of its actions.
     fn safest_in(&mut self, part: &Model) -> Result<(Point, Bounds), Error> {
         let found = shortfall_target::solve(part, &self.question, &self.settings)?;
-        if self.note(found.resolution.exact, found.limit) {
+        if self.note(found.resolution, found.limit) {
             return self.safest_in(part);
         }
         let plan = translated(&found.plan.ok_or_else(no_plan)?, part, self.model)?;

@@ -2,9 +2,9 @@
 //!
 //! The points (risk, expected total) of all policies form a convex set, and a penalty k picks the
 //! point where a line of slope k touches it. Between two known points, a solve at the slope of their
-//! chord either finds a point above the chord or proves that there is none. So n vertices take at most
-//! 2n − 1 solves, and two more for each end that turns out to be dominated. A chord stands for an
-//! edge once no point is more than the tolerance above it.
+//! chord either finds a point above the chord or proves that there is none. So n vertices take 2n − 1
+//! solves, and two more for each point that turns out to be dominated or inside an edge. A chord stands
+//! for an edge once no point is more than the tolerance above it.
 
 use std::collections::VecDeque;
 
@@ -59,38 +59,10 @@ pub fn frontier(
 ) -> Result<Frontier, Error> {
     let question = Question::new(horizon.clone(), [start], [target]);
     let mut explorer = Explorer::new(model, question, settings)?;
-    let mut found = Found { model, points: Vec::new(), bytes: 0, keep_plans: settings.policy };
-    let boldest = found.add(explorer.best_at(0.0)?.0);
-    let mut limit = explorer.limit;
-    let safest = found.add(explorer.safest()?.0);
-    limit = limit.or(explorer.limit);
-    // Breadth first, so that a search cut short is evenly coarse.
-    let mut chords = VecDeque::from([(boldest, safest)]);
-    let rounding = 1e-12
-        * found
-            .points
-            .iter()
-            .fold(explorer.unit(), |size, point| size.max(point.expected.middle().abs()));
-    while let Some((bold, safe)) = chords.pop_front() {
-        let (left, right) = (&found.points[bold], &found.points[safe]);
-        if !(riskier(left, right) && richer(left, right, rounding)) {
-            continue;
-        }
-        let full = (found.bytes > settings.control.max_memory()).then_some(Limit::Memory);
-        if let Some(stop) = settings.control.stop().or(full) {
-            limit = Some(stop);
-            break;
-        }
-        let done = explorer.solves as f64;
-        settings.control.report("tracing the frontier", done / (done + chords.len() as f64 + 1.0));
-        let (point, _) = explorer.best_at(slope(left, right).min(LARGEST_PENALTY))?;
-        limit = limit.or(explorer.limit);
-        let allowed = explorer.allowed(point.expected.middle()).max(rounding);
-        if height(left, (point.risk, point.expected), right) > allowed {
-            let new = found.add(point);
-            chords.extend([(bold, new), (new, safe)]);
-        }
-    }
+    let mut found =
+        Found { model, points: Vec::new(), bytes: 0, keep_plans: settings.policy, limit: None };
+    let rounding = found.trace(&mut explorer)?;
+    let (limit, solves) = (found.limit, explorer.solves);
     let mut vertices = upper_hull(found.points, rounding);
     for next in 1..vertices.len() {
         let (bold, safe) = (&vertices[next - 1], &vertices[next]);
@@ -98,7 +70,7 @@ pub fn frontier(
         let penalty = Bounds::new(loss.lower / gain.upper, loss.upper / gain.lower);
         (vertices[next - 1].penalty_to, vertices[next].penalty_from) = (Some(penalty), penalty);
     }
-    Ok(Frontier { vertices, solves: explorer.solves, limit })
+    Ok(Frontier { vertices, solves, limit })
 }
 
 /// The points found so far, which have no penalties yet.
@@ -108,9 +80,57 @@ struct Found<'a> {
     /// The memory that their plans take.
     bytes: u64,
     keep_plans: bool,
+    /// The first limit that was met.
+    limit: Option<Limit>,
 }
 
 impl Found<'_> {
+    /// Finds both ends and splits the chords between them. Gives the size up to which a difference of
+    /// expected totals is rounding.
+    fn trace(&mut self, explorer: &mut Explorer<'_>) -> Result<f64, Error> {
+        let control = explorer.settings.control.clone();
+        let (boldest, best) = explorer.boldest()?;
+        let size = if best.middle().is_finite() { best.middle().abs() } else { 0.0 };
+        let rounding = 1e-12 * size.max(explorer.unit());
+        let boldest = self.add(boldest);
+        self.limit = explorer.limit;
+        let (safest, _) = explorer.safest()?;
+        if !self.accepts(&safest, explorer.limit) {
+            return Ok(rounding);
+        }
+        // Breadth first, so that a search cut short is evenly coarse.
+        let mut chords = VecDeque::from([(boldest, self.add(safest))]);
+        while let Some((bold, safe)) = chords.pop_front() {
+            let (left, right) = (&self.points[bold], &self.points[safe]);
+            if !(riskier(left, right) && richer(left, right, rounding)) {
+                continue;
+            }
+            let full = (self.bytes > control.max_memory()).then_some(Limit::Memory);
+            if let Some(stop) = control.stop().or(full) {
+                self.limit = Some(stop);
+                break;
+            }
+            let done = explorer.solves as f64;
+            control.report("tracing the frontier", done / (done + chords.len() as f64 + 1.0));
+            let (point, _) = explorer.best_at(slope(left, right).min(LARGEST_PENALTY))?;
+            let above = height(left, (point.risk, point.expected), right);
+            let allowed = explorer.allowed(point.expected.middle()).max(rounding);
+            if self.accepts(&point, explorer.limit) && above > allowed {
+                let new = self.add(point);
+                chords.extend([(bold, new), (new, safe)]);
+            }
+        }
+        Ok(rounding)
+    }
+
+    /// Whether a point that was found under `limit` may be a vertex. One from a solve that was cut
+    /// short is some policy's, but far from the best.
+    fn accepts(&mut self, point: &Point, limit: Option<Limit>) -> bool {
+        let known = point.expected.lower.is_finite() && point.expected.upper.is_finite();
+        self.limit = self.limit.or(limit).or((!known).then_some(Limit::Precision));
+        known && !matches!(limit, Some(Limit::Time | Limit::Interrupt))
+    }
+
     fn add(&mut self, Point { expected, risk, choice, plan }: Point) -> usize {
         let plan = self.keep_plans.then_some(plan);
         self.bytes += plan.as_ref().map_or(0, |plan| size_of_plan(plan, self.model));

@@ -89,7 +89,7 @@ fn search(explorer: &mut Explorer<'_>, pool: &mut Pool) -> Result<Option<Limit>,
             idle = if gap < 0.9 * gap_tightened { 0 } else { idle + 1 };
             gap_tightened = gap;
             if let Err(limit) = explorer.tighten(allowed / gap / 2.0) {
-                if gap >= gap_before {
+                if gap > 0.9 * gap_before {
                     return Ok(Some(limit));
                 }
             } else if idle >= PATIENCE {
@@ -127,7 +127,8 @@ impl Pool {
         explorer: &mut Explorer<'_>,
         penalty: f64,
     ) -> Result<(), Error> {
-        let (point, objective) = explorer.best_at(penalty)?;
+        let (point, objective) =
+            if penalty == 0.0 { explorer.boldest()? } else { explorer.best_at(penalty)? };
         let charge = penalty * self.max_risk;
         let ceiling = objective.upper + charge;
         // The sum of two large numbers of opposite sign has lost digits.
@@ -170,11 +171,12 @@ impl Pool {
         } else {
             format!("between {} and {enough}", (lower * digits).floor() / digits)
         };
-        let why = explorer.limit.filter(|_| unclear).map(|limit| format!(" ({limit})"));
+        let cause = explorer.limit.filter(|_| unclear);
+        let cause = cause.map(|limit| format!(", and the bounds are no closer because {limit}"));
         Error::NoAnswer(format!(
             "no policy{among} {verdict} the risk within {limit}: the least risk is {least}{}; \
-             raise the limit to that, or ease the target",
-            why.unwrap_or_default()
+             allow at least that risk, or ease the target",
+            cause.unwrap_or_default()
         ))
     }
 

@@ -11,6 +11,8 @@ use crate::{Question, Settings};
 
 /// The number of targets on the curve of a mixed policy, whose parts have grids of their own.
 const MIXED_CURVE_POINTS: usize = 257;
+/// The gap that is allowed on that curve off the lattice: enough for a drawing.
+const MIXED_CURVE_TOLERANCE: f64 = 0.01;
 
 /// What a policy achieves from one start at one target.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -65,6 +67,7 @@ pub fn evaluate(
         let targets: Vec<f64> =
             (0..MIXED_CURVE_POINTS).map(|point| least + spacing * point as f64).collect();
         options.curve = sampled;
+        options.tolerance = (!risk.resolution.exact).then_some(MIXED_CURVE_TOLERANCE);
         let Solution { entries, curves, .. } = measure(Measure::Risk, &targets, &options)?;
         risk.curves = curves;
         for (curve, of_start) in risk.curves.iter_mut().zip(entries.chunks(MIXED_CURVE_POINTS)) {

@@ -125,7 +125,8 @@ impl Settings {
     }
 
     /// Whether both the grid and the method are left to the solver.
-    pub(crate) fn is_automatic(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_automatic(&self) -> bool {
         matches!((&self.grid, self.method), (Grid::Auto, Method::Auto))
     }
 

@@ -4,22 +4,33 @@ use std::collections::BTreeSet;
 
 use num_traits::{One, Zero};
 
-use crate::oracle::{Case, End, Q, Signs, ratio};
+use crate::oracle::{Case, End, Outcome, Q, Signs, ratio};
 
 /// A risk and an expected total.
 pub(crate) type Pair = (Q, Q);
 
-/// An exact case of at most three steps whose frontier has more than one vertex.
+/// An exact case of a few steps whose frontier has more than one vertex.
 pub(crate) fn tiny(seed: u64) -> Case {
     let signs = [Signs::Positive, Signs::Negative, Signs::MixedOrZero][seed as usize % 3];
     let end = [End::Fixed, End::FixedOrGoal][seed as usize % 2];
     let cases = (0..).map(|attempt| Case::new(seed + 1_000_003 * attempt, signs, end));
-    let mut cases =
-        cases.filter(|case| case.is_exact() && case.steps <= Some(3)).map(|mut case| {
-            case.targets = vec![case.targets[1].clone()];
-            case
-        });
+    let mut cases = cases.filter(|case| case.is_exact() && few_policies(case)).map(|mut case| {
+        case.targets = vec![case.targets[1].clone()];
+        case
+    });
     cases.find(|case| vertices(case).len() > 1 + seed as usize % 2).unwrap()
+}
+
+/// Whether the deterministic policies of `case` are few enough to list.
+fn few_policies(case: &Case) -> bool {
+    let mut counts = vec![1.0; case.choices.len()];
+    for _ in 0..case.steps.unwrap() {
+        let of_action =
+            |outcomes: &Vec<Outcome>| outcomes.iter().map(|o| counts[o.next]).product::<f64>();
+        let of_state = |actions: &Vec<_>| actions.iter().map(of_action).sum::<f64>().max(1.0);
+        counts = case.choices.iter().map(of_state).collect();
+    }
+    (2.0..300.0).contains(&counts[0])
 }
 
 /// What each policy makes of the rest of a run that has earned `total` in `step` steps.
@@ -31,7 +42,7 @@ fn pairs(case: &Case, state: usize, step: u32, total: &Q) -> BTreeSet<Pair> {
     }
     let of_action = |outcomes: &Vec<_>| {
         let mut sums = BTreeSet::from([(Q::zero(), Q::zero())]);
-        for crate::oracle::Outcome { probability, next, reward } in outcomes {
+        for Outcome { probability, next, reward } in outcomes {
             let total = total + &weight * reward;
             let lapsed = BTreeSet::from([ended(total.clone())]);
             let events = [

@@ -85,8 +85,10 @@ fn the_linear_program_and_the_search_agree_with_the_frontier_on_every_horizon() 
             searched.limit
         );
         assert!(searched.expected.upper >= on_edge.lower - 1e-9, "{searched:?}");
+        // The limit is halfway between the upper bounds of the risks, and so a little past the middle.
+        let past = safe.penalty_from.upper * (bold.risk.width() + safe.risk.width());
         assert!(
-            !case.is_exact() || searched.expected.lower <= on_edge.upper + 2e-6,
+            !case.is_exact() || searched.expected.lower <= on_edge.upper + past + 2e-6,
             "{searched:?}"
         );
         match checked(case, max_risk, Method::LinearProgram) {

@@ -6,7 +6,7 @@
 //! in a row gain next to nothing.
 
 use shortfall_core::{Bounds, Error, Limit, StateId};
-use shortfall_grid::{Curve, Loss, Resolution};
+use shortfall_grid::{Curve, Loss, Plan, Resolution};
 
 use super::window::hull;
 use super::{Promise, PromiseRow, Tail, reward_scale};
@@ -16,9 +16,9 @@ const FINEST: f64 = 1e-14;
 /// The rounds in a row that may gain next to nothing.
 const PATIENCE: usize = 3;
 
-/// Where in the range the engine is held to its tolerance. Odd shares keep off the atoms of the total,
-/// where rounded bounds never meet.
-const PROBES: [f64; 2] = [0.381_966_011, 0.854_101_966];
+/// The engine is held to its tolerance at the ends of the range, so they are moved out by this share of
+/// what is open. That keeps them off an atom of the total, where rounded bounds never meet.
+const CLEARANCE: f64 = 0.381_966;
 
 /// What one curve says of a start's value.
 pub(super) struct Reading {
@@ -44,34 +44,29 @@ impl Tail<'_> {
     pub(super) fn refine(
         &self,
         starts: &[StateId],
-        Outset { loss, mut range, mut ceilings, tolerance }: Outset,
+        Outset { loss, range, mut ceilings, tolerance }: Outset,
         read: impl Fn(&Curve, Resolution) -> Reading,
     ) -> Result<Promise, Error> {
         let Self { model, horizon, settings, .. } = *self;
         let mut options = settings.options_without_curve()?;
         options.plan = true;
         options.tolerance = self.lattice.is_none().then_some(tolerance);
+        let mut ends = self.widened(range, CLEARANCE * (range.1 - range.0) / 16.0);
         let mut best = Promise { rows: Vec::new(), plan: None, limit: None };
         let mut idle_rounds = 0;
         loop {
-            options.curve = Some(range);
-            let probes = PROBES.map(|t| self.snapped(range.0 + t * (range.1 - range.0)));
-            let found = shortfall_grid::optimize(model, horizon, loss, starts, &probes, &options)?;
-            let grid = found.resolution;
+            options.curve = Some(ends.into());
+            let found = shortfall_grid::optimize(model, horizon, loss, starts, &ends, &options)?;
+            let (grid, blur) = (found.resolution, self.blur(loss, &found.curves));
             let readings: Vec<Reading> = found.curves.iter().map(|c| read(c, grid)).collect();
-            let before = self.excess(&best.rows, grid);
-            let rows =
-                starts.iter().zip(&readings).zip(&mut ceilings).map(|((&state, new), top)| {
-                    *top = top.min(new.value.upper);
-                    let plan = found.plan.as_ref().filter(|_| self.total_at_once(state).is_none());
-                    let choice = plan.and_then(|plan| plan.rule(0).choice(state, new.target));
-                    let value = Bounds::new(new.value.lower, *top);
-                    PromiseRow { state, value, target: new.target, choice }
-                });
-            let rows: Vec<PromiseRow> = rows.collect();
-            for (row, &top) in best.rows.iter_mut().zip(&ceilings) {
-                row.value = Bounds::new(row.value.lower, top);
+            for (ceiling, reading) in ceilings.iter_mut().zip(&readings) {
+                *ceiling = ceiling.min(reading.value.upper);
             }
+            let before = self.excess(&best.rows, grid);
+            for (row, &ceiling) in best.rows.iter_mut().zip(&ceilings) {
+                row.value = Bounds::new(row.value.lower, ceiling);
+            }
+            let rows = rows(starts, &readings, &ceilings, found.plan.as_ref());
             if self.excess(&rows, grid) <= self.excess(&best.rows, grid) {
                 best = Promise { rows, plan: found.plan, limit: None };
             }
@@ -81,19 +76,35 @@ impl Tail<'_> {
             }
             idle_rounds = if excess < 0.9 * before { 0 } else { idle_rounds + 1 };
             let used = options.tolerance.unwrap_or(if grid.exact { 1e-9 } else { 1e-3 });
-            let stalled = idle_rounds >= PATIENCE || used <= FINEST;
-            best.limit =
-                settings.control.stop().or(found.limit).or(stalled.then_some(Limit::Precision));
+            let stalled = (idle_rounds >= PATIENCE || used <= FINEST).then_some(Limit::Precision);
+            best.limit = settings.control.stop().or(found.limit).or(stalled);
             if best.limit.is_some() {
                 return Ok(best);
             }
-            let shrink = (0.7 / excess).clamp(if grid.exact { 1e-3 } else { 0.125 }, 0.5);
-            options.tolerance = Some((used * shrink).max(FINEST));
+            // Off the lattice the grid does the narrowing, and the tolerance only keeps pace with it.
+            let shrink = (0.9 / excess).clamp(if grid.exact { 1e-3 } else { 0.125 }, 0.5);
+            let keeps_pace = !grid.exact && idle_rounds == 0;
+            let next = if keeps_pace { used.min(2.0 * shrink * blur) } else { used * shrink };
+            options.tolerance = Some(next.max(used / 1e3).max(FINEST));
             options.max_step = (!grid.exact).then_some(grid.step * shrink);
             let open = readings.iter().flat_map(|reading| [reading.open.0, reading.open.1]);
-            let (least, most) = hull(open.map(|end| end.clamp(range.0, range.1)));
-            range = (least - grid.step, most + grid.step);
+            let open = hull(open.map(|end| end.clamp(ends[0], ends[1])));
+            let narrowest = hull(readings.iter().map(|reading| reading.open.1 - reading.open.0)).0;
+            ends = self.widened(open, grid.step + CLEARANCE * narrowest.min(open.1 - open.0));
         }
+    }
+
+    /// The ends of `range`, each moved out by about `margin`.
+    fn widened(&self, range: (f64, f64), margin: f64) -> [f64; 2] {
+        let margin = margin + self.lattice.map_or(0.0, |lattice| lattice.unit() / 2.0);
+        [range.0 - margin, range.1 + margin].map(|end| self.snapped(end))
+    }
+
+    /// The widest gap of `curves`, in the terms of the engine's tolerance for `loss` off the lattice.
+    fn blur(&self, loss: Loss, curves: &[Curve]) -> f64 {
+        let unit = if loss == Loss::Miss { 1.0 } else { reward_scale(self.model).min(1.0) };
+        let points = curves.iter().flat_map(|curve| &curve.points);
+        points.map(|(_, value)| value.width() / value.lower.max(unit)).fold(0.0, f64::max)
     }
 
     /// The widest gap of `rows`, as a multiple of the gap that is allowed.
@@ -109,4 +120,17 @@ impl Tail<'_> {
         };
         rows.iter().map(excess).reduce(f64::max).unwrap_or(f64::INFINITY)
     }
+}
+
+fn rows(
+    starts: &[StateId],
+    readings: &[Reading],
+    ceilings: &[f64],
+    plan: Option<&Plan>,
+) -> Vec<PromiseRow> {
+    let row = |((&state, &Reading { value, target, .. }), &ceiling)| {
+        let choice = plan.and_then(|plan| plan.rule(0).choice(state, target));
+        PromiseRow { state, value: Bounds::new(value.lower, ceiling), target, choice }
+    };
+    starts.iter().zip(readings).zip(ceilings).map(row).collect()
 }

@@ -210,7 +210,7 @@ impl Case {
     pub(crate) fn settings(&self) -> Settings {
         let mut settings = Settings::default();
         settings.policy = true;
-        settings.control = Control::default().with_max_memory(8 << 20);
+        settings.control = Control::default().with_max_memory(32 << 20);
         settings
     }
 
