@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use shortfall_core::Limit;
 use shortfall_target::policy::Strategy;
-use shortfall_target::{Settings, average_plan, evaluate, solve};
+use shortfall_target::{EvaluationRow, Settings, average_plan, evaluate, solve};
 
 use super::Job;
 use super::job::cut_short;
@@ -48,7 +48,13 @@ impl Job<'_> {
         answer.average = Some(average.clone());
         let found = evaluate(model, &self.question(), &average, settings)?;
         finished(found.limit)?;
-        for (row, other) in answer.results.iter_mut().zip(&found.rows) {
+        let arrives = |other: &EvaluationRow| other.expected.upper > f64::NEG_INFINITY;
+        answer.notes.extend(
+            (!found.rows.iter().all(arrives))
+                .then(|| "where no policy is sure to arrive, none is best on average".into()),
+        );
+        let rows = answer.results.iter_mut().zip(&found.rows);
+        for (row, other) in rows.filter(|(_, other)| arrives(other)) {
             let first = self.first_choices(&average, other.state, other.target);
             let action = self.action(first.first().and_then(|&(_, choice)| choice));
             let expected = self.total(other.expected);

@@ -64,6 +64,18 @@ impl<'a> Job<'a> {
         {
             let (_, average) = &average.parts()[0];
             answer.orders = Some(Orders::new(item, strategy, average, &self.request.target));
+            let caveats = [
+                (
+                    self.horizon.discount() < 1.0,
+                    "with a discount, the levels are refined only where a run is likely to come",
+                ),
+                (
+                    self.request.max_risk.is_some(),
+                    "with a risk limit, the levels are chosen only for this start and budget",
+                ),
+            ];
+            let apply = caveats.into_iter().filter(|&(applies, _)| applies);
+            answer.notes.extend(apply.map(|(_, caveat)| caveat.into()));
         }
     }
 
@@ -98,24 +110,28 @@ impl<'a> Job<'a> {
         Question::new(self.horizon.clone(), self.problem.starts.iter().copied(), targets)
     }
 
+    /// The question, with the further targets at which a table of orders must be best too.
+    pub(super) fn widened_question(&self) -> Question {
+        match &self.problem.item {
+            Some(item) if self.request.command == Command::Inventory => {
+                item.widened(&self.question())
+            }
+            _ => self.question(),
+        }
+    }
+
+    /// Whether the user asked about `target`, which is in rewards.
+    pub(super) fn is_asked(&self, target: f64) -> bool {
+        self.request.target.contains(&self.flip(target))
+    }
+
     /// The settings that the user chose.
     pub(super) fn settings(&self) -> Settings {
         let mut settings = self.plain_settings();
         settings.grid = self.request.grid(self.problem.costs);
         settings.method = self.request.method.unwrap_or_default();
         settings.policy = self.request.wants_policy();
-        settings.curve_range = self.table_range();
-        settings.curve = settings.curve_range.is_some();
         settings
-    }
-
-    /// The remaining targets that a table of orders shows. A policy is best only on those that can
-    /// arise from what was asked, so they are asked for as a curve.
-    fn table_range(&self) -> Option<(f64, f64)> {
-        let swing = self.problem.model.reward_range().1.max(1.0);
-        let targets = self.request.target.iter().map(|&budget| self.flip(budget));
-        let ends = targets.fold((0.0, 0.0), |(least, most), x| (x.min(least), x.max(most)));
-        (self.request.command == Command::Inventory).then_some((ends.0 - swing, ends.1 + swing))
     }
 
     /// The settings for work that goes with the answer, which is left to the default solver.

@@ -8,18 +8,16 @@ use crate::{Answer, Command, Error, Row};
 impl Job<'_> {
     pub(super) fn least_risk(&self, answer: &mut Answer) -> Result<(), Error> {
         let mut settings = self.settings();
-        let with_curves = !settings.curve && self.curve_starts() == self.problem.starts;
-        settings.curve |= with_curves;
-        let solution = shortfall_target::solve(&self.problem.model, &self.question(), &settings)?;
-        answer.results = (solution.rows.iter())
+        settings.curve = self.curve_starts() == self.problem.starts;
+        let solution =
+            shortfall_target::solve(&self.problem.model, &self.widened_question(), &settings)?;
+        answer.results = (solution.rows.iter().filter(|row| self.is_asked(row.target)))
             .map(|row| Row {
                 risk: Some(row.risk),
                 ..self.row(row.state, Some(row.target), row.choice)
             })
             .collect();
-        if with_curves {
-            answer.curves = self.curves(solution.curves, solution.resolution.exact);
-        }
+        answer.curves = self.curves(solution.curves, solution.resolution.exact);
         answer.strategy = solution.plan.map(Into::into);
         answer.limit = solution.limit;
         self.note_rounding(solution.resolution, answer);

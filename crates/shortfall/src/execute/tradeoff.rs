@@ -7,8 +7,9 @@ use crate::{Alternative, Answer, Command, Error, Penalties, Row};
 impl Job<'_> {
     pub(super) fn penalize(&self, penalty: f64, answer: &mut Answer) -> Result<(), Error> {
         let (model, settings) = (&self.problem.model, self.settings());
-        let solution = shortfall_penalty::solve(model, &self.question(), penalty, &settings)?;
-        answer.results = (solution.rows.iter())
+        let solution =
+            shortfall_penalty::solve(model, &self.widened_question(), penalty, &settings)?;
+        answer.results = (solution.rows.iter().filter(|row| self.is_asked(row.target)))
             .map(|row| Row {
                 objective: Some(self.total(row.objective)),
                 expected: Some(self.total(row.expected)),

@@ -128,6 +128,7 @@ fn a_start_that_cannot_arrive_has_no_expected_total() {
     scratch.refuse("expect m.csv --until end --start b", 3, &["\"b\"", "arrive"]);
     let outcome = scratch.succeed("solve m.csv --until end --start b --target 1");
     assert!(outcome.stdout.contains("is 50%"), "{}", outcome.stdout);
+    assert!(!outcome.stdout.contains("best on average") && outcome.stderr.contains("none is best"));
     assert!(outcome.stderr.contains("\"pit\"") && !outcome.stderr.contains("\"end\""));
 }
 

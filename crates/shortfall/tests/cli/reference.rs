@@ -131,7 +131,10 @@ impl Case {
         );
         self.check("evaluate AIM --policy p.csv", &[("risk", least_risk)]);
         self.check(&format!("quantile --risk {SHARE}"), &[("quantile", self.best(quantile))]);
-        self.check(&format!("cvar --risk {SHARE}"), &[("cvar", self.best(cvar))]);
+        self.check(
+            &format!("cvar --risk {SHARE} --tolerance {}", 10.0 * self.width),
+            &[("cvar", self.best(cvar))],
+        );
     }
 
     fn check_a_given_rule(&self) {
