@@ -62,7 +62,7 @@ pub(crate) fn plain(text: &str) -> Option<f64> {
         .or_else(|| text.parse().ok().filter(|value: &f64| value.is_finite()))
 }
 
-/// The common case, at a third of the cost. Up to 15 digits and a power of ten are both exact in a
+/// The common case, read directly. Up to 15 digits and a power of ten are both exact in a
 /// float, so their quotient is correctly rounded.
 #[inline]
 fn short_decimal(text: &[u8]) -> Option<f64> {

@@ -54,7 +54,7 @@ fn drn_takes_unnamed_rewards_and_fractions_of_any_length() {
 
 #[test]
 fn drn_faults_and_other_kinds_of_model_are_named() {
-    let cases: [(&str, &str, &[&str]); 15] = [
+    let cases: [(&str, &str, &[&str]); 17] = [
         ("MDP", "POMDP", &["line 2", "POMDP"]),
         ("MDP", "CTMC", &["continuous-time"]),
         ("MDP", "Markov Automaton", &["continuous-time"]),
@@ -67,6 +67,8 @@ fn drn_faults_and_other_kinds_of_model_are_named() {
         ("\t\t1 : 1\n", "", &["line 18", "sum to 0"]),
         ("state 1", "state 2", &["state 2 comes where state 1 should"]),
         ("[0, 1] init", "init [0, 1]", &["follow a label"]),
+        ("ack [3]", "ack [3", &["never closed"]),
+        ("ack [3]", "ack [[3, 4]]", &["interval"]),
         ("ack [3]", "ack[3]", &["brackets"]),
         ("states\n3", "states\n4", &["claims 4 states, but the file has 3"]),
         ("choices\n5", "choices\n4", &["claims 4 choices, but the file has 5"]),

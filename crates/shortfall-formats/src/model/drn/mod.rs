@@ -225,23 +225,25 @@ impl<'a> Body<'a> {
 
     /// The wanted reward in the bracket that `text` may begin with, and the text after it.
     fn bracket<'t>(&mut self, text: &'t str) -> Result<(f64, &'t str), Error> {
-        let Some(inside) = text.strip_prefix('[') else { return Ok((0.0, text)) };
-        let Some(end) = inside.bytes().position(|byte| byte == b']') else {
-            return Err(Error::invalid("the bracket of the rewards is never closed; close it"));
-        };
-        let (entries, after, mut reward) = (&inside[..end], &inside[end + 1..], 0.0);
-        for (position, entry) in entries.split([',']).map(str::trim_ascii).enumerate() {
-            if entry.is_empty() && position == 0 && !entries.contains(',') {
-                break;
+        let Some(mut rest) = text.strip_prefix('[') else { return Ok((0.0, text)) };
+        let (mut reward, mut position) = (0.0, 0);
+        while let Some(end) = rest.bytes().position(|byte| byte == b',' || byte == b']') {
+            let (entry, is_last) = (rest[..end].trim_ascii(), rest.as_bytes()[end] == b']');
+            rest = &rest[end + 1..];
+            if !(is_last && entry.is_empty()) {
+                if position == self.header.reward_names.len() {
+                    self.add_unnamed_reward()?;
+                }
+                if Some(position) == self.chosen || entry.starts_with('[') {
+                    reward = numbered::value(entry, "reward")?;
+                }
             }
-            if position == self.header.reward_names.len() {
-                self.add_unnamed_reward()?;
+            if is_last {
+                return Ok((reward, rest.trim_ascii_start()));
             }
-            if Some(position) == self.chosen || entry.starts_with('[') {
-                reward = numbered::value(entry, "reward")?;
-            }
+            position += 1;
         }
-        Ok((reward, after.trim_ascii_start()))
+        Err(Error::invalid("the bracket of the rewards is never closed; close it"))
     }
 
     #[cold]
