@@ -17,8 +17,8 @@ use super::decomposition::blocks;
 use super::methods::Solver;
 
 /// One constraint for each state and level, and one variable for each choice and level.
-pub(super) const MOST_CONSTRAINTS: usize = 4_000;
-pub(super) const MOST_VARIABLES: usize = 20_000;
+pub(super) const MOST_CONSTRAINTS: usize = 2_000;
+pub(super) const MOST_VARIABLES: usize = 8_000;
 /// The size of the objective, against which the simplex method's fixed tolerance of 1e-8 is small.
 const OBJECTIVE_SIZE: f64 = 1e4;
 

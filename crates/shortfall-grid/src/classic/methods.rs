@@ -33,7 +33,7 @@ pub enum Stop {
 #[non_exhaustive]
 pub struct Settings {
     /// The method; decomposition by default. A linear program is set up for each closed block, and
-    /// may have 4,000 constraints (states times levels) and 20,000 variables.
+    /// may have 2,000 constraints (states times levels) and 8,000 variables.
     pub method: Method,
     /// When to stop; at a gap of 1e-10 by default.
     pub stop: Stop,
