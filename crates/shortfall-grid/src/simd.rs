@@ -60,7 +60,7 @@ pub(crate) fn weighted_sum<const WIDTH: usize>(
 /// Asks the processor to bring `source[place]` into the cache.
 #[inline(always)]
 #[allow(unsafe_code)]
-pub(crate) fn prefetch(source: &[f64], place: usize) {
+pub(crate) fn prefetch<T>(source: &[T], place: usize) {
     let address = source.as_ptr().wrapping_add(place);
     // SAFETY: a prefetch reads nothing and cannot fault, whatever the address, and every x86-64
     // processor has the instruction. The language has no safe form of it.

@@ -67,7 +67,8 @@ fn richest(
         sheet.table.lines_mut().for_each(|(state, line)| line.fill(outside[state.index()]));
         let sheet =
             Sheet { below: Edge::Known(outside.clone()), above: Edge::Known(outside), ..sheet };
-        Iteration::new(problem, sheet).come_to_rest(1e-11 * problem.task.reward_size())?
+        // Totals that have not come to rest still rank the ties, only less well.
+        Iteration::new(problem, sheet).come_to_rest(1e-11 * problem.task.reward_size()).0
     };
     Ok(ties_against(problem, sheet)?.0)
 }

@@ -1,7 +1,7 @@
 //! The losses that a solve starts from.
 
 use rayon::prelude::*;
-use shortfall_core::{Bounds, ChoiceId, Error, Horizon, ModelBuilder, Outcome, expected};
+use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, ModelBuilder, Outcome, expected};
 
 use super::Job;
 use super::layout::{Layout, Route};
@@ -78,7 +78,7 @@ pub(super) fn first_sheet(
     layout: &Layout,
     window: Span,
     earlier: Option<(&Problem, &Sheet)>,
-) -> Sheet {
+) -> Result<Sheet, Limit> {
     let (task, scale) = (problem.task, problem.scale());
     let mut table = Table::of_all(task.model.state_count(), layout.window.clone());
     let secures = problem.side == Side::Upper
@@ -94,7 +94,8 @@ pub(super) fn first_sheet(
     let (origin, tighter) = (table.levels.start, problem.side.tighter());
     let lines: Vec<_> =
         table.lines_mut().filter(|&(state, _)| task.status(state) == Status::Live).collect();
-    lines.into_par_iter().for_each(|(state, line)| {
+    lines.into_par_iter().try_for_each(|(state, line)| {
+        task.control.stop().map_or(Ok(()), Err)?;
         let line = &mut line[(window.start - origin) as usize..(window.end - origin) as usize];
         problem.envelope.fill(problem, state, window.start, line);
         if let Some((coarse, sheet)) = earlier {
@@ -109,6 +110,7 @@ pub(super) fn first_sheet(
         let sure =
             secured.as_ref().map_or(0, |levels| (levels[state.index()] + 1 - window.start).max(0));
         line[..sure as usize].fill(0.0);
-    });
-    Sheet { table, window, below: layout.below.clone(), above: layout.above.clone() }
+        Ok(())
+    })?;
+    Ok(Sheet { table, window, below: layout.below.clone(), above: layout.above.clone() })
 }

@@ -2,6 +2,7 @@
 
 use shortfall_core::{Error, Horizon, StateId};
 
+use super::window::Extent;
 use super::{Job, window};
 use crate::problem::{
     Drift, Edge, Envelope, Mask, Objective, Problem, Scale, Shifts, Side, Span, Task, Zones,
@@ -48,16 +49,16 @@ pub(super) struct Layout<'a> {
     pub(super) above: Edge,
     /// The levels that a pass keeps, and the states if not all.
     pub(super) kept: (Span, Option<Vec<StateId>>),
-    /// Whether a wider window would narrow the bounds, and by what factor its margins are widened now.
+    /// Whether a wider window would narrow the bounds.
     pub(super) open: bool,
-    pub(super) widening: f64,
+    pub(super) extent: Extent,
     pub(super) work: f64,
     pub(super) bytes: f64,
 }
 
 impl<'a> Layout<'a> {
     /// Plans the solve. Nothing here grows with the number of levels.
-    pub(super) fn new(job: &'a Job<'a>, scale: Scale, widening: f64) -> Result<Self, Error> {
+    pub(super) fn new(job: &'a Job<'a>, scale: Scale, extent: Extent) -> Result<Self, Error> {
         let (task, horizon) = (job.task, job.task.horizon);
         let layered = if task.plan.is_some() {
             horizon.steps().is_some()
@@ -88,7 +89,7 @@ impl<'a> Layout<'a> {
                 window::Frame { window, below: Edge::Flat, above: Edge::Flat, open: false },
             )
         } else {
-            let frame = window::of_sweeps(job, scale, zones, widening)?;
+            let frame = window::of_sweeps(job, scale, zones, extent)?;
             let before = Schedule { windows: vec![frame.window.clone(); rules], ends: false };
             (if rules > 1 { Route::SweepsThenLayers(before) } else { Route::Sweeps }, frame)
         };
@@ -108,7 +109,7 @@ impl<'a> Layout<'a> {
             above,
             kept,
             open,
-            widening,
+            extent,
             work: 0.0,
             bytes: 0.0,
         };
@@ -193,7 +194,7 @@ impl<'a> Layout<'a> {
                         shifts.base(choice) == 0
                             && shifts.pattern(choice) as usize >= model.row_count()
                     });
-                let ring = reach(shifts.range.1.max(-shifts.range.0)) + 16.0;
+                let ring = reach(shifts.range.1.max(-shifts.range.0)) + 24.0;
                 let rings = 8.0
                     * ((states + free.count() as f64) * ring
                         + states * (16.0 + 6.0 * reach(spread)));

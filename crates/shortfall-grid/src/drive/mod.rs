@@ -17,6 +17,7 @@ use crate::{Options, Solution};
 use layout::Layout;
 pub(crate) use layout::Route;
 use round::Round;
+use window::Extent;
 
 /// Work is counted in outcomes evaluated; a core does some billions a second. Below this it is no concern.
 const LITTLE_WORK: f64 = 2e9;
@@ -142,7 +143,7 @@ impl<'a> Job<'a> {
         let mut step =
             self.options.max_step.map_or(typical / 16.0, |step| step.min(typical / 16.0));
         loop {
-            let layout = Layout::new(self, Scale::at_most(base, step), 1.0)?;
+            let layout = Layout::new(self, Scale::at_most(base, step), Extent::FIRST)?;
             let (levels, wanted) =
                 (layout.levels(), self.options.max_step.is_some_and(|most| step > most / 2.0));
             let excess = (levels / 2048.0)
@@ -175,7 +176,8 @@ impl<'a> Job<'a> {
 
     /// A finer layout than that of `round`, whose gap is `excess` times too wide.
     fn finer_layout(&self, round: &Round, excess: f64) -> Result<Result<Layout<'_>, Limit>, Error> {
-        let Layout { scale, widening, route, .. } = &round.layout;
+        let Layout { scale, extent, route, .. } = &round.layout;
+        let extent = Extent { focus: round.focus(self), ..*extent };
         // Sweeps start from the last bounds, so small strides are cheap. The others start afresh.
         let longest_stride = if matches!(route, Route::Sweeps) {
             if excess > 32.0 { 4.0 } else { 2.0 }
@@ -184,7 +186,7 @@ impl<'a> Job<'a> {
         };
         let mut parts = (1.1 * excess).log2().ceil().exp2().clamp(2.0, longest_stride);
         loop {
-            let layout = Layout::new(self, scale.divided(parts), *widening)?;
+            let layout = Layout::new(self, scale.divided(parts), extent)?;
             match self.obstacle(&layout) {
                 Some(_) if parts > 2.0 => parts /= 2.0,
                 obstacle => return Ok(obstacle.map_or(Ok(layout), Err)),
@@ -206,8 +208,10 @@ impl<'a> Job<'a> {
     }
 
     pub(crate) fn run(&self) -> Result<Solution, Error> {
-        let lattice =
-            self.lattice_scale().map(|scale| Layout::new(self, scale, 1.0)).transpose()?;
+        let lattice = self
+            .lattice_scale()
+            .map(|scale| Layout::new(self, scale, Extent::FIRST))
+            .transpose()?;
         let crowded_out = lattice
             .as_ref()
             .is_some_and(|layout| !self.fits(layout) && layout.work <= LATTICE_WORK);
@@ -241,7 +245,11 @@ impl<'a> Job<'a> {
             let next = if hopeless || (scale.exact && (!round.layout.open || stalls >= 3)) {
                 Err(Limit::Precision)
             } else if round.layout.open && (scale.exact || stalls % 2 == 1) {
-                let wider = Layout::new(self, scale, 2.0 * round.layout.widening)?;
+                let wider = Layout::new(
+                    self,
+                    scale,
+                    Extent { widening: 2.0 * round.layout.extent.widening, focus: None },
+                )?;
                 self.obstacle(&wider).map_or(Ok(wider), Err)
             } else {
                 let finer = self.finer_layout(&round, excess)?;

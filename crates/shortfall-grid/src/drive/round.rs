@@ -7,6 +7,7 @@ use super::boundary::{self, first_sheet};
 use super::layout::{Layout, Route};
 use crate::choose::{self, ByStep};
 use crate::problem::{Envelope, Mask, Problem, Scale, Sheet, Side, Status, Table};
+use crate::sweep::hull;
 use crate::sweep::layers::{self, Schedule};
 use crate::sweep::stationary::{self, Aim};
 use crate::{Rule, pass};
@@ -60,11 +61,13 @@ impl<'a> Round<'a> {
         match round.layout.route {
             _ if starts_from_envelope && !round.envelope.is_finite() => round.give_up(job),
             Route::Pass(sign) => round.pass(job, sign)?,
-            Route::Sweeps => round.sweep(job, earlier.take()),
+            Route::Sweeps => round.sweep(job, &mut earlier),
             Route::Layers(_) => round.step_back(job),
             Route::SweepsThenLayers(_) => {
-                round.sweep(job, None);
-                round.step_back(job);
+                round.sweep(job, &mut None);
+                if !round.sheets.is_empty() {
+                    round.step_back(job);
+                }
             }
         }
         Ok(match earlier {
@@ -122,6 +125,32 @@ impl<'a> Round<'a> {
         Ok(())
     }
 
+    /// The remaining targets that the next round must cover, where that is less than all. A policy
+    /// needs them all, since it must achieve its bound wherever a run comes.
+    pub(super) fn focus(&self, job: &Job) -> Option<(f64, f64)> {
+        let (task, scale) = (job.task, self.layout.scale);
+        let narrows = task.horizon.discount() < 1.0
+            && !task.horizon.must_arrive()
+            && task.objective.is_probability();
+        if !narrows
+            || task.plan.is_some()
+            || job.options.plan
+            || !matches!(self.layout.route, Route::Sweeps)
+        {
+            return None;
+        }
+        let settled = stationary::SETTLED * job.allowed_gap(Bounds::exact(1.0), false);
+        let open = hull(
+            stationary::bands(
+                &self.problem(Side::Upper),
+                self.sheets[..].try_into().ok()?,
+                settled,
+            )
+            .0,
+        );
+        Some((scale.value(open.start - 1), scale.value(open.end)))
+    }
+
     /// The choices that these bounds leave in the running, on the scale of the `next` round.
     fn shortlist(&mut self, job: &Job, next: Scale) -> Option<Mask> {
         let task = job.task;
@@ -140,23 +169,27 @@ impl<'a> Round<'a> {
             .map(|shortlist| shortlist.rescaled(&self.layout.window, self.layout.scale, next))
     }
 
-    /// Iterates from the bounds of an `earlier` round, or else from the envelope.
-    fn sweep(&mut self, job: &Job, earlier: Option<Self>) {
-        let mut earlier = earlier.filter(|earlier| {
+    /// Iterates from the bounds of an `earlier` round, which is then let go, or else from the envelope.
+    fn sweep(&mut self, job: &Job, earlier: &mut Option<Self>) {
+        let mut swept = earlier.as_mut().filter(|earlier| {
             earlier.sheets.len() == 2 && matches!(earlier.layout.route, Route::Sweeps)
         });
         self.shortlist =
-            earlier.as_mut().and_then(|earlier| earlier.shortlist(job, self.layout.scale));
+            swept.as_mut().and_then(|earlier| earlier.shortlist(job, self.layout.scale));
         let problems = Side::BOTH
             .map(|side| Problem { shortlist: self.shortlist.as_ref(), ..self.problem(side) });
         let sheets = Side::BOTH.map(|side| {
-            let coarse = earlier
+            let coarse = swept
                 .as_ref()
                 .map(|earlier| (earlier.problem(side), &earlier.sheets[side as usize]));
             let coarse = coarse.as_ref().map(|(problem, sheet)| (problem, *sheet));
             first_sheet(&problems[side as usize], &self.layout, self.layout.window.clone(), coarse)
         });
-        drop(earlier);
+        let sheets = match sheets {
+            [Ok(lower), Ok(upper)] => [lower, upper],
+            [Err(limit), _] | [_, Err(limit)] => return self.limit = Some(limit),
+        };
+        *earlier = None;
         let exact = self.layout.scale.exact;
         let gaps = self
             .asked(job, &[&sheets[0], &sheets[1]])
@@ -208,12 +241,13 @@ impl<'a> Round<'a> {
         tail: Option<Sheet>,
     ) -> Result<Induced, Limit> {
         let problem = self.problem(side);
-        let last = tail.unwrap_or_else(|| {
+        let from_envelope = || {
             let objective = layers::objective_at(&problem, schedule.steps());
             let envelope = &Envelope::of_any_policy(job.task, objective);
             let window = schedule.windows[schedule.steps()].clone();
             first_sheet(&Problem { objective, envelope, ..problem }, &self.layout, window, None)
-        });
+        };
+        let last = tail.map_or_else(from_envelope, Ok)?;
         let chooses = side == Side::Upper && job.task.plan.is_none();
         let (mut by_step, mut first_choices) =
             (ByStep::new(schedule, job.options.smooth), Vec::new());

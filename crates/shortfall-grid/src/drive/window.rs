@@ -10,6 +10,19 @@ use crate::sweep::{hull, overlap};
 /// The most steps that backward induction takes.
 const MOST_STEPS: f64 = 1e7;
 
+/// How the window of the sweeps differs from the first one.
+#[derive(Clone, Copy)]
+pub(super) struct Extent {
+    /// The factor by which the margins are widened.
+    pub(super) widening: f64,
+    /// The remaining targets outside which earlier bounds have all but met.
+    pub(super) focus: Option<(f64, f64)>,
+}
+
+impl Extent {
+    pub(super) const FIRST: Self = Self { widening: 1.0, focus: None };
+}
+
 /// A window and what lies beyond it.
 pub(super) struct Frame {
     pub(super) window: Span,
@@ -103,7 +116,7 @@ pub(super) fn of_sweeps(
     job: &Job,
     scale: Scale,
     zones: Zones,
-    widening: f64,
+    Extent { widening, focus }: Extent,
 ) -> Result<Frame, Error> {
     let (task, between) = (job.task, zones.secured..zones.lost + 1);
     let (least_end, most_end) = task.model.terminal_range();
@@ -116,6 +129,8 @@ pub(super) fn of_sweeps(
             most.max(most_end).max(0.0) + widening * above,
         );
         scale.floor(least)..scale.ceil(most) + 1
+    } else if let Some((from, to)) = focus {
+        scale.floor(from)..scale.ceil(to) + 1
     } else if let Some(extremes) = job.margins.extremes(task) {
         let rounding = (4.0 / (1.0 - task.horizon.discount())).min(1e15) as i64;
         let secures = task.plan.is_none() && !task.horizon.must_arrive();

@@ -6,15 +6,15 @@
 use rayon::prelude::*;
 use shortfall_core::Limit;
 
-use super::batch::Push;
 use super::chunk::{CHUNK_STATES, Chunk, Slots};
 use super::free::Free;
 use super::program::Program;
-use super::source::{Source, Transfer, with_width};
+use super::push::Push;
+use super::source::{Source, Transfer, WIDEST, with_width};
 use super::{Pass, Reached};
 use crate::buffer::Buffer;
 use crate::problem::{Span, Table};
-use crate::simd::dispatch;
+use crate::simd::{dispatch, least};
 
 /// About how many outcomes are evaluated between two looks at the clock.
 const POLL_WORK: usize = 1 << 22;
@@ -24,9 +24,13 @@ const PARALLEL_OUTCOMES: usize = 30_000;
 struct Blocks<'a> {
     pass: &'a Pass<'a>,
     ring_length: usize,
+    /// A ring with its spill: a block that runs past the end lands there, and joins the next lap.
+    ring_stride: usize,
     sources: Vec<Source>,
     chunks: Vec<Chunk<'a>>,
     parallel: bool,
+    /// For the latest levels, around a ring: the least that G of any state has risen since the start.
+    rise: [f64; WIDEST],
 }
 
 pub(super) fn run(pass: &Pass, table: &mut Table) -> Reached {
@@ -49,22 +53,36 @@ fn set_up_and_run(pass: &Pass, table: &mut Table, parallel: bool) -> Reached {
     let widest = sources[sources.len() - 1].width;
     let ring_length = (longest as usize + widest).next_multiple_of(widest);
 
-    let mut rings = Buffer::new(program.slot_count * ring_length);
+    let ring_stride = ring_length + widest;
+    let mut rings = Buffer::new(program.slot_count * ring_stride);
     let mut rest = &mut rings[..];
     let parts: Vec<_> = slots
         .into_iter()
-        .filter_map(|slots| Some((rest.split_off_mut(..slots.len() * ring_length)?, slots)))
+        .filter_map(|slots| Some((rest.split_off_mut(..slots.len() * ring_stride)?, slots)))
         .collect();
-    let chunk = |(rings, slots)| Chunk::new(pass, &program, &sources, &before, slots, rings);
+    let before = if pass.slope_before() == 0.0 && before.iter().all(|&value| value == 0.0) {
+        Vec::new()
+    } else {
+        before
+    };
+    let chunk = |(rings, slots)| {
+        pass.problem.task.control.stop().map_or(Ok(()), Err)?;
+        Ok(Chunk::new(pass, &program, &sources, &before, slots, rings))
+    };
     let chunks = if parallel {
         parts.into_par_iter().map(chunk).collect()
     } else {
         parts.into_iter().map(chunk).collect()
     };
+    let chunks = match chunks {
+        Ok(chunks) => chunks,
+        Err(limit) => return Reached::nowhere(pass.course, limit),
+    };
     let free = (!program.free.is_empty())
         .then(|| (Free::new(pass, &program), vec![0.0; program.slot_count]));
     drop(program);
-    Blocks { pass, ring_length, sources, chunks, parallel }.run(free, table)
+    Blocks { pass, ring_length, ring_stride, sources, chunks, parallel, rise: [0.0; WIDEST] }
+        .run(free, table)
 }
 
 impl Blocks<'_> {
@@ -103,7 +121,7 @@ impl Blocks<'_> {
     }
 
     fn ring(&self, state: usize) -> &[f64] {
-        &self.chunks[state / CHUNK_STATES].rings[state % CHUNK_STATES * self.ring_length..]
+        &self.chunks[state / CHUNK_STATES].rings[state % CHUNK_STATES * self.ring_stride..]
             [..self.ring_length]
     }
 
@@ -128,17 +146,17 @@ impl Blocks<'_> {
 
     /// Adds the free choices to the level at `index`.
     fn settle(&mut self, free: &mut Free, slots: &mut [f64], index: usize) -> Result<(), Limit> {
-        let (position, ring_length) = (index % self.ring_length, self.ring_length);
+        let (position, ring_stride) = (index % self.ring_length, self.ring_stride);
         for Chunk { slots: own, rings, .. } in &self.chunks {
             let own = own.states.clone().chain(own.extra.clone());
-            own.zip(rings.chunks_exact(ring_length))
+            own.zip(rings.chunks_exact(ring_stride))
                 .for_each(|(slot, ring)| slots[slot] = ring[position]);
         }
         free.settle(self.pass, self.pass.course.level(index as i64), slots)?;
         for Chunk { slots: own, rings, .. } in &mut self.chunks {
             own.states
                 .clone()
-                .zip(rings.chunks_exact_mut(ring_length))
+                .zip(rings.chunks_exact_mut(ring_stride))
                 .for_each(|(slot, ring)| ring[position] = slots[slot]);
         }
         Ok(())
@@ -162,7 +180,7 @@ impl Blocks<'_> {
             let endings = (width == narrowest).then_some(&endings[..]);
             let transfer = Transfer {
                 endings,
-                ring_length,
+                ring_stride: self.ring_stride,
                 position: end - width,
                 stride,
                 place,
@@ -170,32 +188,52 @@ impl Blocks<'_> {
             };
             let run = |(chunk, lines): (&mut Chunk, &mut [f64])| {
                 let kinds = &pass.endings.kind_of[chunk.slots.states.clone()];
-                with_width!(width, WIDTH => transfer.run::<WIDTH>(kinds, chunk.rings, lines));
+                with_width!(width, WIDTH => transfer.run::<WIDTH>(kinds, chunk.rings, lines))
             };
-            if self.parallel {
+            let lesser = |a: [f64; WIDEST], b: [f64; WIDEST]| {
+                std::array::from_fn(|lane| least(a[lane], b[lane]))
+            };
+            let gains = if self.parallel {
                 self.chunks
                     .par_iter_mut()
                     .zip(source.values.par_chunks_mut(CHUNK_STATES * stride))
-                    .for_each(run);
+                    .map(run)
+                    .reduce_with(lesser)
             } else {
                 self.chunks
                     .iter_mut()
                     .zip(source.values.chunks_mut(CHUNK_STATES * stride))
-                    .for_each(run);
+                    .map(run)
+                    .reduce(lesser)
+            };
+            for (at, gain) in
+                (index..index + width).zip(gains.iter().flatten()).filter(|_| width == narrowest)
+            {
+                self.rise[at % WIDEST] = self.rise[(at + WIDEST - 1) % WIDEST] + gain.max(0.0);
             }
         }
     }
 
-    /// Pushes the blocks that end before `end`, one width after another, so that its source stays in the cache.
+    /// Pushes the blocks that end before `end`, one width after another, so that its source stays in the
+    /// cache. The widest goes first: it has the greatest gains, against which the others can be skipped.
     fn push(&mut self, end: usize) {
         let (ring_length, length) = (self.ring_length, self.pass.length);
-        for (class, source) in
-            self.sources.iter_mut().enumerate().filter(|(_, source)| end & (source.width - 1) == 0)
+        for (class, source) in self
+            .sources
+            .iter_mut()
+            .enumerate()
+            .rev()
+            .filter(|(_, source)| end & (source.width - 1) == 0)
         {
             let (width, values) = (source.width, &source.values[source.cursor..]);
+            // Outcomes that reach back by different distances rise too, but not in step.
+            let rise = &if source.history == 0 { &self.rise } else { &[0.0; WIDEST] }
+                [(end - width) % WIDEST..];
+            let rise = (self.pass.course.sign > 0).then_some(rise);
             let run = |Chunk { rings, batches, .. }: &mut Chunk| {
-                let (batch, index, left) = (&batches[class], end - width, length - (end - width));
-                with_width!(width, WIDTH => dispatch(Push::<WIDTH> { batch, source: values, rings, ring_length, index, left }));
+                let (batch, index, left) =
+                    (&mut batches[class], end - width, length - (end - width));
+                with_width!(width, WIDTH => dispatch(Push::<WIDTH> { batch, source: values, rise, rings, ring_length, index, left }));
             };
             if self.parallel {
                 self.chunks.par_iter_mut().for_each(run)

@@ -60,7 +60,7 @@ pub(super) struct Chunk<'a> {
 }
 
 impl<'a> Chunk<'a> {
-    /// `before` is G at the last level before the window.
+    /// `before` is G at the last level before the window; empty if that is zero everywhere.
     pub(super) fn new(
         pass: &Pass,
         program: &Program,
@@ -69,8 +69,8 @@ impl<'a> Chunk<'a> {
         slots: Slots,
         rings: &'a mut [f64],
     ) -> Self {
-        let ring_length = rings.len() / slots.len();
-        let ring = |slot: u32| slots.position(slot as usize) * ring_length;
+        let ring_stride = rings.len() / slots.len();
+        let ring = |slot: u32| slots.position(slot as usize) * ring_stride;
         let from =
             |slot: usize| program.entries.partition_point(|entry| (entry.slot as usize) < slot);
         let entries = [&slots.states, &slots.extra]
@@ -83,7 +83,7 @@ impl<'a> Chunk<'a> {
                 program,
                 of_slot,
                 before,
-                &mut rings[ring(of_slot[0].slot)..][..ring_length],
+                &mut rings[ring(of_slot[0].slot)..][..ring_stride],
             );
         }
         let batch = |source: &Source| {
@@ -111,7 +111,8 @@ fn prime(pass: &Pass, program: &Program, entries: &[Entry], before: &[f64], ring
         let first = reads.clone().map(|term| {
             term.probability * (before[term.next.index()] + slope * (term.shift - 1) as f64)
         });
-        let value = first.sum::<f64>() + program.cost(problem, entry);
+        let value =
+            if before.is_empty() { 0.0 } else { first.sum() } + program.cost(problem, entry);
         let delay = entry.delay.min(pass.length as i64);
         if let Some(mask) = problem.mask {
             for span in mask

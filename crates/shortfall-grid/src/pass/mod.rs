@@ -17,6 +17,7 @@ mod free;
 mod knot;
 mod order;
 mod program;
+mod push;
 mod source;
 
 use shortfall_core::{Limit, StateId};

@@ -6,8 +6,10 @@
 use super::program::Program;
 use super::{Pass, arrive};
 use crate::buffer::Buffer;
+use crate::simd::least;
 
-const WIDTHS: [usize; 5] = [1, 2, 4, 8, 32];
+pub(super) const WIDEST: usize = 32;
+const WIDTHS: [usize; 5] = [1, 2, 4, 8, WIDEST];
 /// Above this many states, a source of the greatest width would only crowd the cache.
 const FEW_STATES: usize = 4096;
 
@@ -19,7 +21,7 @@ macro_rules! with_width {
     ($width:expr, $name:ident => $body:expr; $($narrow:literal)*) => {
         match $width {
             $($narrow => { const $name: usize = $narrow; $body })*
-            _ => { const $name: usize = 32; $body }
+            _ => { const $name: usize = $crate::pass::source::WIDEST; $body }
         }
     };
 }
@@ -27,7 +29,7 @@ pub(super) use with_width;
 
 pub(super) struct Source {
     pub(super) width: usize,
-    history: usize,
+    pub(super) history: usize,
     /// The length of each state's line.
     pub(super) stride: usize,
     /// How far the block lies past the history. When a line is full, its history moves to the front.
@@ -46,7 +48,7 @@ impl Source {
     /// The sources that `program` needs, narrowest first, holding the levels before the window.
     pub(super) fn all(pass: &Pass, program: &Program, before: &[f64]) -> Vec<Self> {
         let (problem, length) = (pass.problem, pass.length as i64);
-        let mut histories = [None; WIDTHS[WIDTHS.len() - 1] + 1];
+        let mut histories = [None; WIDEST + 1];
         if !program.free.is_empty() {
             histories[1] = Some(0);
         }
@@ -74,6 +76,7 @@ impl Source {
         let stride = history + history.max(1).next_multiple_of(width);
         let mut values = Buffer::new(before.len() * stride);
         for (line, &last) in values.chunks_mut(stride).zip(before) {
+            line[stride - 1] = last;
             for (back, value) in line[..history].iter_mut().rev().enumerate() {
                 *value = last + pass.slope_before() * back as f64;
             }
@@ -105,7 +108,7 @@ impl Source {
 pub(super) struct Transfer<'a> {
     /// For the narrowest source, which turns W into G: the endings by kind and lane.
     pub(super) endings: Option<&'a [(f64, f64)]>,
-    pub(super) ring_length: usize,
+    pub(super) ring_stride: usize,
     /// Where the block is in each ring.
     pub(super) position: usize,
     pub(super) stride: usize,
@@ -117,29 +120,47 @@ pub(super) struct Transfer<'a> {
 
 impl Transfer<'_> {
     /// `rings` has those of the states, whose endings are of `kinds`, and then those of other slots.
+    /// The narrowest source returns, for each level, the least by which G of these states exceeds the level before.
     pub(super) fn run<const WIDTH: usize>(
         &self,
         kinds: &[u32],
         rings: &mut [f64],
         lines: &mut [f64],
-    ) {
-        let mut rings = rings
-            .chunks_exact_mut(self.ring_length)
-            .map(|ring| &mut ring[self.position..][..WIDTH]);
-        for ((&kind, line), block) in
+    ) -> [f64; WIDEST] {
+        let (mut gains, previous) =
+            ([f64::INFINITY; WIDEST], self.place.checked_sub(1).unwrap_or(WIDTH - 1));
+        let mut rings = rings.chunks_exact_mut(self.ring_stride);
+        for ((&kind, line), ring) in
             kinds.iter().zip(lines.chunks_exact_mut(self.stride)).zip(&mut rings)
         {
+            let block = &mut ring[self.position..][..WIDTH];
             if let Some(endings) = self.endings {
-                let endings = &endings[kind as usize * WIDTH..][..WIDTH];
-                (0..WIDTH).for_each(|lane| block[lane] = arrive(endings[lane], block[lane]));
+                let (endings, mut before) =
+                    (&endings[kind as usize * WIDTH..][..WIDTH], line[previous]);
+                for lane in 0..WIDTH {
+                    block[lane] = arrive(endings[lane], block[lane]);
+                    (gains[lane], before) = (least(block[lane] - before, gains[lane]), block[lane]);
+                }
             }
             line[self.place..][..WIDTH].copy_from_slice(block);
             if self.clear {
-                block.fill(f64::INFINITY);
+                self.recycle::<WIDTH>(ring);
             }
         }
         if self.clear {
-            rings.for_each(|block| block.fill(f64::INFINITY));
+            rings.for_each(|ring| self.recycle::<WIDTH>(ring));
+        }
+        gains
+    }
+
+    /// Frees the block for later levels. After the last block of a lap, the spill joins the first.
+    #[inline(always)]
+    fn recycle<const WIDTH: usize>(&self, ring: &mut [f64]) {
+        ring[self.position..][..WIDTH].fill(f64::INFINITY);
+        if self.position + 2 * WIDTH == self.ring_stride {
+            let (ring, spill) = ring.split_at_mut(self.position + WIDTH);
+            (0..WIDTH).for_each(|lane| ring[lane] = ring[lane].min(spill[lane]));
+            spill.fill(f64::INFINITY);
         }
     }
 }

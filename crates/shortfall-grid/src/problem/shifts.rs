@@ -127,7 +127,7 @@ impl<'a> Shifts<'a> {
     }
 
     /// The outcomes of `pattern`, with their offsets as shifts.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn offsets(&self, pattern: u32) -> impl ExactSizeIterator<Item = Term> + Clone {
         let (row, offsets) = match (pattern as usize).checked_sub(self.model.row_count()) {
             Some(uneven) => (self.uneven[uneven].0, &*self.uneven[uneven].1),
@@ -143,7 +143,7 @@ impl<'a> Shifts<'a> {
     }
 
     /// The outcomes of `choice`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn terms(&self, choice: ChoiceId) -> impl ExactSizeIterator<Item = Term> + Clone {
         let base = self.base(choice);
         self.offsets(self.pattern(choice))

@@ -12,7 +12,7 @@ use shortfall_core::{ChoiceId, StateId};
 use super::arrivals::Arrivals;
 use super::{TILE, hull, overlap, pieces, states_per_task};
 use crate::buffer::Buffer;
-use crate::problem::{Endings, Problem, Sheet, Span};
+use crate::problem::{Endings, Problem, Sheet, Span, Term};
 use crate::simd::{Kernel, dispatch, greatest, least, weighted_sum};
 
 /// The number of levels that a Jacobi sweep computes at once.
@@ -24,6 +24,8 @@ pub(crate) struct Sum {
     cost: f64,
     /// What cutting its shifts took from a linear loss.
     cut_off: f64,
+    /// How often it is taken on average before it leads elsewhere, where that is divided out.
+    repeats: f64,
     terms: Range<u32>,
 }
 
@@ -78,7 +80,7 @@ impl Field {
             for choice in task.choices(state) {
                 let (pattern, terms, begin) =
                     (shifts.pattern(choice), shifts.terms(choice), places.len() as u32);
-                let mut cut_off = 0.0;
+                let (mut cut_off, mut repeats) = (0.0, 1.0);
                 if share
                     && Self::is_shared(terms.len(), uses[pattern as usize])
                     && terms.clone().all(|term| reach.contains(&term.shift))
@@ -94,7 +96,17 @@ impl Field {
                     places.push(place(task.model.state_count() + line, shifts.base(choice)));
                     weights.push(1.0);
                 } else {
-                    for term in terms {
+                    // Until a goal, a free return to the same state only delays, however likely it is.
+                    let divides = !share && task.horizon.must_arrive() && !problem.straddles();
+                    let returns = |term: &Term| divides && term.next == state && term.shift == 0;
+                    let moving: f64 = terms
+                        .clone()
+                        .filter(|term| !returns(term))
+                        .map(|term| term.probability)
+                        .sum();
+                    let divided = moving > 0.0 && terms.clone().any(|term| returns(&term));
+                    repeats = if divided { moving.recip() } else { 1.0 };
+                    for term in terms.filter(|term| !(divided && returns(term))) {
                         let kept = term.shift.clamp(*reach.start(), *reach.end());
                         if kept > term.shift {
                             let rounding = if task.horizon.discount() < 1.0 {
@@ -107,10 +119,16 @@ impl Field {
                                 * (kept - term.shift + rounding) as f64;
                         }
                         places.push(place(term.next.index(), kept));
-                        weights.push(term.probability);
+                        weights.push(repeats * term.probability);
                     }
                 }
-                sums.push(Sum { choice, cost: 0.0, cut_off, terms: begin..places.len() as u32 });
+                sums.push(Sum {
+                    choice,
+                    cost: 0.0,
+                    cut_off,
+                    repeats,
+                    terms: begin..places.len() as u32,
+                });
             }
             first_sum.push(sums.len() as u32);
         }
@@ -124,7 +142,9 @@ impl Field {
 
     /// Takes the running costs from `problem`.
     pub(super) fn price(&mut self, problem: &Problem) {
-        self.sums.iter_mut().for_each(|sum| sum.cost = problem.cost(sum.choice) + sum.cut_off);
+        self.sums
+            .iter_mut()
+            .for_each(|sum| sum.cost = sum.repeats * (problem.cost(sum.choice) + sum.cut_off));
     }
 
     /// The levels of G that depend on the levels `changed` of the sheet's window.

@@ -15,8 +15,11 @@ use crate::simd::dispatch;
 
 /// The narrow block of a Gauss-Seidel sweep, for shifts that a wide one would swallow.
 const NARROW: usize = 8;
-/// The most outcomes that one iteration may evaluate: some minutes of work.
-const MOST_WORK: f64 = 1e12;
+/// The most outcomes that one iteration may evaluate: about a minute of work.
+const MOST_WORK: f64 = 5e11;
+
+/// A gap of this share of the tolerance is left as it is, where a finer grid follows.
+pub(crate) const SETTLED: f64 = 1.0 / 32.0;
 
 /// When iteration has done its part.
 #[derive(Clone, Copy)]
@@ -123,11 +126,12 @@ impl<'a> Iteration<'a> {
     fn work_of_round(&self, bands: &[Span]) -> f64 {
         let all = hull(bands.iter().cloned());
         2.0 * (all.end - all.start + 64) as f64
-            * (self.problem.task.model.transition_count() + 16) as f64
+            * (self.problem.task.model.transition_count() + 64) as f64
     }
 
     /// Iterates over the whole window until no value moves by more than `still`, or by more than noise.
-    pub(crate) fn come_to_rest(mut self, still: f64) -> Result<Sheet, Limit> {
+    /// The limit says why it ended before that.
+    pub(crate) fn come_to_rest(mut self, still: f64) -> (Sheet, Option<Limit>) {
         let task = self.problem.task;
         let band = |state| {
             if task.status(state) == Status::Live {
@@ -138,18 +142,28 @@ impl<'a> Iteration<'a> {
         };
         let bands: Vec<Span> = task.model.states().map(band).collect();
         let still = still.max(self.noise());
-        for _ in 0..(MOST_WORK / self.work_of_round(&bands)).max(100.0) as u64 {
-            if self.round(&bands)?.greatest <= still {
-                return Ok(self.sweeper.sheet);
+        for _ in 0..most_rounds(self.work_of_round(&bands)) {
+            match (self.round(&bands), task.control.stop()) {
+                (Ok(change), _) if change.greatest <= still => return (self.sweeper.sheet, None),
+                (Err(limit), _) | (_, Some(limit)) => return (self.sweeper.sheet, Some(limit)),
+                _ => {}
             }
-            task.control.stop().map_or(Ok(()), Err)?;
         }
-        Err(Limit::Iterations)
+        (self.sweeper.sheet, Some(Limit::Iterations))
     }
 }
 
+/// How many rounds an iteration may take, if each costs `work`.
+fn most_rounds(work: f64) -> u64 {
+    (MOST_WORK / work).clamp(1e3, 1e6) as u64
+}
+
 /// For each live state, the levels between the first and the last whose gap exceeds `least`; and the sum of the gaps.
-fn bands(problem: &Problem, [lower, upper]: &[Sheet; 2], least: f64) -> (Vec<Span>, f64) {
+pub(crate) fn bands(
+    problem: &Problem,
+    [lower, upper]: &[Sheet; 2],
+    least: f64,
+) -> (Vec<Span>, f64) {
     let mut total = 0.0;
     let band = |state: StateId| {
         let lines = lower.table.line(state).zip(upper.table.line(state));
@@ -177,7 +191,7 @@ pub(crate) fn narrow(
         return from_above(problems, sheets);
     }
     let (bands, mut gap) =
-        bands(&problems[0], &sheets, if aim.rough { aim.gap / 16.0 } else { 0.0 });
+        bands(&problems[0], &sheets, if aim.rough { SETTLED * aim.gap } else { 0.0 });
     let [lower, upper] = sheets;
     let (mut lower, mut upper) =
         rayon::join(|| Iteration::new(&problems[0], lower), || Iteration::new(&problems[1], upper));
@@ -186,7 +200,7 @@ pub(crate) fn narrow(
     let (work, mut before, mut limit) =
         (upper.work_of_round(&bands), f64::INFINITY, Some(Limit::Iterations));
     let first_gap = gap;
-    for _ in 0..(MOST_WORK / work).max(100.0) as u64 {
+    for _ in 0..most_rounds(work) {
         let changes = if work > 1e5 {
             rayon::join(|| lower.round(&bands), || upper.round(&bands))
         } else {
@@ -219,11 +233,12 @@ pub(crate) fn narrow(
     ([lower.sweeper.sheet, upper.sweeper.sheet], limit)
 }
 
-/// Brings both sides to rest from the upper bound. A side that does not get there keeps what it had.
+/// Brings both sides to rest from the upper bound. A lower bound that does not get there keeps what it had.
 fn from_above(problems: &[Problem; 2], [lower, upper]: [Sheet; 2]) -> ([Sheet; 2], Option<Limit>) {
     let rest =
-        |side: Side| Iteration::new(&problems[side as usize], upper.clone()).come_to_rest(0.0);
-    let (new_lower, new_upper) = rayon::join(|| rest(Side::Lower), || rest(Side::Upper));
-    let limit = new_lower.as_ref().err().or(new_upper.as_ref().err()).copied();
-    ([new_lower.unwrap_or(lower), new_upper.unwrap_or(upper)], limit)
+        |side: Side, sheet| Iteration::new(&problems[side as usize], sheet).come_to_rest(0.0);
+    let copy = upper.clone();
+    let ((rested, unfinished), (upper, limit)) =
+        rayon::join(|| rest(Side::Lower, copy), || rest(Side::Upper, upper));
+    ([if unfinished.is_none() { rested } else { lower }, upper], unfinished.or(limit))
 }
