@@ -66,6 +66,12 @@ impl<'a> Job<'a> {
         })
     }
 
+    /// Whether there are choices that bounds from the middle of an iteration could rule out.
+    fn can_eliminate(&self) -> bool {
+        let Task { model, horizon, plan, .. } = self.task;
+        plan.is_none() && !horizon.must_arrive() && model.choice_count() > model.state_count()
+    }
+
     /// The gap that is allowed around `value`.
     fn allowed_gap(&self, value: Bounds, exact: bool) -> f64 {
         let size = value.lower.abs().min(value.upper.abs());

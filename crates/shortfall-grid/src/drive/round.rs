@@ -2,15 +2,18 @@
 
 use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
 
-use super::Job;
 use super::boundary::{self, first_sheet};
 use super::layout::{Layout, Route};
+use super::{Job, LITTLE_WORK};
 use crate::choose::{self, ByStep};
 use crate::problem::{Envelope, Mask, Problem, Scale, Sheet, Side, Status, Table};
 use crate::sweep::hull;
 use crate::sweep::layers::{self, Schedule};
 use crate::sweep::stationary::{self, Aim};
 use crate::{Rule, pass};
+
+/// The gaps at which an exact iteration pauses to rule out choices.
+const STAGES: [f64; 3] = [1e-2, 1e-4, 1e-6];
 
 /// Bounds on the loss at every state and level.
 pub(super) struct Round<'a> {
@@ -153,11 +156,7 @@ impl<'a> Round<'a> {
 
     /// The choices that these bounds leave in the running, on the scale of the `next` round.
     fn shortlist(&mut self, job: &Job, next: Scale) -> Option<Mask> {
-        let task = job.task;
-        if task.plan.is_some()
-            || task.horizon.must_arrive()
-            || task.model.choice_count() == task.model.state_count()
-        {
+        if !job.can_eliminate() {
             return None;
         }
         let lower = self.sheets.remove(0);
@@ -171,42 +170,63 @@ impl<'a> Round<'a> {
 
     /// Iterates from the bounds of an `earlier` round, which is then let go, or else from the envelope.
     fn sweep(&mut self, job: &Job, earlier: &mut Option<Self>) {
-        let mut swept = earlier.as_mut().filter(|earlier| {
+        let Layout { scale, work, .. } = self.layout;
+        let swept = earlier.as_mut().filter(|earlier| {
             earlier.sheets.len() == 2 && matches!(earlier.layout.route, Route::Sweeps)
         });
-        self.shortlist =
-            swept.as_mut().and_then(|earlier| earlier.shortlist(job, self.layout.scale));
+        let swept = swept.map(|earlier| {
+            self.shortlist = earlier.shortlist(job, scale);
+            &*earlier
+        });
+        let sheets = Side::BOTH.into_iter().map(|side| {
+            let coarse =
+                swept.map(|earlier| (earlier.problem(side), &earlier.sheets[side as usize]));
+            let coarse = coarse.as_ref().map(|(problem, sheet)| (problem, *sheet));
+            first_sheet(&self.problem(side), &self.layout, self.layout.window.clone(), coarse)
+        });
+        match sheets.collect() {
+            Ok(sheets) => (self.sheets, *earlier) = (sheets, None),
+            Err(limit) => return self.limit = Some(limit),
+        }
+
+        // A long way to many digits goes in stages, since each leaves fewer choices in the running.
+        let staged = scale.exact
+            && work > LITTLE_WORK
+            && job.task.objective.is_probability()
+            && job.can_eliminate();
+        for gap in STAGES
+            .into_iter()
+            .filter(|&gap| staged && gap > job.allowed_gap(Bounds::exact(1.0), true))
+        {
+            self.narrow(job, gap);
+            if self.limit.is_some() {
+                return;
+            }
+            self.shortlist = self.shortlist(job, scale);
+        }
+        self.narrow(job, 0.0);
+    }
+
+    /// Iterates until the gap is as narrow as the job allows, or as `enough` if that is wider.
+    fn narrow(&mut self, job: &Job, enough: f64) {
+        let Ok(sheets) = <[Sheet; 2]>::try_from(std::mem::take(&mut self.sheets)) else { return };
         let problems = Side::BOTH
             .map(|side| Problem { shortlist: self.shortlist.as_ref(), ..self.problem(side) });
-        let sheets = Side::BOTH.map(|side| {
-            let coarse = swept
-                .as_ref()
-                .map(|earlier| (earlier.problem(side), &earlier.sheets[side as usize]));
-            let coarse = coarse.as_ref().map(|(problem, sheet)| (problem, *sheet));
-            first_sheet(&problems[side as usize], &self.layout, self.layout.window.clone(), coarse)
-        });
-        let sheets = match sheets {
-            [Ok(lower), Ok(upper)] => [lower, upper],
-            [Err(limit), _] | [_, Err(limit)] => return self.limit = Some(limit),
-        };
-        *earlier = None;
         let exact = self.layout.scale.exact;
-        let gaps = self
-            .asked(job, &[&sheets[0], &sheets[1]])
-            .map(|value| job.allowed_gap(value, exact))
-            .fold(f64::INFINITY, f64::min);
+        let allowed = |value| job.allowed_gap(value, exact).max(enough);
+        let gap =
+            self.asked(job, &[&sheets[0], &sheets[1]]).map(allowed).fold(f64::INFINITY, f64::min);
         // A policy or a curve is about every level, and earlier rules read them all.
         let everywhere = matches!(self.layout.route, Route::SweepsThenLayers(_))
             || job.options.plan
             || job.options.curve.is_some();
         let content = |sheets: [&Sheet; 2]| {
-            !everywhere
-                && self.asked(job, &sheets).all(|value| {
-                    value.width() <= job.allowed_gap(value, exact) * if exact { 0.5 } else { 1.0 }
-                })
+            let margin = if exact { 0.5 } else { 1.0 };
+            (!everywhere || enough > 0.0)
+                && self.asked(job, &sheets).all(|value| value.width() <= margin * allowed(value))
         };
         let (sheets, limit) =
-            stationary::narrow(&problems, sheets, Aim { gap: gaps, rough: !exact }, content);
+            stationary::narrow(&problems, sheets, Aim { gap, rough: !exact }, content);
         (self.sheets, self.limit) = (sheets.into(), limit);
     }
 
