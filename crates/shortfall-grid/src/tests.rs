@@ -173,6 +173,16 @@ fn a_limit_widens_the_bounds_and_says_so() {
 }
 
 #[test]
+fn a_coarse_lattice_is_not_traded_for_a_rounded_grid() {
+    // However loose the tolerance, rounding these rewards would only make free steps of them.
+    let (model, horizon) = (model(3, &[1, 2], 6), Horizon::geometric(0.999_999_9).unwrap());
+    let control = Control::default().with_time_limit(std::time::Duration::ZERO);
+    let options = Options { tolerance: Some(0.1), control, ..Options::default() };
+    let solution = optimize(&model, &horizon, Loss::Miss, &START, &[3e7], &options).unwrap();
+    assert!(solution.resolution.exact);
+}
+
+#[test]
 fn a_prize_at_the_goal_takes_one_pass() {
     let mut builder = ModelBuilder::new();
     builder.add("road", "go", "road", 0.5, -1.0).add("road", "go", "home", 0.5, 10.0);

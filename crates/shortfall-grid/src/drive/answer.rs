@@ -7,7 +7,7 @@ use shortfall_core::{ChoiceId, Control, Error, Limit, StateId};
 use super::Job;
 use super::layout::Route;
 use super::round::Round;
-use crate::problem::{Endings, Problem, Side, Status};
+use crate::problem::{Endings, Problem, Sheet, Side, Status};
 use crate::{Curve, Entry, Options, Plan, Resolution, Rule, Solution, choose};
 
 /// Up to this much work, a tie for the first action is settled by computing the whole policy.
@@ -15,31 +15,32 @@ const TIE_WORK: f64 = 3e7;
 /// The time that a stopped solve may still spend on its policy.
 const GRACE: Duration = Duration::from_millis(400);
 
+/// The solution of `round`. A `reserve` from an earlier round has a policy, should there be no time for this one's.
 pub(super) fn compose(
     job: &Job,
     mut round: Round,
     mut limit: Option<Limit>,
+    reserve: Option<Solution>,
 ) -> Result<Solution, Error> {
     let task = job.task;
     let tied = if task.plan.is_none() { best_first_choices(job, &mut round) } else { Vec::new() };
     let mut solution = read(job, &round);
-    if job.options.plan && task.plan.is_none() {
-        let plan = match policy(job, &mut round)? {
-            Ok(plan) => plan,
+    if job.options.plan {
+        let (entries, upper) = (solution.entries.clone(), std::mem::take(&mut round.sheets).pop());
+        solution = match with_policy(job, solution, &round, upper)? {
+            Ok(solution) => solution,
             Err(stop) => {
-                // Without the policy of the sheets, only the envelope is an upper bound that a policy achieves.
-                let lower = solution;
-                solution = read(job, &round);
-                solution
-                    .entries
-                    .iter_mut()
-                    .zip(lower.entries)
-                    .for_each(|(entry, lower)| entry.value.lower = lower.value.lower);
+                // Only an upper bound that a policy is known to achieve can stand: at worst, the envelope.
+                let plan = Some(Plan::stationary(fallback(job)?));
+                let mut solution =
+                    reserve.unwrap_or_else(|| Solution { plan, ..read(job, &round) });
+                for (entry, latest) in solution.entries.iter_mut().zip(entries) {
+                    entry.value.lower = latest.value.lower.min(entry.value.upper);
+                }
                 limit = Some(stop);
-                Plan::stationary(fallback(job)?)
+                solution
             }
         };
-        solution.plan = Some(plan);
     }
     solution.limit = limit;
 
@@ -68,7 +69,7 @@ pub(super) fn compose(
 }
 
 /// The bounds at the targets and along the curves.
-fn read(job: &Job, round: &Round) -> Solution {
+pub(super) fn read(job: &Job, round: &Round) -> Solution {
     let entry = |(state, target)| Entry {
         state,
         target,
@@ -165,12 +166,20 @@ fn fallback(job: &Job) -> Result<Rule, Error> {
     ))
 }
 
-/// The policy that achieves the upper bound of `round`, whose sheets it uses up.
-fn policy(job: &Job, round: &mut Round) -> Result<Result<Plan, Limit>, Error> {
-    let upper = std::mem::take(&mut round.sheets).pop();
+/// `solution` with the policy that achieves `upper`, the upper bound of `round`.
+pub(super) fn with_policy(
+    job: &Job,
+    solution: Solution,
+    round: &Round,
+    upper: Option<Sheet>,
+) -> Result<Result<Solution, Limit>, Error> {
+    Ok(policy(job, round, upper)?.map(|plan| Solution { plan: Some(plan), ..solution }))
+}
+
+fn policy(job: &Job, round: &Round, upper: Option<Sheet>) -> Result<Result<Plan, Limit>, Error> {
     let Some(sheet) = upper else { return Ok(Ok(Plan::stationary(fallback(job)?))) };
     if let Route::Layers(schedule) = &round.layout.route {
-        let mut rules = std::mem::take(&mut round.rules);
+        let mut rules = round.rules.clone();
         if !schedule.ends || rules.is_empty() {
             rules.push(fallback(job)?);
         }

@@ -213,25 +213,30 @@ impl<'a> Job<'a> {
         }
     }
 
+    /// Whether a rounded grid could be quicker than the `lattice`. In a pass it is not if it would turn
+    /// many rewards into zero, since free steps are dear.
+    fn may_round(&self, lattice: &Layout) -> bool {
+        let is_coarse = self.task.typical_reward() < 256.0 * lattice.scale.step();
+        let frees_steps =
+            matches!(lattice.route, Route::Pass(_)) && is_coarse && lattice.work <= MOST_WORK;
+        lattice.work > LITTLE_WORK && lattice.levels() > 8192.0 && !frees_steps
+    }
+
     pub(crate) fn run(&self) -> Result<Solution, Error> {
         let lattice = self
             .lattice_scale()
             .map(|scale| Layout::new(self, scale, Extent::FIRST))
             .transpose()?;
-        let crowded_out = lattice
-            .as_ref()
-            .is_some_and(|layout| !self.fits(layout) && layout.work <= LATTICE_WORK);
         let most_work = if self.options.tolerance.is_some() { MOST_WORK } else { LATTICE_WORK };
-        let mut lattice = lattice.filter(|layout| {
-            self.fits(layout) && (layout.work <= most_work || layout.levels() <= 8192.0)
-        });
+        let lattice = lattice.filter(|layout| layout.work <= most_work || !self.may_round(layout));
+        let crowded_out = lattice.as_ref().is_some_and(|layout| !self.fits(layout));
+        let mut lattice = lattice.filter(|_| !crowded_out);
         // Before a long exact solve comes a coarse one: it may do, and it gives bounds should time run out.
-        let first = match lattice
-            .take_if(|layout| layout.work <= LITTLE_WORK || layout.levels() <= 8192.0)
-        {
+        let first = match lattice.take_if(|layout| !self.may_round(layout)) {
             Some(layout) => layout,
             None => self.coarse_layout()?,
         };
+        let mut reserve = None;
         let mut round = Round::solve(self, first, None)?;
         let (mut before, mut stalls) = (f64::INFINITY, 0);
         let limit = loop {
@@ -265,12 +270,24 @@ impl<'a> Job<'a> {
                 lattice.take_if(is_near).map_or(finer, Ok)
             };
             match next {
-                Ok(layout) => round = Round::solve(self, layout, Some(round))?,
+                Ok(layout) => {
+                    // Should time run out in a long round, its policy may be too dear to extract.
+                    let is_cheap = matches!(round.layout.route, Route::Sweeps)
+                        || round.layout.work <= LITTLE_WORK;
+                    if self.options.plan && layout.work > LITTLE_WORK && is_cheap {
+                        let upper = round.sheets.last().cloned();
+                        reserve =
+                            answer::with_policy(self, answer::read(self, &round), &round, upper)?
+                                .ok()
+                                .or(reserve);
+                    }
+                    round = Round::solve(self, layout, Some(round))?;
+                }
                 Err(limit) => break Some(limit),
             }
         };
         let coarsened =
             crowded_out && self.options.tolerance.is_none() && round.excess_at(self, true) > 1.0;
-        answer::compose(self, round, limit.or(coarsened.then_some(Limit::Memory)))
+        answer::compose(self, round, limit.or(coarsened.then_some(Limit::Memory)), reserve)
     }
 }
