@@ -15,4 +15,6 @@ pub use error::Error;
 pub use horizon::Horizon;
 pub use lattice::Lattice;
 pub use method::Method;
-pub use model::{ActionId, ChoiceId, Model, ModelBuilder, Outcome, Rewards, RowId, SparseRows, StateId};
+pub use model::{
+    ActionId, ChoiceId, Model, ModelBuilder, Outcome, Rewards, RowId, SparseRows, StateId,
+};
