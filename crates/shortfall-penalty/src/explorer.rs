@@ -28,6 +28,11 @@ pub struct Point {
     pub plan: Plan,
 }
 
+/// Whether `risk` is above `other` by more than rounding.
+pub(crate) fn exceeds(risk: f64, other: f64) -> bool {
+    risk > other * (1.0 + 1e-12) + FINEST
+}
+
 /// Finds points, and keeps count of the solves and of how precise they are.
 pub(crate) struct Explorer<'a> {
     pub model: &'a Model,

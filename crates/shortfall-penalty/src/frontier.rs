@@ -12,7 +12,7 @@ use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model, StateId};
 use shortfall_grid::Plan;
 use shortfall_target::{Question, Settings};
 
-use crate::explorer::{Explorer, Point};
+use crate::explorer::{Explorer, Point, exceeds};
 use crate::solve::LARGEST_PENALTY;
 
 /// A policy that is best over an interval of penalties.
@@ -147,7 +147,7 @@ fn size_of_plan(plan: &Plan, model: &Model) -> u64 {
 
 /// Whether the risk of `bold` is proven greater than that of `safe`.
 fn riskier(bold: &Vertex, safe: &Vertex) -> bool {
-    bold.risk.lower > safe.risk.upper * (1.0 + 1e-12) + 1e-15
+    exceeds(bold.risk.lower, safe.risk.upper)
 }
 
 /// Whether the expected total of `bold` is proven greater than that of `safe`.

@@ -9,11 +9,11 @@ use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Method, Model, Sta
 use shortfall_target::policy::Strategy;
 use shortfall_target::{Question, Settings};
 
-use crate::explorer::{Explorer, Point};
+use crate::explorer::{Explorer, Point, exceeds};
 use crate::program::Program;
 use crate::solve::LARGEST_PENALTY;
 
-/// A risk may exceed the limit by this much, which is rounding.
+/// The upper bound of a risk may exceed the limit by this much, since iteration only approaches it.
 const NOISE: f64 = 1e-12;
 /// The most times in a row that solves are tightened for next to no gain.
 const PATIENCE: usize = 3;
@@ -32,7 +32,8 @@ pub struct Compromise {
     pub strategy: Strategy,
     /// The best policy found that keeps the limit without a coin toss.
     pub unmixed: Point,
-    /// How many optimisations it took, linear programs aside.
+    /// How many optimisations it took, linear programs aside. With a linear program, any
+    /// past the first two went into closing a gap that it left.
     pub solves: usize,
     /// Why the bounds are wider than the tolerance, if they are.
     pub limit: Option<Limit>,
@@ -61,20 +62,21 @@ pub fn limit_risk(
     let question = Question::new(horizon.clone(), [start], [target]);
     let mut explorer = Explorer::new(model, question, settings)?;
     let mut pool = Pool { max_risk, points: Vec::new(), ceiling: f64::INFINITY };
-    let limit = if settings.method == Method::LinearProgram {
+    if settings.method == Method::LinearProgram {
         explorer.settings.method = Method::Auto;
-        Program::new(&explorer)?.solve(&mut explorer, &mut pool)?
+        Program::new(&explorer)?.solve(&mut explorer, &mut pool)?;
     } else {
-        search(&mut explorer, &mut pool)?
-    };
+        pool.add_best(&mut explorer, 0.0)?;
+        if pool.best().is_none() {
+            pool.add_safest(&mut explorer)?;
+        }
+    }
+    let limit = close_gap(&mut explorer, &mut pool)?;
     pool.into_compromise(explorer.solves, limit)
 }
 
-fn search(explorer: &mut Explorer<'_>, pool: &mut Pool) -> Result<Option<Limit>, Error> {
-    pool.add_best(explorer, 0.0)?;
-    if pool.best().is_none() {
-        pool.add_safest(explorer)?;
-    }
+/// Adds policies to `pool` until its bounds meet, or gives the limit that keeps them apart.
+fn close_gap(explorer: &mut Explorer<'_>, pool: &mut Pool) -> Result<Option<Limit>, Error> {
     let (mut gap_before, mut gap_tightened, mut idle) = (f64::INFINITY, f64::INFINITY, 0);
     let first_gap = pool.gap();
     loop {
@@ -147,7 +149,7 @@ impl Pool {
                 self.points.push(point);
                 return Ok(());
             }
-            let unclear = least.lower <= self.max_risk * (1.0 + NOISE);
+            let unclear = !exceeds(least.lower, self.max_risk);
             let known = Bounds::new(least.lower, point.risk.upper);
             let narrowing = known.width() < 0.9 * width_before;
             if !(unclear && narrowing && explorer.tighten(0.0).is_ok()) {
@@ -181,8 +183,7 @@ impl Pool {
     }
 
     fn keeps_limit(&self, point: &Point) -> bool {
-        point.risk.lower <= self.max_risk * (1.0 + NOISE)
-            && point.risk.upper <= self.max_risk + NOISE
+        !exceeds(point.risk.lower, self.max_risk) && point.risk.upper <= self.max_risk + NOISE
     }
 
     /// The best mixture that is proven to keep the limit. Of equal ones it is the latest.
@@ -215,7 +216,7 @@ impl Pool {
     }
 
     /// The part of the gap that is due to the bounds of the latest policy.
-    fn blur(&self) -> f64 {
+    pub(crate) fn blur(&self) -> f64 {
         let slope = self.best().map_or(0.0, |mix| mix.slope);
         self.points.last().map_or(0.0, |point| point.expected.width() + slope * point.risk.width())
     }
@@ -225,8 +226,7 @@ impl Pool {
         let unmixed = within.max_by(|a, b| a.expected.lower.total_cmp(&b.expected.lower));
         let (mix, unmixed) = self.best().zip(unmixed).ok_or_else(crate::solve::no_plan)?;
         // A weight of next to nothing comes from rounding, and would only double the policy.
-        let weight =
-            if mix.weight * self.points[mix.bold].risk.upper < 1e-15 { 0.0 } else { mix.weight };
+        let weight = if mix.weight < 1e-14 { 0.0 } else { mix.weight };
         let parts = [(1.0 - weight, &self.points[mix.safe]), (weight, &self.points[mix.bold])];
         let risk = parts[0].1.risk.scaled(parts[0].0) + parts[1].1.risk.scaled(weight);
         let parts = parts.iter().filter(|(weight, _)| *weight > 0.0);

@@ -58,10 +58,11 @@ pub fn evaluate(
     let measure = |measure, targets: &[f64], options: &Options| {
         weighted(model, question, strategy, measure, targets, options)
     };
-    let expected = measure(Measure::Expected, &question.targets, &options)?;
     let sampled = range.filter(|_| strategy.parts().len() > 1);
     options.curve = range.filter(|_| sampled.is_none());
     let mut risk = measure(Measure::Risk, &question.targets, &options)?;
+    options.curve = None;
+    let expected = measure(Measure::Expected, &question.targets, &options)?;
     if let Some((least, most)) = sampled {
         let spacing = (most - least) / (MIXED_CURVE_POINTS - 1) as f64;
         let targets: Vec<f64> =

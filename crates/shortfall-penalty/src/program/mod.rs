@@ -12,13 +12,16 @@
 //! deterministic plans. They are evaluated and mixed like any others, which gives the lower bound.
 //! Where the situations are endless, counting the runs that leave the unfolded ones as hits gives the
 //! upper bound, and counting them as misses gives the plans. More are unfolded until the bounds meet.
+//!
+//! The simplex method does not see flows below about 1e-8. Where such a risk matters a gap remains,
+//! which the caller closes by searching the frontier.
 
 mod unfolding;
 
 use std::collections::BTreeMap;
 
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
-use shortfall_core::{ChoiceId, Error, Limit};
+use shortfall_core::{ChoiceId, Error};
 use shortfall_grid::{Plan, Rule};
 use shortfall_target::{Grid, average_plan};
 use unfolding::{Situation, Unfolding};
@@ -71,7 +74,7 @@ impl<'a> Program<'a> {
         mut self,
         explorer: &mut Explorer<'_>,
         pool: &mut Pool,
-    ) -> Result<Option<Limit>, Error> {
+    ) -> Result<(), Error> {
         pool.add_best(explorer, 0.0)?;
         pool.add_safest(explorer)?;
         let control = explorer.settings.control.clone();
@@ -97,8 +100,7 @@ impl<'a> Program<'a> {
             size *= 2;
             self.unfolding.grow(size)?;
         }
-        let wide = pool.gap() > explorer.allowed(pool.ceiling);
-        Ok(wide.then(|| control.stop().or(explorer.limit).unwrap_or(Limit::Precision)))
+        Ok(())
     }
 
     /// The best flows, if any keep the limit when the runs that are not followed miss with `unknown_risk`.
@@ -195,25 +197,19 @@ impl<'a> Program<'a> {
     }
 }
 
-/// Adds `plans` to `pool`, evaluated precisely enough to close its gap.
-fn mix(
-    plans: Vec<Plan>,
-    explorer: &mut Explorer<'_>,
-    pool: &mut Pool,
-) -> Result<Option<Limit>, Error> {
-    let mut gap_before = f64::INFINITY;
+/// Adds `plans` to `pool`, evaluated more precisely for as long as that narrows its gap.
+fn mix(plans: Vec<Plan>, explorer: &mut Explorer<'_>, pool: &mut Pool) -> Result<(), Error> {
     loop {
         for plan in &plans {
             pool.points.push(explorer.measured(plan.clone())?);
         }
         let (gap, allowed) = (pool.gap(), explorer.allowed(pool.ceiling));
-        if gap <= allowed || gap > 0.9 * gap_before {
-            return Ok((gap > allowed).then_some(Limit::Precision));
+        if gap <= allowed
+            || gap > 2.0 * pool.blur()
+            || explorer.tighten(allowed / gap / 2.0).is_err()
+        {
+            return Ok(());
         }
-        if let Err(limit) = explorer.tighten(allowed / gap / 2.0) {
-            return Ok(Some(limit));
-        }
-        gap_before = gap;
     }
 }
 

@@ -67,6 +67,22 @@ fn the_least_risk_in_a_refusal_is_a_limit_that_can_be_kept() {
 }
 
 #[test]
+fn a_tiny_limit_is_met_by_the_mixture_that_is_reported() {
+    let rare = model(&[
+        ("s", "sure", "s", 1.0, 1.0),
+        ("s", "bet", "s", 1e-10, 0.0),
+        ("s", "bet", "s", 1.0 - 1e-10, 5.0),
+    ]);
+    for method in [Method::Auto, Method::LinearProgram] {
+        let mut settings = Settings::default();
+        settings.method = method;
+        let found = limit_risk(&rare, &Horizon::fixed(1), START, 1.0, 5e-11, &settings).unwrap();
+        assert!((found.expected.lower - 3.0).abs() < 1e-4, "{method}: {found:?}");
+        assert!(found.choices.iter().all(|(weight, _)| (weight - 0.5).abs() < 1e-4), "{found:?}");
+    }
+}
+
+#[test]
 fn a_program_past_its_limit_is_refused() {
     let mut settings = Settings::default();
     settings.method = Method::LinearProgram;

@@ -48,6 +48,10 @@ fn both_methods_find_the_best_mixture_of_all_policies() {
                     found.expected.width() <= 1e-6 && found.limit.is_none(),
                     "{method}: {found:?}"
                 );
+                assert!(
+                    method == Method::Auto || found.solves == 2,
+                    "the program left a gap: {found:?}"
+                );
                 assert!(found.unmixed.expected.upper >= unmixed - 1e-9, "{method}: {found:?}");
             }
         }
