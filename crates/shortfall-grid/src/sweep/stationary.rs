@@ -234,11 +234,23 @@ pub(crate) fn narrow(
 }
 
 /// Brings both sides to rest from the upper bound. A lower bound that does not get there keeps what it had.
-fn from_above(problems: &[Problem; 2], [lower, upper]: [Sheet; 2]) -> ([Sheet; 2], Option<Limit>) {
-    let rest =
-        |side: Side, sheet| Iteration::new(&problems[side as usize], sheet).come_to_rest(0.0);
-    let copy = upper.clone();
+fn from_above(
+    problems: &[Problem; 2],
+    [mut lower, upper]: [Sheet; 2],
+) -> ([Sheet; 2], Option<Limit>) {
+    let [for_lower, for_upper] = [(Side::Lower, upper.clone()), (Side::Upper, upper)]
+        .map(|(side, sheet)| Iteration::new(&problems[side as usize], sheet));
+    // Changes too small to see would still have taken it a little lower.
+    let unseen = 256.0 * for_lower.noise();
     let ((rested, unfinished), (upper, limit)) =
-        rayon::join(|| rest(Side::Lower, copy), || rest(Side::Upper, upper));
-    ([if unfinished.is_none() { rested } else { lower }, upper], unfinished.or(limit))
+        rayon::join(|| for_lower.come_to_rest(0.0), || for_upper.come_to_rest(0.0));
+    if unfinished.is_none() {
+        lower
+            .table
+            .values
+            .iter_mut()
+            .zip(rested.table.values.iter())
+            .for_each(|(kept, rested)| *kept = kept.max(rested - unseen));
+    }
+    ([lower, upper], unfinished.or(limit))
 }
