@@ -54,13 +54,15 @@ pub fn evaluate(
         return plain_total(model, horizon, plan, starts, targets, options);
     }
     let earning = task(Objective::TOTAL)?;
-    let total = || {
-        let mut solution = Job::new(&earning, starts, targets, options).run()?;
+    let total = |moot| {
+        let mut job = Job::new(&earning, starts, targets, options);
+        job.moot = moot;
+        let mut solution = job.run()?;
         figures(&mut solution).for_each(|figure| *figure = -*figure);
         Ok(solution)
     };
     if !horizon.must_arrive() || surely_arrives(&earning, plan) {
-        return total();
+        return total(Vec::new());
     }
 
     let precisely = Options { tolerance: Some(SURELY), curve: None, ..options.clone() };
@@ -69,7 +71,9 @@ pub fn evaluate(
     let mut solution = if astray.entries.iter().all(strays) && options.curve.is_none() {
         Solution { limit: None, ..astray.clone() }
     } else {
-        total()?
+        total(
+            astray.entries.iter().map(|entry| strays(entry) && options.curve.is_none()).collect(),
+        )?
     };
     // Arrival is shown at the targets only, so the curves keep just their upper bounds.
     solution

@@ -146,6 +146,7 @@ impl<'a> Layout<'a> {
             zones,
             mask,
             shortlist: None,
+            straddles: task.plan.is_some() && self.shifts[0].rounded,
         }
     }
 
@@ -169,7 +170,8 @@ impl<'a> Layout<'a> {
         let padded = Field::padded(&self.window, shifts.range);
         let padded = (padded.end - padded.start + 48) as f64;
         let table = 8.0 * states * levels;
-        let field = 8.0 * (states + shared_lines + 2.0) * padded + 12.0 * transitions;
+        let copies = if self.task.plan.is_some() && shifts.rounded { 2.0 } else { 1.0 };
+        let field = 8.0 * (copies * states + shared_lines + 2.0) * padded + 12.0 * transitions;
         let sides = if self.is_one_sided() { 1.0 } else { 2.0 };
         let sweeps = sides
             * SWEEPS

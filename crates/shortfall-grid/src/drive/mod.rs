@@ -34,6 +34,8 @@ pub(crate) struct Job<'a> {
     pub(crate) starts: &'a [StateId],
     pub(crate) targets: &'a [f64],
     pub(crate) options: &'a Options,
+    /// By start and target, whether the answer is of no use, so that its gap does not count; empty if all are.
+    pub(crate) moot: Vec<bool>,
     margins: margin::Margins,
 }
 
@@ -44,7 +46,14 @@ impl<'a> Job<'a> {
         targets: &'a [f64],
         options: &'a Options,
     ) -> Self {
-        Self { task, starts, targets, options, margins: margin::Margins::default() }
+        Self {
+            task,
+            starts,
+            targets,
+            options,
+            moot: Vec::new(),
+            margins: margin::Margins::default(),
+        }
     }
 
     /// Each start with each target, in the order of the answer.
@@ -252,7 +261,10 @@ impl<'a> Job<'a> {
             }
             stalls = if excess > 0.8 * before && !too_coarse { stalls + 1 } else { 0 };
             before = excess;
-            let hopeless = stalls >= 4 && round.layout.work > LITTLE_WORK / 4.0;
+            // A policy that may circle for ever takes far more sweeps than the estimate of work allows for.
+            let circles = self.task.plan.is_some() && self.task.horizon.must_arrive();
+            let hopeless =
+                (stalls >= 4 && round.layout.work > LITTLE_WORK / 4.0) || (stalls >= 3 && circles);
             let next = if hopeless || (scale.exact && (!round.layout.open || stalls >= 3)) {
                 Err(Limit::Precision)
             } else if round.layout.open && (scale.exact || stalls % 2 == 1) {

@@ -334,7 +334,9 @@ impl<'a> Round<'a> {
     }
 
     fn asked(&self, job: &Job, sheets: &[&Sheet]) -> impl Iterator<Item = Bounds> {
-        job.pairs().map(move |(start, target)| self.loss_by(job, sheets, start, target))
+        let pairs =
+            job.pairs().enumerate().filter(|&(index, _)| job.moot.get(index) != Some(&true));
+        pairs.map(move |(_, (start, target))| self.loss_by(job, sheets, start, target))
     }
 
     /// How many times wider than allowed the widest gap at the targets is.

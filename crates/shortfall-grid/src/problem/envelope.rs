@@ -38,7 +38,7 @@ impl Zones {
         // Discounting rounds once more, in either direction.
         let rounding = if task.horizon.discount() < 1.0 { 2 } else { 0 };
         let extent = |step: i64, end: i64| (step.max(0) + rounding, end.max(0));
-        // The cells of a given policy can slip down a level at each step, so its zone begins further up.
+        // The cells of a given policy can slip down a level at each tiny loss, so its zone begins further up.
         let slip = if task.plan.is_some() && !scale.exact { 64 } else { 0 };
         let rewards = task.model.reward_range();
         let extents = [

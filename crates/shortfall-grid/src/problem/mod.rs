@@ -52,6 +52,9 @@ pub(crate) struct Problem<'a> {
     pub(crate) mask: Option<&'a Mask>,
     /// The levels at which each choice may still be best, if earlier bounds have ruled some out.
     pub(crate) shortlist: Option<&'a Mask>,
+    /// Whether a cell can land in two cells, at its shift and one level below. It can under a given
+    /// policy, whose loss need not rise with the target, after a reward between two levels.
+    pub(crate) straddles: bool,
 }
 
 impl Problem<'_> {
@@ -67,11 +70,6 @@ impl Problem<'_> {
     /// Whether a cell takes the worst of its choices: it bounds a policy that changes inside the cell.
     pub(crate) fn takes_worst(&self) -> bool {
         !self.monotone() && self.side == Side::Upper && self.task.plan.is_some()
-    }
-
-    /// Whether a cell of a given policy can land in two cells: at its shift, and one level below.
-    pub(crate) fn straddles(&self) -> bool {
-        self.task.plan.is_some() && self.shifts.rounded
     }
 
     /// Whether `choice` is known not to be best at any of `levels`.

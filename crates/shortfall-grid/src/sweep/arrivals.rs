@@ -3,16 +3,16 @@
 use shortfall_core::StateId;
 
 use super::{overlap, pieces};
-use crate::problem::{Ending, Problem, Sheet, Span, fill_rising};
+use crate::problem::{Ending, Endings, Problem, Sheet, Span, fill_rising};
 
 /// The first and the last cell of W that the cell `level` of G can lead to.
 fn cells(problem: &Problem, level: i64) -> (i64, i64) {
-    (problem.discounted(level - i64::from(problem.straddles())).0, problem.discounted(level).1)
+    (problem.discounted(level - i64::from(problem.straddles)).0, problem.discounted(level).1)
 }
 
 /// The loss of the runs that end, which rises with the level: at the low or the high end of what a cell covers.
 fn ended(problem: &Problem, ending: &Ending, level: i64) -> f64 {
-    ending.at(level - problem.side.pick(i64::from(problem.straddles()), 0))
+    ending.at(level - problem.side.pick(i64::from(problem.straddles), 0))
 }
 
 /// G of `state` at `level`.
@@ -47,7 +47,7 @@ pub(super) struct Arrivals {
 
 impl Arrivals {
     pub(super) fn new(problem: &Problem, levels: Span) -> Self {
-        let moves = problem.task.horizon.discount() < 1.0 || problem.straddles();
+        let moves = problem.task.horizon.discount() < 1.0 || problem.straddles;
         let cells = if moves {
             levels.clone().map(|level| cells(problem, level)).collect()
         } else {
@@ -85,7 +85,7 @@ impl Arrivals {
 
     /// Writes G of `state` on `levels` into its `line`.
     #[inline]
-    pub(super) fn fill(
+    fn fill(
         &self,
         problem: &Problem,
         ending: &Ending,
@@ -160,5 +160,35 @@ impl Arrivals {
                 || cells(last).1 < sheet.window.start
                 || cells(first).0 >= sheet.window.end
         }
+    }
+}
+
+/// The problem as line `copy` of a state sees it: only the first line straddles.
+pub(super) fn for_line<'a>(problem: &Problem<'a>, copy: usize) -> Problem<'a> {
+    Problem { straddles: problem.straddles && copy == 0, ..*problem }
+}
+
+/// Writes G of `state` on `levels` into its `lines`, one for each of `arrivals`.
+#[inline]
+pub(super) fn fill_lines(
+    arrivals: &[Arrivals],
+    problem: &Problem,
+    endings: &Endings,
+    sheet: &Sheet,
+    state: StateId,
+    levels: Span,
+    lines: &mut [f64],
+) {
+    let stride = lines.len() / arrivals.len();
+    for (copy, (arrivals, line)) in arrivals.iter().zip(lines.chunks_exact_mut(stride)).enumerate()
+    {
+        arrivals.fill(
+            &for_line(problem, copy),
+            endings.of(state),
+            sheet,
+            state,
+            levels.clone(),
+            line,
+        );
     }
 }

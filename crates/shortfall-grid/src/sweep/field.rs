@@ -9,7 +9,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use shortfall_core::{ChoiceId, StateId};
 
-use super::arrivals::Arrivals;
+use super::arrivals::{Arrivals, fill_lines, for_line};
 use super::{TILE, hull, overlap, pieces, states_per_task};
 use crate::buffer::Buffer;
 use crate::problem::{Endings, Problem, Sheet, Span, Term};
@@ -39,9 +39,10 @@ struct Shared {
 
 pub(crate) struct Field {
     window: Span,
-    arrivals: Arrivals,
+    /// One for each line of a state. Where cells straddle, a second line serves the rewards that are on a level.
+    arrivals: Vec<Arrivals>,
     stride: usize,
-    /// A line for each state, then one for each shared pattern.
+    /// The lines of each state, then one for each shared pattern.
     lines: Buffer,
     first_sum: Vec<u32>,
     sums: Vec<Sum>,
@@ -63,7 +64,7 @@ impl Field {
         uses > 1 && terms * (uses as usize - 1) > uses as usize + 8
     }
 
-    pub(super) fn new(problem: &Problem, window: Span, share: bool) -> Self {
+    pub(super) fn new(problem: &Problem, window: Span, for_jacobi: bool) -> Self {
         let Problem { task, shifts, .. } = problem;
         let levels = Self::padded(&window, shifts.range);
         // An odd number of cache lines keeps the lines from competing for the same cache sets.
@@ -72,6 +73,8 @@ impl Field {
         let place = |line: usize, shift: i64| {
             (line * stride + (window.start - shift - levels.start) as usize) as u32
         };
+        let (copies, share) =
+            (1 + usize::from(problem.straddles), for_jacobi && !problem.straddles);
         let uses = if share { shifts.uses(task) } else { Vec::new() };
         let (mut line_of, mut shared) = (vec![None; uses.len()], Vec::<Shared>::new());
         let (mut first_sum, mut sums, mut places, mut weights) =
@@ -97,16 +100,26 @@ impl Field {
                     weights.push(1.0);
                 } else {
                     // Until a goal, a free return to the same state only delays, however likely it is.
-                    let divides = !share && task.horizon.must_arrive() && !problem.straddles();
-                    let returns = |term: &Term| divides && term.next == state && term.shift == 0;
+                    let divides = task.horizon.must_arrive() && !for_jacobi;
+                    let on_level = |reward| {
+                        problem.straddles && shifts.scale.floor(reward) == shifts.scale.ceil(reward)
+                    };
+                    let terms = terms
+                        .zip(task.model.outcomes(choice).map(|outcome| on_level(outcome.reward)));
+                    let returns = |&(term, on_level): &(Term, bool)| {
+                        divides
+                            && term.next == state
+                            && term.shift == 0
+                            && on_level == problem.straddles
+                    };
                     let moving: f64 = terms
                         .clone()
                         .filter(|term| !returns(term))
-                        .map(|term| term.probability)
+                        .map(|(term, _)| term.probability)
                         .sum();
                     let divided = moving > 0.0 && terms.clone().any(|term| returns(&term));
                     repeats = if divided { moving.recip() } else { 1.0 };
-                    for term in terms.filter(|term| !(divided && returns(term))) {
+                    for (term, on_level) in terms.filter(|term| !(divided && returns(term))) {
                         let kept = term.shift.clamp(*reach.start(), *reach.end());
                         if kept > term.shift {
                             let rounding = if task.horizon.discount() < 1.0 {
@@ -118,7 +131,8 @@ impl Field {
                                 * problem.slope()
                                 * (kept - term.shift + rounding) as f64;
                         }
-                        places.push(place(term.next.index(), kept));
+                        places
+                            .push(place(term.next.index() * copies + usize::from(on_level), kept));
                         weights.push(repeats * term.probability);
                     }
                 }
@@ -132,8 +146,10 @@ impl Field {
             }
             first_sum.push(sums.len() as u32);
         }
-        let lines = Buffer::new((task.model.state_count() + shared.len()) * stride);
-        let arrivals = Arrivals::new(problem, levels);
+        let lines = Buffer::new((copies * task.model.state_count() + shared.len()) * stride);
+        let arrivals = (0..copies)
+            .map(|copy| Arrivals::new(&for_line(problem, copy), levels.clone()))
+            .collect();
         let mut field =
             Self { window, arrivals, stride, lines, first_sum, sums, places, weights, shared };
         field.price(problem);
@@ -149,14 +165,14 @@ impl Field {
 
     /// The levels of G that depend on the levels `changed` of the sheet's window.
     pub(super) fn affected(&self, sheet: &Sheet, changed: &Span) -> Span {
-        self.arrivals.affected(&sheet.window, changed)
+        self.arrivals[0].affected(&sheet.window, changed)
     }
 
     /// The padding below and above the window.
     pub(super) fn pads(&self) -> [Span; 2] {
         [
-            self.arrivals.levels.start..self.window.start,
-            self.window.end + 1..self.arrivals.levels.end,
+            self.arrivals[0].levels.start..self.window.start,
+            self.window.end + 1..self.arrivals[0].levels.end,
         ]
     }
 
@@ -170,8 +186,16 @@ impl Field {
         state: StateId,
         levels: Span,
     ) {
-        let line = &mut self.lines[state.index() * self.stride..][..self.stride];
-        self.arrivals.fill(problem, endings.of(state), sheet, state, levels, line);
+        let size = self.arrivals.len() * self.stride;
+        fill_lines(
+            &self.arrivals,
+            problem,
+            endings,
+            sheet,
+            state,
+            levels,
+            &mut self.lines[state.index() * size..][..size],
+        );
     }
 
     /// Computes G of each state on its `levels`.
@@ -182,12 +206,12 @@ impl Field {
         sheet: &Sheet,
         levels: impl Fn(StateId) -> Span + Sync,
     ) {
-        let (count, stride) = (problem.task.model.state_count(), self.stride);
+        let (count, stride) = (problem.task.model.state_count(), self.arrivals.len() * self.stride);
         let size = states_per_task(problem, self.window.end - self.window.start);
         let task = |(index, lines): (usize, &mut [f64])| {
             for (offset, line) in lines.chunks_mut(stride).enumerate() {
                 let state = StateId::new(index * size + offset);
-                self.arrivals.fill(problem, endings.of(state), sheet, state, levels(state), line);
+                fill_lines(&self.arrivals, problem, endings, sheet, state, levels(state), line);
             }
         };
         let lines = &mut self.lines[..count * stride];
@@ -200,8 +224,10 @@ impl Field {
 
     /// Computes the shared lines, as far as each state's `band` reads them.
     pub(super) fn add_shared(&mut self, problem: &Problem, band: impl Fn(StateId) -> Span + Sync) {
-        let (stride, first) = (self.stride, self.arrivals.levels.start);
-        let (states, lines) = self.lines.split_at_mut(problem.task.model.state_count() * stride);
+        let (stride, first) = (self.stride, self.arrivals[0].levels.start);
+        let (states, lines) = self
+            .lines
+            .split_at_mut(problem.task.model.state_count() * self.arrivals.len() * stride);
         let size = self.shared.len().div_ceil(2 * rayon::current_num_threads()).max(1);
         lines.par_chunks_mut(size * stride).zip(self.shared.par_chunks(size)).for_each(
             |(lines, patterns)| {

@@ -102,7 +102,7 @@ impl<'a> Iteration<'a> {
                     .into_iter()
                     .zip(edges)
                     .filter_map(|(pad, changed)| changed.then_some(pad));
-                let own = levels.start..levels.end + i64::from(problem.straddles() || edges[1]);
+                let own = levels.start..levels.end + i64::from(problem.straddles || edges[1]);
                 pads.chain([own]).for_each(|levels| {
                     field.fill_one(problem, &self.endings, sheet, state, levels)
                 });
