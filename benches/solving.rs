@@ -18,7 +18,7 @@ fn solve(model: &Model, horizon: &Horizon, start: &str, target: f64, options: &O
 
 fn kernels(criterion: &mut Criterion) -> Result<(), Error> {
     let (random, inventory, protocol) =
-        (random_model(10_000, 1), inventory_model(100), protocol_model(40, 32));
+        (random_model(10_000, 1), inventory_model(100), protocol_model(10, 16));
     let (small, geometric) = (random_model(200, 1), Horizon::geometric(0.95)?);
     let mixed = small.map_rewards(|reward| if reward == 0.0 { 0.0 } else { reward - 14.0 })?;
     let (exact, mut with_policy) = (Options::default(), Options::default());
