@@ -101,6 +101,12 @@ impl Control {
         self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Limit::Time)
     }
 
+    /// Fails with the limit that says to stop now, at every 65,536th `step` of a loop.
+    #[inline]
+    pub(crate) fn poll(&self, step: usize) -> Result<(), Limit> {
+        if step as u16 == u16::MAX { self.stop().map_or(Ok(()), Err) } else { Ok(()) }
+    }
+
     /// Tells the watcher that the share `done` of `stage` is finished.
     pub fn report(&self, stage: &'static str, done: f64) {
         if let Some(watcher) = &self.watcher {

@@ -1,6 +1,8 @@
 //! What can go wrong in building a model or asking about it.
 
-/// A fault in a model or a question. A limit reached is not an error: see [`Limit`](crate::Limit).
+use crate::Limit;
+
+/// A fault in a model or a question. A solver that reaches a [`Limit`] gives wider bounds, and no error.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -43,6 +45,9 @@ pub enum Error {
     /// The question is well formed but has no answer, such as an unbounded expected total.
     #[error("{0}")]
     NoAnswer(String),
+    /// A limit was reached while a model was being built, so there is no model.
+    #[error("{0} before the model was built")]
+    Stopped(Limit),
     /// A numerical method failed.
     #[error("{0}")]
     Numerical(String),

@@ -58,7 +58,9 @@ impl From<shortfall_core::Error> for Error {
     fn from(error: shortfall_core::Error) -> Self {
         let kind = match error {
             shortfall_core::Error::NoAnswer(_) => ErrorKind::NoAnswer,
-            shortfall_core::Error::Numerical(_) => ErrorKind::Failure,
+            shortfall_core::Error::Numerical(_) | shortfall_core::Error::Stopped(_) => {
+                ErrorKind::Failure
+            }
             _ => ErrorKind::Input,
         };
         Self::new(kind, error.to_string())

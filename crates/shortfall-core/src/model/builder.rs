@@ -7,7 +7,7 @@ use super::names::Names;
 use super::rows::Packer;
 use super::runs::Runs;
 use super::{ActionId, Model, Outcome, Shape, StateId, reward_problem};
-use crate::Error;
+use crate::{Control, Error, Limit};
 
 /// Probabilities that miss 1 by no more than this were only printed short, and are rescaled.
 const SUM_TOLERANCE: f64 = 1e-5;
@@ -39,6 +39,7 @@ pub struct ModelBuilder {
     line: u32,
     normalize: bool,
     order_by_source: bool,
+    control: Control,
     /// The first fault met while adding.
     fault: Option<Error>,
 }
@@ -69,6 +70,11 @@ impl ModelBuilder {
         StateId(self.states.intern(name))
     }
 
+    /// As [`state`](Self::state) for each of `names` in turn, but faster in a large model.
+    pub fn states<'a>(&mut self, names: impl IntoIterator<Item = &'a str>) -> Vec<StateId> {
+        self.states.intern_all(names.into_iter()).map(StateId).collect()
+    }
+
     /// The action called `name`, which is added if it is new.
     #[inline]
     pub fn action(&mut self, name: &str) -> ActionId {
@@ -76,7 +82,7 @@ impl ModelBuilder {
     }
 
     /// Adds an outcome by the ids that this builder gave. The next state may be added later.
-    #[inline]
+    #[inline(always)]
     pub fn add_outcome(&mut self, state: StateId, action: ActionId, outcome: Outcome) -> &mut Self {
         self.runs.enter(state, action, self.line);
         let Outcome { probability, next, reward } = outcome;
@@ -125,6 +131,12 @@ impl ModelBuilder {
         self
     }
 
+    /// Lets the time limit or the interrupt of `control` end a long build, with [`Error::Stopped`].
+    pub fn control(&mut self, control: &Control) -> &mut Self {
+        self.control = control.clone();
+        self
+    }
+
     /// The model, or its first fault.
     pub fn build(mut self) -> Result<Model, Error> {
         self.check_ids()?;
@@ -132,14 +144,17 @@ impl ModelBuilder {
             return Err(fault);
         }
         if self.order_by_source {
-            self.renumber();
+            self.renumber().map_err(Error::Stopped)?;
         }
-        let mut runs = std::mem::take(&mut self.runs).by_choice(self.actions.len());
-        let mut packer = Packer::new(runs.list.len());
+        let mut runs = std::mem::take(&mut self.runs)
+            .by_choice(self.states.len(), self.actions.len(), &self.control)
+            .map_err(Error::Stopped)?;
+        let mut packer = Packer::new(self.states.len());
         let mut first_choice = vec![0; self.states.len() + 1];
         let action_of = runs.list.iter().map(|run| run.action).collect();
         let (mut row_of, mut outcomes, mut transitions) = (Vec::new(), Vec::new(), 0);
         for index in 0..runs.list.len() {
+            self.control.poll(index).map_err(Error::Stopped)?;
             let run = runs.list[index];
             outcomes.clear();
             outcomes.extend(runs.outcomes(index));
@@ -196,20 +211,27 @@ impl ModelBuilder {
         Ok(())
     }
 
-    fn renumber(&mut self) {
-        let mut new_id = vec![None; self.states.len()];
-        let mut names = Names::default();
-        for old in self.runs.list.iter().map(|run| run.state.0).chain(0..self.states.len() as u32) {
-            new_id[old as usize].get_or_insert_with(|| names.intern(self.states.get(old)));
+    fn renumber(&mut self) -> Result<(), Limit> {
+        let count = self.states.len();
+        let (mut order, mut place) = (Vec::with_capacity(count), vec![u32::MAX; count]);
+        for old in self.runs.list.iter().map(|run| run.state.0).chain(0..count as u32) {
+            if place[old as usize] == u32::MAX {
+                place[old as usize] = order.len() as u32;
+                order.push(old);
+            }
         }
-        let new_id: Vec<u32> = new_id.into_iter().flatten().collect();
-        let sources = self.runs.list.iter_mut().map(|run| &mut run.state);
-        let marked = self.labels.values_mut().flatten().chain(&mut self.initial);
-        sources
-            .chain(&mut self.runs.next)
-            .chain(marked)
-            .for_each(|state| state.0 = new_id[state.index()]);
-        self.states = names;
+        if order.is_sorted() {
+            return Ok(());
+        }
+        let renumber = |state: &mut StateId| state.0 = place[state.index()];
+        for (step, next) in self.runs.next.iter_mut().enumerate() {
+            self.control.poll(step)?;
+            renumber(next);
+        }
+        self.runs.list.iter_mut().map(|run| &mut run.state).for_each(renumber);
+        self.labels.values_mut().flatten().chain(&mut self.initial).for_each(renumber);
+        self.states = std::mem::take(&mut self.states).reordered(&order, &place);
+        Ok(())
     }
 
     #[cold]
@@ -247,7 +269,11 @@ impl ModelBuilder {
 }
 
 /// Sorts and merges the outcomes of one choice and makes them sum to 1, or says why they cannot.
+#[inline]
 fn tidy(outcomes: &mut Vec<Outcome>, normalize: bool) -> Result<(), String> {
+    if let [Outcome { probability: 1.0, .. }] = outcomes[..] {
+        return Ok(());
+    }
     outcomes.sort_by(|a, b| a.next.cmp(&b.next).then_with(|| a.reward.total_cmp(&b.reward)));
     outcomes.dedup_by(|later, kept| {
         let same = (later.next, later.reward) == (kept.next, kept.reward);

@@ -4,7 +4,7 @@
 
 use std::borrow::Cow;
 use std::collections::HashMap;
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
 use std::sync::OnceLock;
 
 use foldhash::fast::FixedState;
@@ -31,6 +31,7 @@ impl Names {
         self.ends.len()
     }
 
+    #[inline]
     pub(crate) fn get(&self, index: u32) -> &str {
         slice(&self.text, &self.ends, index)
     }
@@ -41,18 +42,25 @@ impl Names {
 
     #[inline]
     pub(crate) fn find(&self, name: &str) -> Option<u32> {
-        match number(name) {
-            Some(number) => self.by_number.get(number).copied().filter(|&index| index != ABSENT),
-            None => self.find_by_hash(name),
+        self.find_by(Key::of(name), name)
+    }
+
+    #[inline]
+    fn find_by(&self, key: Key, name: &str) -> Option<u32> {
+        match key {
+            Key::Number(number) => {
+                self.by_number.get(number).copied().filter(|&index| index != ABSENT)
+            }
+            Key::Hash(hash) => self.find_by_hash(hash, name),
         }
     }
 
     /// Kept apart, so that finding by position is small enough to be inlined.
     #[inline(never)]
-    fn find_by_hash(&self, name: &str) -> Option<u32> {
+    fn find_by_hash(&self, hash: u64, name: &str) -> Option<u32> {
         let same =
             |&index: &u32| self.get(index) == name || composed(self.get(index)) == composed(name);
-        self.by_hash.find(hash(name), same).copied()
+        self.by_hash.find(hash, same).copied()
     }
 
     /// As `find`, or else the only name that spells the same whole number, since spreadsheets and
@@ -77,34 +85,86 @@ impl Names {
 
     #[inline]
     pub(crate) fn intern(&mut self, name: &str) -> u32 {
-        self.find(name).unwrap_or_else(|| self.push(name))
+        self.intern_by(Key::of(name), name)
     }
 
-    fn push(&mut self, name: &str) -> u32 {
+    /// Interns each of `names`. With their keys made beforehand, the look-ups follow each other so
+    /// closely that the processor waits for the memory of many at once.
+    pub(crate) fn intern_all<'a>(
+        &mut self,
+        names: impl Iterator<Item = &'a str>,
+    ) -> impl Iterator<Item = u32> {
+        let keyed: Vec<(Key, &str)> = names.map(|name| (Key::of(name), name)).collect();
+        keyed.into_iter().map(|(key, name)| self.intern_by(key, name))
+    }
+
+    #[inline]
+    fn intern_by(&mut self, key: Key, name: &str) -> u32 {
+        self.find_by(key, name).unwrap_or_else(|| self.push(key, name))
+    }
+
+    /// These names in `order`, where name `i` goes to `place[i]`.
+    pub(crate) fn reordered(mut self, order: &[u32], place: &[u32]) -> Self {
+        let (mut text, mut ends) =
+            (String::with_capacity(self.text.len()), Vec::with_capacity(order.len()));
+        for &index in order {
+            text.push_str(self.get(index));
+            ends.push(text.len());
+        }
+        let numbered = self.by_number.iter_mut().filter(|index| **index != ABSENT);
+        numbered.chain(&mut self.by_hash).for_each(|index| *index = place[*index as usize]);
+        Self { text, ends, by_value: OnceLock::new(), ..self }
+    }
+
+    #[inline(never)]
+    fn push(&mut self, key: Key, name: &str) -> u32 {
         let index = self.len() as u32;
         self.text.push_str(name);
         self.ends.push(self.text.len());
-        if let Some(number) = number(name) {
-            if self.by_number.len() <= number {
-                self.by_number.resize(number + 1, ABSENT);
+        match key {
+            Key::Number(number) => {
+                if self.by_number.len() <= number {
+                    self.by_number.resize((number + 1).next_multiple_of(1024), ABSENT);
+                }
+                self.by_number[number] = index;
             }
-            self.by_number[number] = index;
-        } else {
-            self.by_hash.insert_unique(hash(name), index, |&other| {
-                hash(slice(&self.text, &self.ends, other))
-            });
+            Key::Hash(own) => {
+                let rehash = |&other: &u32| hash(slice(&self.text, &self.ends, other));
+                self.by_hash.insert_unique(own, index, rehash);
+            }
         }
         index
     }
 }
 
+/// What a name is found by.
+#[derive(Clone, Copy)]
+enum Key {
+    Number(usize),
+    Hash(u64),
+}
+
+impl Key {
+    #[inline]
+    fn of(name: &str) -> Self {
+        number(name).map_or_else(|| Self::Hash(hash(name)), Self::Number)
+    }
+}
+
+#[inline]
 fn slice<'a>(text: &'a str, ends: &[usize], index: u32) -> &'a str {
     let index = index as usize;
     &text[if index == 0 { 0 } else { ends[index - 1] }..ends[index]]
 }
 
+#[inline(never)]
 fn hash(name: &str) -> u64 {
-    FixedState::default().hash_one(composed(name))
+    let of = |name: &str| {
+        let mut hasher = FixedState::default().build_hasher();
+        hasher.write(name.as_bytes());
+        hasher.finish()
+    };
+    if name.is_ascii() { of(name) } else { of(&composed(name)) }
 }
 
 fn composed(name: &str) -> Cow<'_, str> {

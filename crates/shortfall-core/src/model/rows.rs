@@ -1,6 +1,7 @@
 //! Distributions of next states, each stored once.
 
 use std::hash::{BuildHasher, Hasher};
+use std::num::NonZeroU32;
 use std::ops::Range;
 
 use foldhash::fast::FixedState;
@@ -8,6 +9,9 @@ use hashbrown::HashTable;
 
 use super::runs::Runs;
 use super::{Outcome, Payoffs, RowId, StateId};
+
+/// Up to this many outcomes, finding a row in a hash table would take longer than reading it.
+const SHORT: usize = 4;
 
 /// Sparse rows, one after another.
 #[derive(Debug)]
@@ -34,16 +38,24 @@ impl Rows {
 pub(super) struct Packer {
     first: Vec<u32>,
     first_reward: Vec<u32>,
-    /// Each row with half of its hash, so that growing the table reads no row.
-    known: HashTable<(u32, RowId)>,
+    /// By state, the first short row that ends in it. Neighbouring choices mostly lead to neighbouring
+    /// states, so this finds most rows of a structured model without leaving the cache.
+    by_last_state: Vec<Option<Known>>,
+    /// All other rows.
+    others: HashTable<Known>,
 }
 
+/// A row with part of its hash, so that telling it from another seldom reads either.
+type Known = (NonZeroU32, RowId);
+
 impl Packer {
-    pub(super) fn new(choices: usize) -> Self {
-        Self { first: vec![0], first_reward: vec![0], known: HashTable::with_capacity(choices) }
+    pub(super) fn new(states: usize) -> Self {
+        let (by_last_state, others) = (vec![None; states], HashTable::new());
+        Self { first: vec![0], first_reward: vec![0], by_last_state, others }
     }
 
     /// Stores the rewards of the next choice: one, if its `outcomes` agree.
+    #[inline]
     pub(super) fn pack_rewards(&mut self, outcomes: &[Outcome], runs: &mut Runs) {
         let same = outcomes.iter().all(|outcome| outcome.reward == outcomes[0].reward);
         let kept = if same { &outcomes[..1] } else { outcomes };
@@ -55,6 +67,7 @@ impl Packer {
     }
 
     /// Stores the row of `outcomes`, or gives it its old id if it has been seen before.
+    #[inline]
     pub(super) fn pack_row(&mut self, outcomes: &[Outcome], runs: &mut Runs) -> RowId {
         let begin = self.first[self.first.len() - 1] as usize;
         let new = begin..begin + outcomes.len();
@@ -65,18 +78,22 @@ impl Packer {
             hasher.write_u64(probability.to_bits());
             hasher.write_u32(next.0);
         }
-        let hash = hasher.finish() as u32;
-        let spread = |hash: u32| u64::from(hash).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let hash = NonZeroU32::MIN | hasher.finish() as u32;
+        let spread =
+            |hash: NonZeroU32| u64::from(hash.get() >> 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let entries = |span: Range<usize>| (&runs.next[span.clone()], &runs.probabilities[span]);
-        let same = |&(other, row): &(u32, RowId)| {
+        let same = |&(other, row): &Known| {
             other == hash && entries(span_of(&self.first, row)) == entries(new.clone())
         };
-        if let Some(&(_, row)) = self.known.find(spread(hash), same) {
-            return row;
+        let fresh = (hash, RowId::new(self.first.len() - 1));
+        let nearby = (outcomes.len() <= SHORT)
+            .then(|| *self.by_last_state[runs.next[new.end - 1].index()].get_or_insert(fresh));
+        let (_, row) = nearby.filter(|known| *known == fresh || same(known)).unwrap_or_else(|| {
+            *self.others.entry(spread(hash), same, |known| spread(known.0)).or_insert(fresh).get()
+        });
+        if row == fresh.1 {
+            self.first.push(new.end as u32);
         }
-        let row = RowId::new(self.first.len() - 1);
-        self.first.push(new.end as u32);
-        self.known.insert_unique(spread(hash), (hash, row), |&(hash, _)| spread(hash));
         row
     }
 

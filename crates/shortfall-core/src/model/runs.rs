@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{ActionId, Outcome, StateId};
+use crate::{Control, Limit};
 
 /// Outcomes of one state and action that were added one after another.
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +36,7 @@ impl Runs {
     }
 
     /// Adds an outcome to the last run.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, Outcome { probability, next, reward }: Outcome) {
         let run = self.list[self.list.len() - 1];
         match self.rewards[run.first_reward as usize..] {
@@ -63,6 +64,7 @@ impl Runs {
         })
     }
 
+    #[inline]
     fn span(&self, index: usize, first: impl Fn(&Run) -> u32, end: usize) -> Range<usize> {
         let after = self.list.get(index + 1);
         first(&self.list[index]) as usize..after.map_or(end, |after| first(after) as usize)
@@ -70,12 +72,21 @@ impl Runs {
 
     /// One run for each choice, by state, with the choices of a state in the order of their arrival.
     /// Runs that are in this order already, as in most files, are not copied.
-    pub(super) fn by_choice(self, actions: usize) -> Self {
+    pub(super) fn by_choice(
+        self,
+        states: usize,
+        actions: usize,
+        control: &Control,
+    ) -> Result<Self, Limit> {
+        if self.is_by_choice(actions) {
+            return Ok(self);
+        }
         let run = |index: &u32| &self.list[*index as usize];
-        let mut order: Vec<u32> = (0..self.list.len() as u32).collect();
-        order.sort_by_key(|index| run(index).state);
+        let (mut order, ends) = self.by_state(states, control)?;
         let mut first_run = vec![(StateId(u32::MAX), 0); actions];
-        for of_state in order.chunk_by_mut(|a, b| run(a).state == run(b).state) {
+        let (mut sorted, mut begin, mut copied) = (Self::default(), 0, 0..);
+        for end in ends {
+            let of_state = &mut order[std::mem::replace(&mut begin, end as usize)..end as usize];
             for index in &*of_state {
                 let Run { state, action, .. } = *run(index);
                 if first_run[action.index()].0 != state {
@@ -83,17 +94,39 @@ impl Runs {
                 }
             }
             of_state.sort_by_key(|index| first_run[run(index).action.index()].1);
+            for (index, step) in of_state.iter().zip(&mut copied) {
+                control.poll(step)?;
+                let Run { state, action, line, .. } = *run(index);
+                sorted.enter(state, action, line);
+                self.outcomes(*index as usize).for_each(|outcome| sorted.push(outcome));
+            }
         }
-        if order.is_sorted() {
-            return self;
+        Ok(sorted)
+    }
+
+    fn is_by_choice(&self, actions: usize) -> bool {
+        let mut last_user = vec![StateId(u32::MAX); actions];
+        let is_new = |run: &Run| {
+            std::mem::replace(&mut last_user[run.action.index()], run.state) != run.state
+        };
+        self.list.is_sorted_by_key(|run| run.state) && self.list.iter().all(is_new)
+    }
+
+    /// The positions of the runs in a stable order by state, and where those of each state end in it.
+    fn by_state(&self, states: usize, control: &Control) -> Result<(Vec<u32>, Vec<u32>), Limit> {
+        let mut places = vec![0; states];
+        for (step, run) in self.list.iter().enumerate() {
+            control.poll(step)?;
+            places[run.state.index()] += 1;
         }
-        let mut sorted = Self::default();
-        for index in &order {
-            let Run { state, action, line, .. } = *run(index);
-            sorted.enter(state, action, line);
-            self.outcomes(*index as usize).for_each(|outcome| sorted.push(outcome));
+        places.iter_mut().fold(0, |begin, place| begin + std::mem::replace(place, begin));
+        let mut order = vec![0; self.list.len()];
+        for (index, run) in self.list.iter().enumerate() {
+            control.poll(index)?;
+            order[places[run.state.index()] as usize] = index as u32;
+            places[run.state.index()] += 1;
         }
-        sorted
+        Ok((order, places))
     }
 }
 

@@ -1,6 +1,8 @@
 //! The builder and the model.
 
-use shortfall_core::{ChoiceId, Error, Model, ModelBuilder, Outcome, Rewards, StateId};
+use shortfall_core::{
+    ChoiceId, Control, Error, Limit, Model, ModelBuilder, Outcome, Rewards, StateId,
+};
 
 use crate::{table, taxicab};
 
@@ -125,4 +127,18 @@ fn mapping_rewards_includes_the_terminal_ones() -> Result<(), Error> {
     assert!(model.map_rewards(|_| f64::NAN).is_err());
     assert!(model.with_terminal_rewards([(StateId::new(3), 1.0)]).is_err());
     Ok(())
+}
+
+#[test]
+fn a_limit_ends_a_long_build_but_not_a_short_one() {
+    let control = Control::default().with_time_limit(std::time::Duration::ZERO);
+    let ring = |states: usize| {
+        let mut builder = ModelBuilder::new();
+        for state in 0..states {
+            builder.add(&state.to_string(), "go", &((state + 1) % states).to_string(), 1.0, 0.0);
+        }
+        builder.control(&control);
+        builder.build().map(|model| model.state_count())
+    };
+    assert_eq!([ring(100), ring(70_000)], [Ok(100), Err(Error::Stopped(Limit::Time))]);
 }
