@@ -3,6 +3,8 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use shortfall_core::Limit;
+
 /// The kinds of [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -46,6 +48,11 @@ impl Error {
 
     pub(crate) fn invalid(problem: impl Into<String>) -> Self {
         Self::new(ErrorKind::Invalid, problem)
+    }
+
+    pub(crate) fn stopped(limit: Limit) -> Self {
+        let mend = if limit == Limit::Time { "; raise --time-limit" } else { "" };
+        Self::new(ErrorKind::Stopped, format!("{limit} before the file was read{mend}"))
     }
 
     pub(crate) fn line(&self) -> Option<u64> {
@@ -108,6 +115,7 @@ impl From<shortfall_core::Error> for Error {
                 Self::invalid(problem).in_choice(&state, &action).moved_to(line)
             }
             shortfall_core::Error::TooLarge(problem) => Self::new(ErrorKind::TooLarge, problem),
+            shortfall_core::Error::Stopped(limit) => Self::stopped(limit),
             other => Self::invalid(other.to_string()),
         }
     }

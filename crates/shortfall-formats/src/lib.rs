@@ -3,6 +3,7 @@
 mod demand;
 mod error;
 mod limits;
+mod memo;
 mod model;
 mod number;
 mod output;

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use shortfall_core::{ActionId, Model, ModelBuilder, Outcome, StateId};
 
-use super::INITIAL;
+use super::{INITIAL, ReadOptions};
 use crate::error::{listed, shown};
 use crate::text::Lines;
 use crate::{Error, ErrorKind, limits, number};
@@ -27,9 +27,9 @@ pub(super) struct Numbered {
 }
 
 impl Numbered {
-    pub(super) fn new(normalize: bool) -> Self {
+    pub(super) fn new(options: &ReadOptions) -> Self {
         let mut builder = ModelBuilder::new();
-        builder.normalize(normalize);
+        builder.normalize(options.normalize).control(&options.control);
         Self {
             builder,
             states: 0,
@@ -83,6 +83,7 @@ impl Numbered {
     }
 
     /// Lets the builder know of a choice without outcomes, so that it is refused.
+    #[inline]
     fn close_choice(&mut self) {
         if let Some((action, false)) = self.open.take() {
             let nothing = Outcome { probability: 0.0, next: self.state(), reward: 0.0 };
@@ -91,7 +92,7 @@ impl Numbered {
     }
 
     /// Adds an outcome to the choice. The caller sees to it that state `next` will exist.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, next: u64, probability: f64, reward: f64) -> Result<(), Error> {
         let Some((action, filled)) = &mut self.open else {
             return Err(Error::invalid(
@@ -136,7 +137,7 @@ fn spell(text: &mut String, name: Option<&str>, number: u64) {
     text.clear();
     match name {
         Some(name) => text.push_str(name),
-        None => write!(text, "{number}").expect("writing to memory cannot fail"),
+        None => text.push_str(itoa::Buffer::new().format(number)),
     }
 }
 

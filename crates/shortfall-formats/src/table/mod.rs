@@ -5,6 +5,7 @@ mod header;
 mod marks;
 mod plain;
 mod record;
+mod stops;
 mod workbook;
 
 use std::collections::VecDeque;
@@ -14,7 +15,6 @@ use cell::unprotected;
 pub(crate) use header::{Column, Content};
 use header::{SEARCHED_ROWS, Search};
 use marks::Marks;
-pub(crate) use plain::PlainRow;
 use record::Record;
 use shortfall_core::Control;
 

@@ -56,12 +56,13 @@ impl Lines {
                 self.number += 1;
                 Ok(true)
             }
-            None => self.advance_past_buffer(),
+            None => Ok(self.fetch()? && self.advance()?),
         }
     }
 
+    /// Drops the current line and reads on until a whole line is ahead. Returns whether one is.
     #[cold]
-    fn advance_past_buffer(&mut self) -> Result<bool, Error> {
+    pub(crate) fn fetch(&mut self) -> Result<bool, Error> {
         self.text.drain(..self.next);
         (self.current, self.next) = (0..0, 0);
         let mut searched = 0;
@@ -75,13 +76,12 @@ impl Lines {
                 return Err(Error::new(ErrorKind::TooLarge, problem).at(self.number + 1));
             }
             if let Some(limit) = self.control.stop() {
-                let problem = format!("{limit} before the file was read");
-                return Err(Error::new(ErrorKind::Stopped, problem));
+                return Err(Error::stopped(limit));
             }
             searched = self.text.len();
             self.refill()?;
         }
-        self.advance()
+        Ok(true)
     }
 
     /// Appends the next stretch of the file, and ends its last line.

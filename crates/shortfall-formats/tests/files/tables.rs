@@ -124,26 +124,6 @@ fn short_decimals_are_rounded_as_the_standard_library_rounds_them() {
     }
 }
 
-/// Far into a long file, plain rows take a faster way than the others.
-#[test]
-fn a_long_table_reads_the_same_however_its_rows_are_written() {
-    let table = |odd_row: fn(String) -> String| {
-        let row = |n: i32| {
-            format!("s{},{},s{},0.5,{}", n / 4, n / 2 % 2, n % 7, f64::from(n - 5000) / 8.0)
-        };
-        let rows = (0..12_000).map(|n| if n % 97 == 0 { odd_row(row(n)) } else { row(n) } + "\n");
-        HEADER.to_owned() + &rows.collect::<String>()
-    };
-    let plain = table(|row| row);
-    let expected = outcomes(&parse(plain.replace(',', " ,")).unwrap().model);
-    assert_eq!(expected.len(), 12_000);
-    for text in [&plain, &table(|row| format!("\n#,\n{}", row.replace(",0.5,", ",\"1/2\",")))] {
-        assert!(outcomes(&parse(text).unwrap().model) == expected);
-    }
-    assert_says(parse(plain.replace("s2500,1,", "s2500,,")), &["line 10004", "action is missing"]);
-    assert_says(parse(plain.replace(",0.5,700\n", ",0.4,700\n")), &["line 10602", "0.9"]);
-}
-
 #[test]
 fn faults_name_their_place_and_their_mend() {
     let cases: [(&str, &[&str]); 11] = [
@@ -213,4 +193,53 @@ fn one_of_several_packed_models_must_be_chosen() {
     assert_eq!(outcomes(&parse_model(packed.as_bytes(), &options).unwrap().model), ["0 0 0 1 6"]);
     options.outcome = Some(2);
     assert_says(parse_model(packed.as_bytes(), &options), &["no row has the idoutcome 2"]);
+}
+
+/// Row `n` of a long table, by column, with names and numbers in the ways that programs write them.
+fn long_row(n: usize) -> [String; 5] {
+    let name = |n: usize| match n % 5 {
+        0 => format!("{n}"),
+        1 => format!("a long name with spaces {n}"),
+        2 => format!("île{n}é"),
+        3 => format!("x={n}#"),
+        _ => format!("'-s{n}"),
+    };
+    let probability = ["0.5", "1/2", "5e-1", "0.50000000000"][n % 11 % 4];
+    let reward = (n as f64 - 5000.0) / 8.0;
+    [name(n / 4), (n / 2 % 2).to_string(), name(n % 701), probability.into(), reward.to_string()]
+}
+
+/// Far into a long file, plain rows take a faster way than the others, and a second thread helps.
+#[test]
+fn a_long_table_reads_the_same_however_its_rows_are_written() {
+    const ROWS: usize = 16_000;
+    type Style = fn(usize, [String; 5]) -> String;
+    let table = |style: Style| {
+        let header = ["state", "action", "next_state", "probability", "reward"].map(String::from);
+        let rows = (0..ROWS).map(|n| style(n + 1, long_row(n)) + "\n");
+        style(0, header) + "\n" + &rows.collect::<String>()
+    };
+    // A row with more cells than the header is not plain.
+    let slow = table(|n, cells| cells.join(",") + if n > 0 { "," } else { "" });
+    let expected = outcomes(&parse(slow).unwrap().model);
+    assert_eq!(expected.len(), ROWS);
+    let styles: [Style; 7] = [
+        |_, cells| cells.join(","),
+        |_, cells| cells.join("\t") + "\r",
+        |_, cells| format!("\"{}\"", cells.join("\";\"")),
+        |_, cells| format!("\u{A0}{} ", cells.join(" , ")),
+        |_, [a, b, c, d, e]| [e, b, "unused".into(), d, c, a].join(","),
+        |_, [a, b, c, d, e]| [b, a, c, d, e].join("|"),
+        |n, cells| if n % 97 == 1 { "\n# s,a,s,1,1\n" } else { "" }.to_owned() + &cells.join(","),
+    ];
+    for (index, style) in styles.into_iter().enumerate() {
+        assert!(outcomes(&parse(table(style)).unwrap().model) == expected, "style {index}");
+    }
+    let plain = table(styles[0]);
+    assert_says(
+        parse(plain.replace("\n3500,1,", "\n3500,,")),
+        &["line 14004", "action is missing"],
+    );
+    assert_says(parse(plain.replace(",1200\n", ",1e101\n")), &["line 14602", "1e101"]);
+    assert_says(parse(plain.replace(",1200\n", ",12\0\n")), &["line 14602", "zero byte"]);
 }

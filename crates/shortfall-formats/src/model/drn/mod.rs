@@ -12,6 +12,7 @@ pub(super) use write::write;
 use super::numbered::{self, NO_REWARDS, Numbered, check_count, choose_reward, index, unsupported};
 use super::{Loaded, ReadOptions, words};
 use crate::error::shown;
+use crate::memo::Memo;
 use crate::text::Lines;
 use crate::{Error, number};
 
@@ -46,6 +47,7 @@ pub(super) fn read(mut lines: Lines, options: &ReadOptions) -> Result<Loaded, Er
 struct Body<'a> {
     header: Header,
     model: Numbered,
+    numbers: Memo,
     wanted: Option<&'a str>,
     /// The position of the wanted reward in a bracket.
     chosen: Option<usize>,
@@ -69,7 +71,8 @@ impl<'a> Body<'a> {
         };
         Ok(Self {
             header,
-            model: Numbered::new(options.normalize),
+            model: Numbered::new(options),
+            numbers: Memo::default(),
             wanted,
             chosen,
             state_reward: 0.0,
@@ -108,7 +111,7 @@ impl<'a> Body<'a> {
     #[inline]
     fn take_plain_transitions(&mut self, lines: &mut Lines) {
         let (mut rest, mut line) = (lines.ahead(), lines.number());
-        while let Some((next, probability, after)) = plain_transition(rest)
+        while let Some((next, probability, after)) = plain_transition(rest, &mut self.numbers)
             && next < self.header.states
             && !self.in_stand_in
             && self.model.add(next, probability, self.reward).is_ok()
@@ -264,14 +267,14 @@ impl<'a> Body<'a> {
 
 /// The target and probability of a line such as `\t\t12 : 0.25`, and the text after it.
 #[inline]
-fn plain_transition(text: &str) -> Option<(u64, f64, &str)> {
+fn plain_transition<'t>(text: &'t str, numbers: &mut Memo) -> Option<(u64, f64, &'t str)> {
     let target = text.as_bytes().strip_prefix(b"\t\t")?;
     let (next, rest) = number::leading_digits(0, target);
     let value =
         rest.strip_prefix(b" : ").filter(|_| (1..=10).contains(&(target.len() - rest.len())))?;
     let begin = text.len() - value.len();
     let end = begin + value.iter().position(|&byte| byte == b'\n')?;
-    Some((next as u64, number::plain(text.get(begin..end)?)?, text.get(end + 1..)?))
+    Some((next as u64, numbers.read(text, begin..end)?, text.get(end + 1..)?))
 }
 
 /// The first word of `text`, and the rest from its next word on.

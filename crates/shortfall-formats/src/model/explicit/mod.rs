@@ -141,7 +141,7 @@ impl Body {
         layout: Layout,
         options: &ReadOptions,
     ) -> Self {
-        let model = Numbered::new(options.normalize);
+        let model = Numbered::new(options);
         Self {
             layout,
             model,

@@ -1,14 +1,17 @@
 //! A model as a table with a row for each outcome.
 
+mod batches;
+
 use std::borrow::Cow;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::path::Path;
 
-use shortfall_core::{Model, ModelBuilder, Outcome, StateId};
+use foldhash::HashMap;
+use shortfall_core::{Model, ModelBuilder, StateId};
 
 use super::{INITIAL, Loaded, ReadOptions, labels_by_state, refuse_terminal_rewards, words};
 use crate::error::shown;
-use crate::table::{Column, Content, PlainRow, Source, Table};
+use crate::table::{Column, Content, Source, Table};
 use crate::{Error, number, write_table};
 
 const REWARD_NAMES: &[&str] = &["reward", "rewards", "cost", "costs"];
@@ -56,8 +59,8 @@ pub(super) fn read(source: Source, options: &ReadOptions) -> Result<Loaded, Erro
         return Err(no_outcomes());
     }
     let mut builder = ModelBuilder::new();
-    builder.normalize(options.normalize).order_by_source();
-    let mut outcomes = BTreeSet::new();
+    builder.normalize(options.normalize).control(&options.control).order_by_source();
+    let (mut outcomes, mut lane) = (BTreeSet::new(), batches::Lane::default());
     while table.advance()? {
         if table.has(OUTCOME) {
             let outcome = u64::from(table.count(OUTCOME, u32::MAX)?);
@@ -68,35 +71,13 @@ pub(super) fn read(source: Source, options: &ReadOptions) -> Result<Loaded, Erro
         }
         add_row(&mut table, &mut builder)?;
         if !table.has(OUTCOME) {
-            add_plain_rows(&mut table, &mut builder);
+            lane.add_rows(&mut table, &mut builder)?;
         }
     }
     check_outcomes(&outcomes, options.outcome)?;
     let model = builder.build()?;
     let notes = table.note().into_iter().chain(check_spelling(&model)?).collect();
     Ok(Loaded { model, notes, costs })
-}
-
-/// Adds the coming rows for as long as they need no interpreting.
-fn add_plain_rows(table: &mut Table, builder: &mut ModelBuilder) {
-    let mut choice = None;
-    table.take_plain_rows(|PlainRow { cells, repeats, line }| {
-        let [state, action, next, probability, reward, labels] = cells;
-        let (Some(probability), Some(reward)) = (number::plain(probability), number::plain(reward))
-        else {
-            return false;
-        };
-        if state.is_empty() || action.is_empty() || next.is_empty() || !labels.is_empty() {
-            return false;
-        }
-        let (state, action) = match choice {
-            Some(same) if repeats => same,
-            _ => *choice.insert((builder.state(state), builder.action(action))),
-        };
-        let next = builder.state(next);
-        builder.at_line(line).add_outcome(state, action, Outcome { probability, next, reward });
-        true
-    });
 }
 
 fn add_row(table: &mut Table, builder: &mut ModelBuilder) -> Result<(), Error> {
@@ -142,10 +123,11 @@ fn check_outcomes(found: &BTreeSet<u64>, chosen: Option<u64>) -> Result<(), Erro
 fn check_spelling(model: &Model) -> Result<Option<String>, Error> {
     let key = |state: StateId| {
         let name = model.state_name(state);
-        let whole =
-            name.split_once(['.', ',']).filter(|(_, zeros)| zeros.bytes().all(|b| b == b'0'));
-        let whole = whole.map_or(name, |(whole, _)| whole).parse::<i64>();
-        whole.map_err(|_| name.to_lowercase())
+        let with_zeros = || {
+            let (whole, zeros) = name.split_once(['.', ','])?;
+            whole.parse().ok().filter(|_| zeros.bytes().all(|b| b == b'0'))
+        };
+        name.parse::<i64>().ok().or_else(with_zeros).ok_or_else(|| name.to_lowercase())
     };
     let ends = model.states().filter(|&state| model.choices(state).len() == 0);
     let ends: HashMap<_, _> = ends.map(|state| (key(state), state)).collect();
