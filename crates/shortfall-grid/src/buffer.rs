@@ -55,6 +55,12 @@ impl Buffer {
     }
 }
 
+impl Default for Buffer {
+    fn default() -> Self {
+        Self { storage: Storage::Heap(Vec::new()), used: 0..0 }
+    }
+}
+
 impl Clone for Buffer {
     fn clone(&self) -> Self {
         let mut copy = Self::new(self.len());

@@ -3,7 +3,7 @@
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use shortfall_core::{Control, Horizon, Limit, Model, ModelBuilder, StateId};
+use shortfall_core::{Control, Horizon, Limit, Model, ModelBuilder, Outcome, StateId};
 
 use crate::{Loss, Measure, Options, Solution, evaluate, optimize};
 
@@ -223,5 +223,61 @@ fn a_far_target_or_a_huge_loss_needs_no_huge_window() {
     );
     for (target, risk) in [(1e15, 1.0), (-1e15, 0.0)] {
         assert!(solve(&walk, &horizon, Loss::Miss, target, true).entries[0].value.holds(risk, 0.0));
+    }
+}
+
+/// The least risk of every state at the whole `target` over a geometric horizon, level by level.
+/// The rewards are whole, have the sign of the target, and are not zero; there are no terminal ones.
+fn plain_pass(model: &Model, beta: f64, target: i32) -> Vec<f64> {
+    let levels =
+        if target > 0 { (1..=target).collect::<Vec<_>>() } else { (target..=0).rev().collect() };
+    let mut risks = std::collections::HashMap::<i32, Vec<f64>>::new();
+    for level in levels {
+        let after = |to: Outcome| {
+            let left = level - to.reward as i32;
+            let missed = f64::from(left > 0);
+            let onward = risks.get(&left).map_or(missed, |risks| risks[to.next.index()]);
+            to.probability * ((1.0 - beta) * missed + beta * onward)
+        };
+        let risk = |choice| model.outcomes(choice).map(after).sum();
+        let least = model.states().map(|state| model.choices(state).map(risk).fold(1.0, f64::min));
+        risks.insert(level, least.collect());
+    }
+    risks.remove(&target).unwrap()
+}
+
+#[test]
+fn the_dense_kernel_agrees_with_a_plain_pass() {
+    // Rows of their own let choices be skipped, and these targets take several laps of the tracks.
+    for (states, least, most, target) in [(4500, 1, 20, 70), (700, 2, 50, 200), (40, 9, 300, 1500)]
+    {
+        let (mut rng, mut builder) = (ChaCha8Rng::seed_from_u64(9), ModelBuilder::new());
+        for (state, action) in
+            (0..states).flat_map(|state| ["a", "b", "c"].map(|action| (state, action)))
+        {
+            let reward = f64::from(rng.random_range(least..=most));
+            for probability in [0.2, 0.3, 0.5] {
+                let next = rng.random_range(0..states).to_string();
+                builder.add(&state.to_string(), action, &next, probability, reward);
+            }
+        }
+        let (gains, horizon) = (builder.build().unwrap(), Horizon::geometric(0.9).unwrap());
+        let starts: Vec<_> = gains.states().collect();
+        for (model, target) in
+            [(gains.map_rewards(|gain| -gain).unwrap(), -target), (gains, target)]
+        {
+            let found = optimize(
+                &model,
+                &horizon,
+                Loss::Miss,
+                &starts,
+                &[target.into()],
+                &Options::default(),
+            );
+            for (entry, risk) in found.unwrap().entries.iter().zip(plain_pass(&model, 0.9, target))
+            {
+                assert!(entry.value.holds(risk, 1e-13), "{states} states, {entry:?} for {risk}");
+            }
+        }
     }
 }

@@ -107,7 +107,9 @@ impl Kernel for Compare<'_> {
                             loss[lane] <= best[lane] + RELATIVE * best[lane].abs() + self.absolute;
                     }
                     if self.rival.is_none() {
-                        (0..BLOCK).for_each(|lane| best[lane] = least(loss[lane], best[lane]));
+                        for lane in 0..BLOCK {
+                            best[lane] = least(loss[lane], best[lane]);
+                        }
                     }
                     if near {
                         self.losses.push((sum.choice, loss));

@@ -154,17 +154,11 @@ impl<'a> Layout<'a> {
     fn cost(&self, plan: bool) -> (f64, f64) {
         let (model, shifts, levels) = (self.task.model, &self.shifts[0], self.levels());
         let (states, transitions) = (model.state_count() as f64, model.transition_count() as f64);
-        let (mut distinct, mut shared_lines, mut spread) = (0, 0.0, 0);
-        for (pattern, uses) in
-            shifts.uses(self.task).into_iter().enumerate().filter(|&(_, uses)| uses > 0)
-        {
-            let terms = shifts.offsets(pattern as u32);
-            distinct += terms.len() + uses as usize;
-            shared_lines += f64::from(Field::is_shared(terms.len(), uses));
-            if pattern >= model.row_count() {
-                spread = terms.map(|term| term.shift.abs()).fold(spread, i64::max);
-            }
-        }
+        let distinct = shifts.distinct_terms + shifts.uses.iter().sum::<u32>() as usize;
+        let is_shared = |&(&uses, pattern): &(&u32, u32)| {
+            uses > 1 && Field::is_shared(shifts.offsets(pattern).len(), uses)
+        };
+        let shared_lines = shifts.uses.iter().zip(0..).filter(is_shared).count() as f64;
         // Each level of each state has some cost of its own, whatever its outcomes.
         let (distinct, plain) = (distinct as f64 + 8.0 * states, transitions + 8.0 * states);
         let padded = Field::padded(&self.window, shifts.range);
@@ -191,18 +185,13 @@ impl<'a> Layout<'a> {
         match &self.route {
             Route::Pass(_) => {
                 let reach = |shift: i64| (shift as f64).min(levels);
-                let free =
-                    model.states().flat_map(|state| self.task.choices(state)).filter(|&choice| {
-                        shifts.base(choice) == 0
-                            && shifts.pattern(choice) as usize >= model.row_count()
-                    });
-                let ring = reach(shifts.range.1.max(-shifts.range.0)) + 24.0;
-                let rings = 8.0
-                    * ((states + free.count() as f64) * ring
-                        + states * (16.0 + 6.0 * reach(spread)));
+                let track = reach(shifts.range.1.max(-shifts.range.0) / 2 * 3) + 24.0;
+                let tracks = 8.0
+                    * ((states + shifts.free.1 as f64) * track
+                        + states * (17.0 + 6.0 * reach(shifts.spread())));
                 let kept_states = self.kept.1.as_ref().map_or(states, |kept| kept.len() as f64);
                 let kept = 8.0 * kept_states * (self.kept.0.end - self.kept.0.start) as f64;
-                let working = sides * (rings + 12.0 * distinct.min(transitions));
+                let working = sides * (tracks + 12.0 * distinct.min(transitions));
                 let bytes = if plan { working.max(field) + held } else { working } + sides * kept;
                 (sides * levels * (distinct + 64.0), bytes)
             }

@@ -1,18 +1,14 @@
-//! A run of consecutive states with their rings and entries: one task of the dense kernel.
+//! A run of consecutive states with their tracks and entries: one task of the dense kernel.
 //!
-//! Each slot has a ring that holds the least value pushed so far for each coming level, so memory
-//! depends on the greatest delay and not on the target. Chunks have a fixed size, so the result does
-//! not depend on the number of threads.
+//! The size of the chunks depends on the model alone, and so the result does not depend on the threads.
 
 use std::ops::Range;
 
 use super::Pass;
 use super::batch::Batch;
 use super::program::{Entry, Program};
-use super::source::{Source, width_for};
+use super::source::Source;
 use crate::simd::least;
-
-pub(super) const CHUNK_STATES: usize = 512;
 
 /// The slots of a chunk: those of its states, and those of their free choices.
 #[derive(Clone)]
@@ -24,19 +20,15 @@ pub(super) struct Slots {
 impl Slots {
     /// Those of every chunk.
     pub(super) fn all(program: &Program) -> Vec<Self> {
-        let mut next = program.state_count;
+        // Small chunks share out better, and in large ones memory can be fetched further ahead.
+        let (size, mut next) = ((program.state_count / 64).clamp(256, 1024), program.state_count);
         let chunk = |first: usize| {
-            let states = first..(first + CHUNK_STATES).min(program.state_count);
-            let free =
-                |state: usize| program.free.partition_point(|free| free.state.index() < state);
-            let count = program.free[free(states.start)..free(states.end)]
-                .iter()
-                .filter_map(|free| free.slot)
-                .count();
+            let states = first..(first + size).min(program.state_count);
+            let count = program.free_of(states.clone()).iter().filter_map(|free| free.slot).count();
             next += count;
             Self { states, extra: next - count..next }
         };
-        (0..program.state_count).step_by(CHUNK_STATES).map(chunk).collect()
+        (0..program.state_count).step_by(size).map(chunk).collect()
     }
 
     pub(super) fn len(&self) -> usize {
@@ -54,9 +46,13 @@ impl Slots {
 
 pub(super) struct Chunk<'a> {
     pub(super) slots: Slots,
-    pub(super) rings: &'a mut [f64],
+    pub(super) tracks: &'a mut [f64],
+    /// Each run of its states that have one kind of ending, counted from its first state.
+    pub(super) kinds: Vec<(usize, Range<usize>)>,
     /// One for each source.
     pub(super) batches: Vec<Batch>,
+    /// Room for a list of groups.
+    pub(super) due: Vec<u32>,
 }
 
 impl<'a> Chunk<'a> {
@@ -67,47 +63,52 @@ impl<'a> Chunk<'a> {
         sources: &[Source],
         before: &[f64],
         slots: Slots,
-        rings: &'a mut [f64],
+        tracks: &'a mut [f64],
     ) -> Self {
-        let ring_stride = rings.len() / slots.len();
-        let ring = |slot: u32| slots.position(slot as usize) * ring_stride;
-        let from =
-            |slot: usize| program.entries.partition_point(|entry| (entry.slot as usize) < slot);
-        let entries = [&slots.states, &slots.extra]
-            .map(|slots| &program.entries[from(slots.start)..from(slots.end)]);
-        rings.fill(f64::INFINITY);
-        for of_slot in entries.iter().flat_map(|entries| entries.chunk_by(|a, b| a.slot == b.slot))
-        {
+        let track_stride = tracks.len() / slots.len();
+        let track = |slot: u32| slots.position(slot as usize) * track_stride;
+        let entries = program.entries(pass.problem, slots.states.clone());
+        tracks.fill(f64::INFINITY);
+        let mut greatest = vec![0; slots.len()];
+        for of_slot in entries.chunk_by(|a, b| a.slot == b.slot) {
+            let position = slots.position(of_slot[0].slot as usize);
             prime(
                 pass,
                 program,
                 of_slot,
                 before,
-                &mut rings[ring(of_slot[0].slot)..][..ring_stride],
+                &mut tracks[position * track_stride..][..track_stride],
             );
+            greatest[position] = of_slot.iter().map(|entry| entry.delay).fold(0, i64::max);
         }
+        let rises = pass.course.sign > 0 && pass.problem.monotone();
+        let follows =
+            |entry: &Entry| rises && entry.delay < greatest[slots.position(entry.slot as usize)];
         let batch = |source: &Source| {
-            let belongs = |entry: &Entry| {
-                entry.delay < pass.length as i64 && width_for(program, entry.delay) == source.width
-            };
-            Batch::new(
-                pass,
-                program,
-                entries.into_iter().flatten().copied().filter(belongs).collect(),
-                source,
-                ring,
-            )
+            let own = entries.iter().filter(|entry| source.delays.contains(&entry.delay));
+            Batch::new(pass, program, own.copied().collect(), source, track, follows)
         };
-        Self { batches: sources.iter().map(batch).collect(), slots, rings }
+        let mut end = 0;
+        let kinds = pass.endings.kind_of[slots.states.clone()].chunk_by(u32::eq).map(|run| {
+            end += run.len();
+            (run[0] as usize, end - run.len()..end)
+        });
+        Self {
+            kinds: kinds.collect(),
+            batches: sources.iter().map(batch).collect(),
+            slots,
+            tracks,
+            due: Vec::new(),
+        }
     }
 }
 
-/// Fills the start of one slot's ring with what its entries read before the window.
-fn prime(pass: &Pass, program: &Program, entries: &[Entry], before: &[f64], ring: &mut [f64]) {
+/// Fills the start of one slot's track with what its entries read before the window.
+fn prime(pass: &Pass, program: &Program, entries: &[Entry], before: &[f64], track: &mut [f64]) {
     let Pass { problem, course, .. } = pass;
     let (slope, mut mass, mut longest) = (pass.slope_before(), 1.0, 0);
     for entry in entries {
-        let reads = program.terms(problem, entry);
+        let reads = program.terms(problem, entry.choice);
         let first = reads.clone().map(|term| {
             term.probability * (before[term.next.index()] + slope * (term.shift - 1) as f64)
         });
@@ -120,20 +121,20 @@ fn prime(pass: &Pass, program: &Program, entries: &[Entry], before: &[f64], ring
                 .within(course.levels(0..delay))
                 .map(|levels| course.indices(levels))
             {
-                ring[span.start as usize..span.end as usize]
+                track[span.start as usize..span.end as usize]
                     .iter_mut()
                     .for_each(|kept| *kept = least(value, *kept));
             }
         } else {
             longest = longest.max(delay as usize);
-            ring[delay as usize - 1] = least(value, ring[delay as usize - 1]);
+            track[delay as usize - 1] = least(value, track[delay as usize - 1]);
         }
         if entry.slot as usize >= program.state_count {
             mass = reads.map(|term| term.probability).sum();
         }
     }
     let mut best = f64::INFINITY;
-    for (index, kept) in ring[..longest].iter_mut().enumerate().rev() {
+    for (index, kept) in track[..longest].iter_mut().enumerate().rev() {
         best = least(best, *kept);
         *kept = best - slope * mass * index as f64;
     }

@@ -41,17 +41,13 @@ pub(super) fn run(pass: &Pass, table: &mut Table) -> Option<Reached> {
     let Pass { problem, course, length, .. } = *pass;
     let (model, control) = (problem.task.model, problem.task.control);
     let longest = problem.shifts.range.1.max(-problem.shifts.range.0).min(length as i64);
-    let choices = model.states().flat_map(|state| problem.choices(state));
-    let sparse = || {
-        problem.task.horizon.must_arrive()
-            || 4 * choices.filter(|&choice| is_free(problem, choice)).count()
-                >= model.choice_count()
-    };
+    let sparse =
+        problem.task.horizon.must_arrive() || 4 * problem.shifts.free.0 >= model.choice_count();
     if !problem.monotone()
         || problem.objective.linear
         || longest > LONGEST_DELAY
         || length > u32::MAX as usize
-        || !sparse()
+        || !sparse
     {
         return None;
     }

@@ -38,11 +38,8 @@ impl Free {
         let (mut states, mut moves, mut terms) = (Vec::new(), Vec::new(), Vec::new());
         let mut is_read = vec![false; program.state_count];
         for &state in &order.states[order.first_free..] {
-            let (first, own) = (
-                moves.len(),
-                &program.free[program.free.partition_point(|free| free.state < state)..],
-            );
-            for free in own.iter().take_while(|free| free.state == state) {
+            let first = moves.len();
+            for free in program.free_of(state.index()..state.index() + 1) {
                 let begin = terms.len();
                 let instant = problem.shifts.terms(free.choice).filter(|term| term.shift == 0);
                 terms.extend(instant.map(|term| (term.next, term.probability)));

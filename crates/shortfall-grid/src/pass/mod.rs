@@ -19,6 +19,9 @@ mod order;
 mod program;
 mod push;
 mod source;
+mod step;
+mod tracks;
+mod transfer;
 
 use shortfall_core::{Limit, StateId};
 

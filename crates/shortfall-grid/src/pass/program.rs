@@ -3,9 +3,13 @@
 //! A slot collects the least of its entries. Each state has one, for its choices whose outcomes all
 //! have a delay. A choice with outcomes of both kinds has its own, for the sum over the delayed ones.
 
+use std::ops::Range;
+
 use shortfall_core::{ChoiceId, StateId};
 
+use super::Pass;
 use super::order::is_free;
+use super::source::WIDEST;
 use crate::problem::{Problem, Term};
 
 /// The delayed outcomes of one choice.
@@ -29,50 +33,85 @@ pub(super) struct FreeChoice {
 pub(super) struct Program {
     sign: i64,
     pub(super) state_count: usize,
-    /// By slot.
-    pub(super) entries: Vec<Entry>,
     /// By state.
     pub(super) free: Vec<FreeChoice>,
     pub(super) slot_count: usize,
+    /// The greatest delay of an entry, up to the length of the pass.
+    pub(super) longest: usize,
+    /// By delay, with the last place for all greater ones: how much further than that the outcomes of an
+    /// entry reach back, up to the length of the pass. None where no entry has the delay.
+    pub(super) reach: [Option<usize>; WIDEST + 1],
 }
 
 impl Program {
-    pub(super) fn new(problem: &Problem, sign: i64) -> Self {
-        let model = problem.task.model;
-        let (mut entries, mut partial, mut free) =
-            (Vec::with_capacity(model.choice_count()), Vec::new(), Vec::new());
-        for state in model.states() {
+    pub(super) fn new(pass: &Pass) -> Self {
+        let (problem, length) = (pass.problem, pass.length as i64);
+        let (sign, state_count) = (pass.course.sign, problem.task.model.state_count());
+        let (free, reach) = (Vec::new(), [None; WIDEST + 1]);
+        let mut program =
+            Self { sign, state_count, free, slot_count: state_count, longest: 0, reach };
+        for state in problem.task.model.states() {
             for choice in problem.choices(state) {
-                if !is_free(problem, choice) {
-                    let delay = sign * problem.shifts.base(choice);
-                    entries.push(Entry { slot: state.index() as u32, choice, delay });
-                    continue;
+                let delays = program.delays(problem, choice);
+                if is_free(problem, choice) {
+                    let slot = delays.map(|_| program.slot_count as u32);
+                    program.free.push(FreeChoice { state, choice, slot });
+                    program.slot_count += usize::from(slot.is_some());
                 }
-                let slot = (model.state_count() + partial.len()) as u32;
-                let delay = problem
-                    .shifts
-                    .terms(choice)
-                    .map(|term| sign * term.shift)
-                    .filter(|&delay| delay > 0)
-                    .min();
-                partial.extend(delay.map(|delay| Entry { slot, choice, delay }));
-                free.push(FreeChoice { state, choice, slot: delay.map(|_| slot) });
+                let Some((least, most)) = delays else { continue };
+                program.longest = program.longest.max(least.min(length) as usize);
+                if least < length {
+                    let reach = &mut program.reach[least.min(WIDEST as i64) as usize];
+                    *reach = (*reach).max(Some((most - least).min(length) as usize));
+                }
             }
         }
-        let slot_count = model.state_count() + partial.len();
-        entries.append(&mut partial);
-        Self { sign, state_count: model.state_count(), entries, free, slot_count }
+        program
     }
 
-    /// The outcomes of `entry`, with their delays as shifts.
+    /// The least and the greatest delay of the outcomes of `choice` that have one.
+    #[inline]
+    fn delays(&self, problem: &Problem, choice: ChoiceId) -> Option<(i64, i64)> {
+        if problem.shifts.even_row(choice).is_some() {
+            let delay = self.sign * problem.shifts.base(choice);
+            return (delay != 0).then_some((delay, delay));
+        }
+        let delays = self.terms(problem, choice).map(|term| (term.shift, term.shift));
+        delays.reduce(|(least, most), (delay, _)| (least.min(delay), most.max(delay)))
+    }
+
+    /// The free choices of `states`.
+    pub(super) fn free_of(&self, states: Range<usize>) -> &[FreeChoice] {
+        let from = |state: usize| self.free.partition_point(|free| free.state.index() < state);
+        &self.free[from(states.start)..from(states.end)]
+    }
+
+    /// The entries of `states` and of their free choices, by slot.
+    pub(super) fn entries(&self, problem: &Problem, states: Range<usize>) -> Vec<Entry> {
+        let mut entries = Vec::new();
+        for state in states.clone() {
+            for choice in problem.choices(StateId::new(state)) {
+                let delay = self.sign * problem.shifts.base(choice);
+                entries.extend((delay != 0).then_some(Entry { slot: state as u32, choice, delay }));
+            }
+        }
+        entries.extend(self.free_of(states).iter().filter_map(
+            |&FreeChoice { choice, slot, .. }| {
+                Some(Entry { slot: slot?, choice, delay: self.delays(problem, choice)?.0 })
+            },
+        ));
+        entries
+    }
+
+    /// The delayed outcomes of `choice`, with their delays as shifts.
     #[inline]
     pub(super) fn terms(
         &self,
         problem: &Problem<'_>,
-        entry: &Entry,
+        choice: ChoiceId,
     ) -> impl Iterator<Item = Term> + Clone {
         let sign = self.sign;
-        let delayed = problem.shifts.terms(entry.choice).filter(|term| term.shift != 0);
+        let delayed = problem.shifts.terms(choice).filter(|term| term.shift != 0);
         delayed.map(move |term| Term { shift: sign * term.shift, ..term })
     }
 

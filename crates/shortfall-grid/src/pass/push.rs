@@ -4,15 +4,16 @@
 //! levels are final, it is evaluated for w later levels at once, and its slot keeps the least.
 //!
 //! With gains, G of every state rises from level to level, by at least some known amount. An old sum
-//! plus that rise bounds the new one from below, and where the slot already holds less, the entry is skipped.
+//! plus that rise bounds the new one from below, and where the slot already holds less, the entry is
+//! skipped. The greatest gain of each slot goes first, so that the others have something to lose against.
 
 use std::ops::Range;
 
-use super::batch::{Batch, User};
+use super::batch::Batch;
 use crate::simd::{Kernel, prefetch, weighted_sum};
 
 /// How many groups ahead the values are fetched, from a source too large for the nearest caches.
-const AHEAD: usize = 3;
+const AHEAD: usize = 4;
 const SMALL_SOURCE: usize = 1 << 15;
 
 /// Pushes the block of `WIDTH` levels that begins at `index`.
@@ -20,15 +21,18 @@ pub(super) struct Push<'a, const WIDTH: usize> {
     pub(super) batch: &'a mut Batch,
     /// G of every state, placed for this block.
     pub(super) source: &'a [f64],
-    /// For each level of the block, the least that any sum has risen since the start; none if sums can fall.
-    pub(super) rise: Option<&'a [f64]>,
-    pub(super) rings: &'a mut [f64],
-    pub(super) ring_length: usize,
+    /// For each level of the block, the least that any sum has risen since the start.
+    pub(super) rise: &'a [f64],
+    /// From the position of the level after the block on.
+    pub(super) tracks: &'a mut [f64],
     pub(super) index: usize,
     /// The number of levels from `index` to the end of the pass.
     pub(super) left: usize,
+    /// Room for a list of groups.
+    pub(super) due: &'a mut Vec<u32>,
 }
 
+#[inline(always)]
 fn widen(range: &Range<u32>) -> Range<usize> {
     range.start as usize..range.end as usize
 }
@@ -38,84 +42,115 @@ impl<const WIDTH: usize> Kernel for Push<'_, WIDTH> {
 
     #[inline(always)]
     fn run(mut self) {
-        let position = self.index % self.ring_length;
         if !self.batch.allowed.is_empty() {
-            return self.push_allowed(position);
+            return self.push_allowed();
         }
-        let due = match self.rise {
-            Some(rise) => self.select(position, rise),
-            None => self.batch.groups.len(),
-        };
-        let risen = self.rise.map_or(0.0, |rise| rise[WIDTH - 1]);
-        let Batch { groups, places, weights, users, due: order, .. } = self.batch;
-        let order = &order[..due];
-        for (turn, &group) in order.iter().enumerate() {
-            if self.source.len() > SMALL_SOURCE
-                && let Some(&later) = order.get(turn + 3 * AHEAD)
-            {
-                let (later, soon) = (
-                    widen(&groups[later as usize].terms),
-                    widen(&groups[order[turn + AHEAD] as usize].terms),
-                );
-                for term in [later.start, later.end - 1] {
-                    prefetch(places, term);
-                    prefetch(weights, term);
-                }
-                places[soon].iter().for_each(|&place| prefetch(self.source, place as usize));
-            }
-            let group = &mut groups[group as usize];
-            let sum = weighted_sum::<WIDTH>(
-                0.0,
-                &places[widen(&group.terms)],
-                &weights[widen(&group.terms)],
-                self.source,
-            );
-            group.floor = sum[WIDTH - 1] - risen;
-            for user in users[widen(&group.users)]
-                .iter()
-                .take_while(|user| (user.delay as usize) < self.left)
-            {
-                let kept = &mut self.rings[user.landing(position, self.ring_length)..][..WIDTH];
-                let (mut lowered, cost) = (sum, user.cost);
-                // Unlike a comparison, `min` is not compiled to a masked store, which some processors do slowly.
-                (0..WIDTH).for_each(|lane| lowered[lane] = kept[lane].min(sum[lane] + cost));
-                kept.copy_from_slice(&lowered);
-            }
-        }
-    }
-}
-
-impl User {
-    /// Where in the rings the block at `position` lands.
-    #[inline(always)]
-    fn landing(&self, position: usize, ring_length: usize) -> usize {
-        let landing = position + self.delay as usize;
-        self.ring as usize + if landing >= ring_length { landing - ring_length } else { landing }
+        let leading = self.batch.groups.len() - self.batch.followers.len();
+        self.push_all(leading, |_, turn| turn);
+        let count = self.select();
+        self.push_all(count, |push, turn| leading + push.due[turn] as usize);
     }
 }
 
 impl<const WIDTH: usize> Push<'_, WIDTH> {
-    /// Lists the groups that could lower a slot, and returns their number.
+    /// Pushes `count` groups, which `group` gives by their turn. What a group reads is found in three
+    /// steps, each of which may have to wait for memory, so each is taken some turns ahead of the next.
     #[inline(always)]
-    fn select(&mut self, position: usize, rise: &[f64]) -> usize {
-        let (Batch { groups, users, due, .. }, rise) = (&mut *self.batch, &rise[..WIDTH]);
+    fn push_all(&mut self, count: usize, group: impl Fn(&Self, usize) -> usize) {
+        if self.source.len() <= SMALL_SOURCE {
+            for turn in 0..count {
+                self.push(group(self, turn));
+            }
+            return;
+        }
+        for turn in 0..count + 3 * AHEAD {
+            let Batch { groups, places, weights, users, .. } = &*self.batch;
+            let at = |steps: usize| {
+                turn.checked_sub(steps * AHEAD)
+                    .filter(|&turn| turn < count)
+                    .map(|turn| group(self, turn))
+            };
+            if let Some(group) = at(0) {
+                prefetch(groups, group);
+            }
+            if let Some(group) = at(1) {
+                let terms = widen(&groups[group].terms);
+                for term in [terms.start, terms.end - 1] {
+                    prefetch(places, term);
+                    prefetch(weights, term);
+                }
+                prefetch(users, groups[group].users.start as usize);
+            }
+            if let Some(group) = at(2) {
+                for &place in &places[widen(&groups[group].terms)] {
+                    prefetch(self.source, place as usize);
+                }
+                self.fetch_block(users[groups[group].users.start as usize].landing);
+            }
+            if let Some(group) = at(3) {
+                self.push(group);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn fetch_block(&self, landing: u32) {
+        prefetch(self.tracks, landing as usize);
+        prefetch(self.tracks, landing as usize + WIDTH - 1);
+    }
+
+    /// Lowers the slots of the users of `group`.
+    #[inline(always)]
+    fn push(&mut self, group: usize) {
+        let Batch { groups, places, weights, users, followers, .. } = &mut *self.batch;
+        let terms = widen(&groups[group].terms);
+        let sum = weighted_sum::<WIDTH>(0.0, &places[terms.clone()], &weights[terms], self.source);
+        for user in &users[widen(&groups[group].users)] {
+            if user.delay as usize >= self.left {
+                break;
+            }
+            let (kept, mut lowered) = (&mut self.tracks[user.landing as usize..][..WIDTH], sum);
+            for lane in 0..WIDTH {
+                // Unlike a comparison, `min` is not compiled to a masked store, which some processors do slowly.
+                lowered[lane] = kept[lane].min(sum[lane] + user.cost);
+            }
+            kept.copy_from_slice(&lowered);
+        }
+        if let Some(follower) = (group + followers.len()).checked_sub(groups.len()) {
+            let cost = users[groups[group].users.start as usize].cost;
+            followers[follower].floor = sum[WIDTH - 1] + cost - self.rise[WIDTH - 1];
+        }
+    }
+
+    /// Lists the followers that could lower their slots, and returns their number.
+    #[inline(always)]
+    fn select(&mut self) -> usize {
+        let (followers, rise) = (&self.batch.followers, &self.rise[..WIDTH]);
+        self.due.resize(self.due.len().max(followers.len()), 0);
+        let due = &mut self.due[..followers.len()];
+        for (follower, needed) in followers.iter().zip(&mut *due) {
+            let mut lowers = false;
+            if (follower.delay as usize) < self.left {
+                let kept = &self.tracks[follower.landing as usize..][..WIDTH];
+                for lane in 0..WIDTH {
+                    lowers |= follower.floor + rise[lane] < kept[lane];
+                }
+            }
+            *needed = u32::from(lowers);
+        }
+        // A loop of its own, so that no read of a track has to wait for the one before.
         let mut count = 0;
-        for (index, group) in groups.iter().enumerate() {
-            let user = &users[group.users.start as usize];
-            let kept = &self.rings[user.landing(position, self.ring_length)..][..WIDTH];
-            let floor = group.floor + user.cost;
-            // Testing every user of a shared sum would cost as much as pushing it.
-            let mut needed = group.users.len() > 1;
-            (0..WIDTH).for_each(|lane| needed |= floor + rise[lane] < kept[lane]);
-            due[count] = index as u32;
-            count += usize::from(needed);
+        for follower in 0..due.len() {
+            let needed = due[follower] as usize;
+            due[count] = follower as u32;
+            count += needed;
         }
         count
     }
 
     /// Pushes under a mask, and skips each sum of which no user is allowed.
     #[inline(always)]
-    fn push_allowed(self, position: usize) {
+    fn push_allowed(self) {
         let Batch { groups, places, weights, users, allowed, .. } = &*self.batch;
         for group in groups {
             let (terms, mut sum) = (widen(&group.terms), None);
@@ -133,7 +168,7 @@ impl<const WIDTH: usize> Push<'_, WIDTH> {
                             self.source,
                         )),
                     };
-                    let kept = &mut self.rings[user.landing(position, self.ring_length)..][..WIDTH];
+                    let kept = &mut self.tracks[user.landing as usize..][..WIDTH];
                     for lane in (span.start - first) as usize..(span.end - first) as usize {
                         kept[lane] = kept[lane].min(sum[lane] + user.cost);
                     }

@@ -3,13 +3,13 @@
 //! This is all that the inner loop of the dense kernel reads at random, so it holds no more than
 //! that loop needs: for each state the block, and as many earlier levels as an outcome reaches back.
 
+use super::Pass;
 use super::program::Program;
-use super::{Pass, arrive};
 use crate::buffer::Buffer;
-use crate::simd::least;
+use crate::problem::Span;
 
 pub(super) const WIDEST: usize = 32;
-const WIDTHS: [usize; 5] = [1, 2, 4, 8, WIDEST];
+pub(super) const WIDTHS: [usize; 5] = [1, 2, 4, 8, WIDEST];
 /// Above this many states, a source of the greatest width would only crowd the cache.
 const FEW_STATES: usize = 4096;
 
@@ -29,65 +29,65 @@ pub(super) use with_width;
 
 pub(super) struct Source {
     pub(super) width: usize,
+    /// The delays of the entries that read it.
+    pub(super) delays: Span,
     pub(super) history: usize,
     /// The length of each state's line.
     pub(super) stride: usize,
     /// How far the block lies past the history. When a line is full, its history moves to the front.
     pub(super) cursor: usize,
     pub(super) values: Buffer,
-}
-
-/// The widest block that an entry with `delay` allows.
-#[inline]
-pub(super) fn width_for(program: &Program, delay: i64) -> usize {
-    let widths = &WIDTHS[..WIDTHS.len() - usize::from(program.state_count > FEW_STATES)];
-    widths.iter().copied().rfind(|&width| width as i64 <= delay).unwrap_or(1)
+    /// For each level of the block, the least that any sum has risen since the start.
+    pub(super) rise: [f64; WIDEST],
 }
 
 impl Source {
     /// The sources that `program` needs, narrowest first, holding the levels before the window.
+    /// `before` is G at the last of those; empty if that is zero everywhere.
     pub(super) fn all(pass: &Pass, program: &Program, before: &[f64]) -> Vec<Self> {
-        let (problem, length) = (pass.problem, pass.length as i64);
-        let mut histories = [None; WIDEST + 1];
+        let length = pass.length as i64;
+        let widths = &WIDTHS[..WIDTHS.len() - usize::from(program.state_count > FEW_STATES)];
+        let mut reach = program.reach;
         if !program.free.is_empty() {
-            histories[1] = Some(0);
+            reach[1].get_or_insert(0);
         }
-        for entry in program.entries.iter().filter(|entry| entry.delay < length) {
-            let even =
-                (problem.shifts.pattern(entry.choice) as usize) < problem.task.model.row_count();
-            let back = if even {
-                None
-            } else {
-                program.terms(problem, entry).map(|term| term.shift - entry.delay).max()
-            };
-            let history = &mut histories[width_for(program, entry.delay)];
-            *history = (*history).max(Some(back.unwrap_or(0).min(length) as usize));
+        if reach.iter().all(Option::is_none) {
+            reach[WIDEST] = Some(0);
         }
-        if histories.iter().all(Option::is_none) {
-            histories[width_for(program, i64::MAX)] = Some(0);
-        }
-        WIDTHS
-            .into_iter()
-            .filter_map(|width| Some(Self::new(pass, width, histories[width]?, before)))
-            .collect()
+        let source = |(class, &width): (usize, &usize)| {
+            let wider = widths.get(class + 1).copied();
+            let history = reach[width..wider.unwrap_or(WIDEST + 1)].iter().flatten().max()?;
+            let delays = width as i64..wider.map_or(length, |wider| length.min(wider as i64));
+            Some(Self::new(pass, width, delays, *history, before))
+        };
+        widths.iter().enumerate().filter_map(source).collect()
     }
 
-    fn new(pass: &Pass, width: usize, history: usize, before: &[f64]) -> Self {
+    fn new(pass: &Pass, width: usize, delays: Span, history: usize, before: &[f64]) -> Self {
         let stride = history + history.max(1).next_multiple_of(width);
-        let mut values = Buffer::new(before.len() * stride);
+        let mut values = Buffer::new(pass.problem.task.model.state_count() * stride);
         for (line, &last) in values.chunks_mut(stride).zip(before) {
             line[stride - 1] = last;
             for (back, value) in line[..history].iter_mut().rev().enumerate() {
                 *value = last + pass.slope_before() * back as f64;
             }
         }
-        Self { width, history, stride, cursor: 0, values }
+        Self { width, delays, history, stride, cursor: 0, values, rise: [0.0; WIDEST] }
     }
 
     /// Where `state` has its value `back` levels before the block, counted from the cursor.
     #[inline]
     pub(super) fn place(&self, state: usize, back: usize) -> usize {
         state * self.stride + self.history - back
+    }
+
+    /// Takes note of a new block, in which G of every state has `gains` over the level before it.
+    pub(super) fn note_gains(&mut self, gains: &[f64]) {
+        // Outcomes that reach back by different distances rise too, but not in step.
+        if self.history == 0 {
+            let before = self.rise[self.width - 1];
+            self.rise.iter_mut().zip(gains).for_each(|(rise, gain)| *rise = before + gain.max(0.0));
+        }
     }
 
     /// Makes room for the next block.
@@ -100,67 +100,6 @@ impl Source {
                     .for_each(|line| line.copy_within(self.cursor.., 0));
             }
             self.cursor = 0;
-        }
-    }
-}
-
-/// One block's way from the rings to a source.
-pub(super) struct Transfer<'a> {
-    /// For the narrowest source, which turns W into G: the endings by kind and lane.
-    pub(super) endings: Option<&'a [(f64, f64)]>,
-    pub(super) ring_stride: usize,
-    /// Where the block is in each ring.
-    pub(super) position: usize,
-    pub(super) stride: usize,
-    /// Where it goes in each line.
-    pub(super) place: usize,
-    /// Whether no wider source needs the block, so that the rings can take later levels there.
-    pub(super) clear: bool,
-}
-
-impl Transfer<'_> {
-    /// `rings` has those of the states, whose endings are of `kinds`, and then those of other slots.
-    /// The narrowest source returns, for each level, the least by which G of these states exceeds the level before.
-    pub(super) fn run<const WIDTH: usize>(
-        &self,
-        kinds: &[u32],
-        rings: &mut [f64],
-        lines: &mut [f64],
-    ) -> [f64; WIDEST] {
-        let (mut gains, previous) =
-            ([f64::INFINITY; WIDEST], self.place.checked_sub(1).unwrap_or(WIDTH - 1));
-        let mut rings = rings.chunks_exact_mut(self.ring_stride);
-        for ((&kind, line), ring) in
-            kinds.iter().zip(lines.chunks_exact_mut(self.stride)).zip(&mut rings)
-        {
-            let block = &mut ring[self.position..][..WIDTH];
-            if let Some(endings) = self.endings {
-                let (endings, mut before) =
-                    (&endings[kind as usize * WIDTH..][..WIDTH], line[previous]);
-                for lane in 0..WIDTH {
-                    block[lane] = arrive(endings[lane], block[lane]);
-                    (gains[lane], before) = (least(block[lane] - before, gains[lane]), block[lane]);
-                }
-            }
-            line[self.place..][..WIDTH].copy_from_slice(block);
-            if self.clear {
-                self.recycle::<WIDTH>(ring);
-            }
-        }
-        if self.clear {
-            rings.for_each(|ring| self.recycle::<WIDTH>(ring));
-        }
-        gains
-    }
-
-    /// Frees the block for later levels. After the last block of a lap, the spill joins the first.
-    #[inline(always)]
-    fn recycle<const WIDTH: usize>(&self, ring: &mut [f64]) {
-        ring[self.position..][..WIDTH].fill(f64::INFINITY);
-        if self.position + 2 * WIDTH == self.ring_stride {
-            let (ring, spill) = ring.split_at_mut(self.position + WIDTH);
-            (0..WIDTH).for_each(|lane| ring[lane] = ring[lane].min(spill[lane]));
-            spill.fill(f64::INFINITY);
         }
     }
 }

@@ -71,11 +71,13 @@ impl Scale {
         self.base.point(level as f64 * self.factor)
     }
 
+    #[inline]
     pub(crate) fn floor(self, value: f64) -> i64 {
         floor(value / self.step)
     }
 
     /// The cell that holds `value`.
+    #[inline]
     pub(crate) fn ceil(self, value: f64) -> i64 {
         -floor(-value / self.step)
     }
@@ -89,6 +91,7 @@ impl Scale {
     }
 
     /// A reward in levels: rounded up for the lower bound on a loss, and down for the upper.
+    #[inline]
     pub(crate) fn reward(self, reward: f64, side: Side) -> i64 {
         match side {
             Side::Lower => self.ceil(reward),
@@ -98,6 +101,7 @@ impl Scale {
 }
 
 /// Rounds down, but up where only noise is missing.
+#[inline]
 fn floor(units: f64) -> i64 {
     let nudged = (units + (NOISE * units.abs()).min(0.5)).clamp(-FAR as f64, FAR as f64);
     let whole = nudged as i64;

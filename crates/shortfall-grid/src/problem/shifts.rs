@@ -25,6 +25,12 @@ pub(crate) struct Shifts<'a> {
     /// The model's rows are the patterns without offsets; the others are numbered after them.
     pattern: Vec<u32>,
     uneven: Vec<(RowId, Box<[i64]>)>,
+    /// How many choices have each pattern.
+    pub(crate) uses: Vec<u32>,
+    /// The outcomes of all patterns that are used.
+    pub(crate) distinct_terms: usize,
+    /// How many choices have a base of 0, and how many of those have offsets.
+    pub(crate) free: (usize, usize),
     /// The least and the greatest shift, with 0 between them.
     pub(crate) range: (i64, i64),
     /// Whether any reward lies between two levels.
@@ -44,31 +50,36 @@ impl<'a> Shifts<'a> {
             base,
             pattern,
             uneven: Vec::new(),
+            uses: vec![0; model.row_count()],
+            distinct_terms: 0,
+            free: (0, 0),
             range: (0, 0),
             rounded: false,
         };
         let falling = drift.is_some_and(|drift| drift.sign < 0);
         let mut known: HashMap<(RowId, Box<[i64]>), u32> = HashMap::default();
-        let (mut each, mut latest) = (Vec::new(), (0.0, 0));
+        let mut each = Vec::new();
         for state in model.states() {
             for choice in task.choices(state) {
                 let (row, rewards) = (model.row(choice), model.rewards(choice));
-                if rewards == Rewards::Same(latest.0) && shifts.lags.is_empty() {
-                    (shifts.base[choice.index()], shifts.pattern[choice.index()]) =
-                        (latest.1, row.index() as u32);
-                    continue;
-                }
-                shifts.measure(state, choice, side, &mut each);
-                if let Rewards::Same(reward) = rewards {
-                    latest = (reward, each[0]);
-                }
-                let (least, most) = each
-                    .iter()
-                    .fold((each[0], each[0]), |(a, b), &shift| (a.min(shift), b.max(shift)));
+                let (least, most) = match rewards {
+                    Rewards::Same(reward) if shifts.lags.is_empty() => {
+                        let shift = shifts.measure(reward, side);
+                        (shift, shift)
+                    }
+                    _ => {
+                        each.clear();
+                        each.extend(model.outcomes(choice).map(|to| {
+                            shifts.measure(to.reward, side) + shifts.lag(to.next)
+                                - shifts.lag(state)
+                        }));
+                        each.iter()
+                            .fold((each[0], each[0]), |(a, b), &shift| (a.min(shift), b.max(shift)))
+                    }
+                };
                 let base = if falling { most } else { least };
                 shifts.range = (shifts.range.0.min(least), shifts.range.1.max(most));
-                shifts.base[choice.index()] = base;
-                shifts.pattern[choice.index()] = if least == most {
+                let pattern = if least == most {
                     row.index() as u32
                 } else {
                     let fresh = (model.row_count() + known.len()) as u32;
@@ -76,6 +87,7 @@ impl<'a> Shifts<'a> {
                         .entry((row, each.iter().map(|shift| shift - base).collect()))
                         .or_insert(fresh)
                 };
+                shifts.record(choice, base, pattern);
             }
         }
         let mut uneven: Vec<_> = known.into_iter().collect();
@@ -83,22 +95,28 @@ impl<'a> Shifts<'a> {
         Self { uneven: uneven.into_iter().map(|(key, _)| key).collect(), ..shifts }
     }
 
-    /// Fills `each` with the shifts of the outcomes of `choice`, or with the one that they share.
-    fn measure(&mut self, state: StateId, choice: ChoiceId, side: Side, each: &mut Vec<i64>) {
-        let (scale, lags) = (self.scale, &self.lags);
-        let mut level = |reward: f64| {
-            self.rounded =
-                self.rounded || (!scale.exact && scale.floor(reward) != scale.ceil(reward));
-            scale.reward(reward, side)
-        };
-        let lag = |state: StateId| lags.get(state.index()).copied().unwrap_or(0);
-        each.clear();
-        match self.model.rewards(choice) {
-            Rewards::Same(reward) if lags.is_empty() => each.push(level(reward)),
-            _ => each.extend(
-                self.model.outcomes(choice).map(|to| level(to.reward) + lag(to.next) - lag(state)),
-            ),
+    #[inline]
+    fn record(&mut self, choice: ChoiceId, base: i64, pattern: u32) {
+        (self.base[choice.index()], self.pattern[choice.index()]) = (base, pattern);
+        if pattern as usize == self.uses.len() {
+            self.uses.push(0);
         }
+        if self.uses[pattern as usize] == 0 {
+            self.distinct_terms += self.model.successors(self.model.row(choice)).0.len();
+        }
+        self.uses[pattern as usize] += 1;
+        if base == 0 {
+            self.free =
+                (self.free.0 + 1, self.free.1 + usize::from(self.even_row(choice).is_none()));
+        }
+    }
+
+    /// `reward` in levels.
+    #[inline]
+    fn measure(&mut self, reward: f64, side: Side) -> i64 {
+        let scale = self.scale;
+        self.rounded = self.rounded || (!scale.exact && scale.floor(reward) != scale.ceil(reward));
+        scale.reward(reward, side)
     }
 
     /// The true level of `state` is its level here plus this.
@@ -122,8 +140,19 @@ impl<'a> Shifts<'a> {
         self.pattern[choice.index()]
     }
 
-    pub(crate) fn pattern_count(&self) -> usize {
-        self.model.row_count() + self.uneven.len()
+    /// The row of `choice`, if all its outcomes have the same shift.
+    #[inline]
+    pub(crate) fn even_row(&self, choice: ChoiceId) -> Option<RowId> {
+        let pattern = self.pattern(choice) as usize;
+        (pattern < self.model.row_count()).then_some(RowId::new(pattern))
+    }
+
+    /// The greatest size of an offset.
+    pub(crate) fn spread(&self) -> i64 {
+        self.uneven
+            .iter()
+            .flat_map(|(_, offsets)| offsets)
+            .fold(0, |most, offset| offset.abs().max(most))
     }
 
     /// The outcomes of `pattern`, with their offsets as shifts.
@@ -148,14 +177,5 @@ impl<'a> Shifts<'a> {
         let base = self.base(choice);
         self.offsets(self.pattern(choice))
             .map(move |term| Term { shift: term.shift + base, ..term })
-    }
-
-    /// How many choices of `task` have each pattern.
-    pub(crate) fn uses(&self, task: &Task) -> Vec<u32> {
-        let mut uses = vec![0; self.pattern_count()];
-        for choice in task.model.states().flat_map(|state| task.choices(state)) {
-            uses[self.pattern(choice) as usize] += 1;
-        }
-        uses
     }
 }

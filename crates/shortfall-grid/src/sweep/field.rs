@@ -75,7 +75,7 @@ impl Field {
         };
         let (copies, share) =
             (1 + usize::from(problem.straddles), for_jacobi && !problem.straddles);
-        let uses = if share { shifts.uses(task) } else { Vec::new() };
+        let uses = if share { &shifts.uses[..] } else { &[] };
         let (mut line_of, mut shared) = (vec![None; uses.len()], Vec::<Shared>::new());
         let (mut first_sum, mut sums, mut places, mut weights) =
             (vec![0], Vec::new(), Vec::new(), Vec::new());
@@ -315,7 +315,9 @@ impl Field {
                     continue;
                 }
                 let loss = self.evaluate::<WIDTH>(sum, first);
-                (0..WIDTH).for_each(|lane| best[lane] = least(loss[lane], best[lane]));
+                for lane in 0..WIDTH {
+                    best[lane] = least(loss[lane], best[lane]);
+                }
             }
             return best;
         }
@@ -325,10 +327,14 @@ impl Field {
         for sum in self.sums(state) {
             match self.loss::<WIDTH>(problem, sum, first, barred) {
                 Some(loss) if worst => {
-                    (0..WIDTH).for_each(|lane| best[lane] = greatest(loss[lane], best[lane]))
+                    for lane in 0..WIDTH {
+                        best[lane] = greatest(loss[lane], best[lane]);
+                    }
                 }
                 Some(loss) => {
-                    (0..WIDTH).for_each(|lane| best[lane] = least(loss[lane], best[lane]))
+                    for lane in 0..WIDTH {
+                        best[lane] = least(loss[lane], best[lane]);
+                    }
                 }
                 None => {}
             }
@@ -353,7 +359,9 @@ impl Kernel for Combine<'_> {
             let mut sum = [0.0; BLOCK];
             for &(place, weight) in self.terms {
                 let values = &self.source[place + index * BLOCK..][..BLOCK];
-                (0..BLOCK).for_each(|lane| sum[lane] += weight * values[lane]);
+                for lane in 0..BLOCK {
+                    sum[lane] += weight * values[lane];
+                }
             }
             match <&mut [f64; BLOCK]>::try_from(&mut *block) {
                 Ok(whole) => *whole = sum,
