@@ -16,7 +16,7 @@ pub use demand::read_demand;
 pub use error::{Error, ErrorKind};
 pub use model::{InlineModel, Loaded, ReadOptions, parse_model, read_model, write_model};
 pub use number::parse_number;
-pub use output::{csv_text, write_atomically, write_table};
+pub use output::{csv_text, discard_unfinished, write_atomically, write_table};
 pub use policy::{parse_policy, policy_text, read_policy, write_policy};
 pub use terminal::read_terminal;
 pub use text::read_text;

@@ -2,13 +2,30 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
 use crate::table::protected;
 use crate::{Error, ErrorKind};
+
+/// The temporary files that are being filled. They are made and renamed under this lock.
+static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
+    UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// For a program that is about to end: removes the temporary file of every write that this crate has
+/// under way, so that those writes fail. None begins or ends until the returned value is dropped.
+#[must_use]
+pub fn discard_unfinished() -> impl Sized {
+    let unfinished = unfinished();
+    unfinished.iter().for_each(|path| _ = fs::remove_file(path));
+    unfinished
+}
 
 /// Writes `bytes` under a temporary name and then renames it to `path`, so that no reader ever sees
 /// a part. A name that ends in `.gz` is gzipped. A device or a pipe is written in place.
@@ -95,11 +112,16 @@ fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Resul
     // Through a symbolic link, it is the file at its end that is replaced.
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    let mut listed = unfinished();
     let temporary = (tempfile::Builder::new().prefix(".shortfall-"))
         .make_in(folder.unwrap_or(Path::new(".")), |name| File::create_new(name))?;
-    if let Some(existing) = existing {
-        temporary.as_file().set_permissions(existing.permissions())?;
-    }
-    fill(temporary.as_file())?;
-    temporary.persist(&path).map(drop).map_err(|failure| failure.error)
+    listed.push(temporary.path().into());
+    drop(listed);
+    let file = temporary.as_file();
+    let filled = existing
+        .map_or(Ok(()), |existing| file.set_permissions(existing.permissions()))
+        .and_then(|()| fill(file));
+    let mut listed = unfinished();
+    listed.retain(|other| other != temporary.path());
+    filled.and_then(|()| temporary.persist(&path).map(drop).map_err(|failure| failure.error))
 }

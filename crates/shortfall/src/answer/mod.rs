@@ -119,6 +119,9 @@ pub struct Row {
     pub cvar: Option<Bounds>,
     /// What to do first; none where the run is over. Of a mixture, the likelier part's action.
     pub action: Option<String>,
+    /// Whether there is no action because the work stopped before it had one.
+    #[serde(skip)]
+    pub(crate) undecided: bool,
     /// The parts of a policy that starts with a coin toss; empty for any other.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub mixture: Vec<Part>,

@@ -126,6 +126,9 @@ impl Row {
 
     /// The action, or each side of a coin toss where they differ.
     pub(super) fn first_action(&self) -> String {
+        if self.undecided {
+            return "(not known)".into();
+        }
         if self.mixture.iter().all(|part| part.action == self.action) {
             return action(self.action.as_deref());
         }

@@ -1,5 +1,6 @@
 //! The command line: arguments in, text or JSON and an exit status out.
 
+mod attend;
 mod definition;
 mod terminal;
 
@@ -9,16 +10,20 @@ use std::path::{Path, PathBuf};
 
 use clap::{ArgMatches, FromArgMatches};
 use serde::Serialize;
+use shortfall_core::{Control, Limit};
 
+use attend::attend;
 use definition::{Purpose, bind_numbers, command_line};
-use terminal::{attend, print, tell};
+use terminal::{print, tell};
 
 use crate::answer::figures::printable;
-use crate::execute::{warning, with_resources};
-use crate::{Command, Error, ErrorKind, Item, Request, example, execute, experiment};
+use crate::execute::{Draft, execute_with, warning, with_resources};
+use crate::{Answer, Command, Error, ErrorKind, Item, Request, example, experiment};
 
 /// Runs `shortfall` with `arguments`, of which the first is the program's name, and returns its
 /// exit status: 0 answered, 2 bad input, 3 no answer, 1 anything else.
+///
+/// It ends the process itself where the work does not stop soon after Ctrl-C or its time limit.
 pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
     let arguments = bind_numbers(arguments.into_iter().map(Into::into));
     let outcome = match command_line(Purpose::Parsing).try_get_matches_from(arguments) {
@@ -29,10 +34,12 @@ pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
         }
         Err(help) => print(help.to_string().trim_end()),
     };
-    outcome.map_or_else(|error| complain(&error), |()| 0)
+    status(outcome)
 }
 
-fn complain(error: &Error) -> u8 {
+/// The exit status for `outcome`. An error is told.
+fn status(outcome: Result<(), Error>) -> u8 {
+    let Err(error) = outcome else { return 0 };
     let message = error.to_string();
     tell(&format!("error: {}", message.strip_prefix("error: ").unwrap_or(&message)));
     error.exit_status()
@@ -60,9 +67,17 @@ fn ask(command: Command, matches: &ArgMatches, json: bool) -> Result<(), Error> 
     }
     request.command = command;
     request.compare_if_quick = !json;
-    let answer = attend(|control| execute(&request, control))?;
-    show(&answer, json)?;
-    let warning = answer.limit.map(|limit| warning(&request, limit));
+    let draft = Draft::new();
+    let overdue = |limit| {
+        status(draft.conclude(&request, limit).and_then(|answer| present(&request, &answer, json)))
+    };
+    let work = |control: &Control| execute_with(&request, control, Some(&draft));
+    present(&request, &attend(request.time_limit, work, overdue)?, json)
+}
+
+fn present(request: &Request, answer: &Answer, json: bool) -> Result<(), Error> {
+    show(answer, json)?;
+    let warning = answer.limit.map(|limit| warning(request, limit));
     for note in &answer.notes {
         let kind = if Some(note) == warning.as_ref() { "warning" } else { "note" };
         tell(&format!("{kind}: {}", printable(note)));
@@ -80,9 +95,12 @@ fn run(matches: &ArgMatches, json: bool) -> Result<(), Error> {
         time_limit: matches.get_one("time_limit").copied(),
         ..Request::default()
     };
-    let summary = attend(|control| {
+    let work = |control: &Control| {
         with_resources(&resources, control, |control| experiment::run(&configs, out, control))
-    })??;
+    };
+    // Past its time limit an experiment is waited for, since its finished runs would be lost.
+    let overdue = |limit: Limit| status(Err(Error::new(ErrorKind::Failure, limit.to_string())));
+    let summary = attend(None, work, overdue)??;
     show(&summary, json)?;
     summary.notes.iter().for_each(|note| tell(&format!("note: {}", printable(note))));
     Ok(())

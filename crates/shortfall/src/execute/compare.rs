@@ -16,16 +16,24 @@ use crate::{Alternative, Answer, Command, Error, ErrorKind};
 const PATIENCE: Duration = Duration::from_secs(5);
 
 impl Job<'_> {
+    /// Whether a comparison is wanted, if only a quick one.
+    pub(super) fn compares(&self) -> bool {
+        let request = self.request;
+        request.command.takes("compare") && (self.must_compare() || request.compare_if_quick)
+    }
+
+    fn must_compare(&self) -> bool {
+        let request = self.request;
+        request.compare || request.report.is_some() || request.command == Command::Inventory
+    }
+
     /// Adds the comparison to an answer that took `spent`, if one is wanted.
     pub(super) fn compare(&self, spent: Duration, answer: &mut Answer) {
-        let request = self.request;
-        let asked =
-            request.compare || request.report.is_some() || request.command == Command::Inventory;
-        if !request.command.takes("compare") || !(asked || request.compare_if_quick) {
+        if !self.compares() {
             return;
         }
         let mut settings = self.plain_settings();
-        if !asked {
+        if !self.must_compare() {
             settings.control = settings.control.with_time_limit(PATIENCE.max(3 * spent));
         }
         let outcome = finished(self.control.stop())

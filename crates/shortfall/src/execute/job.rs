@@ -7,7 +7,7 @@ use shortfall_grid::{Plan, Resolution};
 use shortfall_target::policy::{Policy, Strategy};
 use shortfall_target::{Question, Settings};
 
-use super::problem::{Problem, horizon_in_words};
+use super::{Draft, Problem};
 use crate::answer::figures::{amount, number, some_of};
 use crate::{Answer, Command, Curve, Error, Orders, Request, Row};
 
@@ -32,11 +32,8 @@ impl<'a> Job<'a> {
     }
 
     /// Fills in `answer`: first what was asked, then what only its outputs need.
-    pub(super) fn run(&self, answer: &mut Answer) -> Result<(), Error> {
+    pub(super) fn run(&self, answer: &mut Answer, draft: Option<&Draft>) -> Result<(), Error> {
         let (request, began) = (self.request, Instant::now());
-        answer.asked.horizon = horizon_in_words(request);
-        answer.asked.penalty = request.penalty;
-        answer.asked.risk = request.risk.or(request.max_risk);
         answer.notes.extend(self.remarks());
         match (request.command, request.risk.or(request.max_risk), request.penalty) {
             (Command::Expect, ..) => self.expect(answer),
@@ -48,6 +45,10 @@ impl<'a> Job<'a> {
             (_, _, Some(penalty)) => self.penalize(penalty, answer),
             _ => self.least_risk(answer),
         }?;
+        if let Some(draft) = draft.filter(|_| self.compares() || request.outputs().next().is_some())
+        {
+            draft.note_answer(answer);
+        }
         self.add_curves(answer)?;
         self.compare(began.elapsed(), answer);
         self.add_orders(answer);

@@ -4,6 +4,7 @@
 //! figure is turned back on the way out, by [`Job`].
 
 mod compare;
+mod draft;
 mod expect;
 mod given;
 mod job;
@@ -17,8 +18,10 @@ use std::time::{Duration, Instant};
 
 use shortfall_core::{Control, Limit};
 
+pub(crate) use draft::Draft;
 use job::Job;
 pub(crate) use problem::Problem;
+use problem::horizon_in_words;
 
 use crate::{Answer, Command, Error, ErrorKind, Request};
 
@@ -27,19 +30,28 @@ use crate::{Answer, Command, Error, ErrorKind, Request};
 /// The request's limits on time and memory are added to `control`, which can also watch the progress
 /// and interrupt it. A limit reached is no error: see [`Answer::converged`].
 pub fn execute(request: &Request, control: &Control) -> Result<Answer, Error> {
+    execute_with(request, control, None)
+}
+
+/// The same, and keeps `draft` up to date.
+pub(crate) fn execute_with(
+    request: &Request,
+    control: &Control,
+    draft: Option<&Draft>,
+) -> Result<Answer, Error> {
     request.validate()?;
     outputs::check(request)?;
     with_resources(request, control, |limited| {
         let mut answer = match request.command {
             Command::Act => given::act(request)?,
-            _ => answer(request, control, limited)?,
+            _ => answer(request, control, limited, draft)?,
         };
         answer.converged = answer.limit.is_none();
         answer.notes.extend(answer.limit.map(|limit| warning(request, limit)));
         if control.stop() == Some(Limit::Interrupt) {
-            outputs::skip(request, &mut answer);
+            outputs::skip(request, &mut answer, Limit::Interrupt);
         } else {
-            outputs::write(request, &mut answer)?;
+            outputs::write(request, &mut answer, draft)?;
         }
         Ok(answer)
     })?
@@ -84,18 +96,40 @@ pub(crate) fn warning(request: &Request, limit: Limit) -> String {
     format!("the bounds hold, but are wider than asked: {why}")
 }
 
+/// An answer without results, from what is known once the `problem` has been read, or before that.
+fn begin(request: &Request, problem: Option<&Problem>) -> Answer {
+    let mut answer = Answer { command: request.command, costs: request.costs, ..Answer::default() };
+    if request.command.takes("time_limit") {
+        answer.asked.horizon = horizon_in_words(request);
+    }
+    answer.asked.penalty = request.penalty;
+    answer.asked.risk = request.risk.or(request.max_risk);
+    if let Some(problem) = problem {
+        answer.costs = problem.costs;
+        answer.asked.model.clone_from(&problem.name);
+        answer.notes.clone_from(&problem.notes);
+    }
+    answer
+}
+
 /// Reading is not `limited`, since there are no bounds to give before it is done.
-fn answer(request: &Request, reading: &Control, limited: &Control) -> Result<Answer, Error> {
+fn answer(
+    request: &Request,
+    reading: &Control,
+    limited: &Control,
+    draft: Option<&Draft>,
+) -> Result<Answer, Error> {
     let began = Instant::now();
     let problem = Problem::read(request, reading)?;
-    let mut answer = Answer::default();
-    (answer.command, answer.costs) = (request.command, problem.costs);
-    answer.asked.model.clone_from(&problem.name);
-    answer.notes.clone_from(&problem.notes);
+    let mut answer = begin(request, Some(&problem));
+    if let Some(draft) = draft {
+        draft.note_problem(&problem);
+        draft.note_answer(&answer);
+    }
     if matches!(request.command, Command::Check | Command::Convert) {
         answer.summary = Some(summary::describe(request, &problem)?);
     } else {
-        Job::new(request, &problem, limited)?.run(&mut answer)?;
+        Job::new(request, &problem, limited)?.run(&mut answer, draft)?;
     }
     answer.seconds.read = (problem.read_at - began).as_secs_f64();
     answer.seconds.solve = problem.read_at.elapsed().as_secs_f64();

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use shortfall_core::{Bounds, Model};
+use shortfall_core::{Bounds, Limit, Model};
 use shortfall_formats::{csv_text, write_atomically, write_model, write_policy};
 
+use super::Draft;
 use crate::answer::figures::number;
 use crate::report;
 use crate::request::Output;
@@ -60,19 +61,29 @@ fn locate(path: &Path) -> Result<PathBuf, String> {
     Ok(path.canonicalize().unwrap_or_else(|_| folder.join(name)))
 }
 
-/// Leaves the outputs of an interrupted run as they were.
-pub(super) fn skip(request: &Request, answer: &mut Answer) {
-    let skipped = request.outputs().map(|(_, path)| path.display());
-    answer
-        .notes
-        .extend(skipped.map(|path| format!("{path} was not written: the run was interrupted")));
+/// Notes each output that `limit` leaves as it was.
+pub(super) fn skip(request: &Request, answer: &mut Answer, limit: Limit) {
+    let paths = request.outputs().map(|(_, path)| path);
+    let skipped = paths.filter(|path| !answer.files.iter().any(|written| written == path));
+    answer.notes.extend(skipped.map(|path| format!("{} was not written: {limit}", path.display())));
 }
 
 /// Writes each output, or notes that the work stopped before it had anything to put there.
-pub(super) fn write(request: &Request, answer: &mut Answer) -> Result<(), Error> {
+pub(super) fn write(
+    request: &Request,
+    answer: &mut Answer,
+    draft: Option<&Draft>,
+) -> Result<(), Error> {
+    if let Some(draft) = draft.filter(|_| request.outputs().next().is_some()) {
+        draft.note_answer(answer);
+    }
     for (output, path) in request.outputs() {
         match write_one(output, path, answer) {
-            Some(outcome) => outcome.map(|()| answer.files.push(path.into()))?,
+            Some(outcome) => {
+                outcome?;
+                draft.inspect(|draft| draft.note_file(path));
+                answer.files.push(path.into());
+            }
             None => answer.notes.push(format!(
                 "{} was not written: the solver stopped before it had that result",
                 path.display()

@@ -44,6 +44,30 @@ fn ctrl_c_gives_the_bounds_so_far_and_writes_nothing() {
     assert_eq!((scratch.files().len(), &*scratch.read("c.csv")), (2, "kept"));
 }
 
+/// Runs `line` on m.csv, a pipe that nothing is written to, so that the work never looks at the clock.
+#[cfg(unix)]
+fn stuck(line: &str) -> Outcome {
+    let scratch = Scratch::new();
+    let made = std::process::Command::new("mkfifo").arg(scratch.path("m.csv")).status();
+    assert!(made.unwrap().success());
+    let outcome = scratch.run(&format!("{line} --time-limit 0.01"));
+    assert_eq!(scratch.files(), ["m.csv"]);
+    outcome
+}
+
+#[cfg(unix)]
+#[test]
+fn a_time_limit_ends_work_that_is_stuck() {
+    let outcome = stuck(&format!("{ENDLESS} --start s --save-policy p.csv"));
+    assert_cut_short(&outcome, "time");
+    assert!(outcome.stderr.contains("p.csv was not written"), "{}", outcome.stderr);
+
+    // Until the model has been read, nothing says where a run starts.
+    let Outcome { status, stdout, stderr } = stuck(ENDLESS);
+    assert_eq!((status, &*stdout), (Some(1), ""));
+    assert_eq!(stderr, "error: the time limit was reached while reading; raise --time-limit\n");
+}
+
 #[test]
 fn a_memory_limit_coarsens_the_grid() {
     // The total stays below the target exactly when the run stops within three steps.

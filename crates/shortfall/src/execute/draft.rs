@@ -1,0 +1,153 @@
+//! What can be said at any moment, should the work not come to an end in time.
+//!
+//! The solvers look at the clock often, but on a very large model one step of theirs can take
+//! seconds. So the work leaves each thing that it knows here, where another thread can take it.
+
+use std::path::Path;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use shortfall_core::{Bounds, Limit, Model, StateId};
+
+use super::problem::Problem;
+use super::{begin, outputs, warning};
+use crate::{Answer, Command, Error, ErrorKind, Request, Row};
+
+/// The answer so far.
+pub(crate) struct Draft {
+    began: Instant,
+    known: Mutex<Known>,
+}
+
+#[derive(Default)]
+struct Known {
+    /// When the model had been read, with the model and its starts.
+    read: Option<(Instant, Model, Vec<StateId>)>,
+    answer: Option<Answer>,
+}
+
+impl Draft {
+    pub(crate) fn new() -> Self {
+        Self { began: Instant::now(), known: Mutex::default() }
+    }
+
+    fn known(&self) -> MutexGuard<'_, Known> {
+        self.known.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn note_problem(&self, problem: &Problem) {
+        self.known().read = Some((problem.read_at, problem.model.clone(), problem.starts.clone()));
+    }
+
+    /// Keeps the part of `answer` that is printed.
+    pub(super) fn note_answer(&self, answer: &Answer) {
+        let Answer { command, costs, limit, .. } = *answer;
+        let printed = Answer {
+            results: answer.results.clone(),
+            orders: answer.orders.clone(),
+            notes: answer.notes.clone(),
+            asked: answer.asked.clone(),
+            ..Answer { command, costs, limit, ..Answer::default() }
+        };
+        self.known().answer = Some(printed);
+    }
+
+    pub(super) fn note_file(&self, written: &Path) {
+        self.known().answer.iter_mut().for_each(|answer| answer.files.push(written.into()));
+    }
+
+    /// The answer to `request` of a run that `limit` ends now.
+    pub(crate) fn conclude(&self, request: &Request, limit: Limit) -> Result<Answer, Error> {
+        let Known { read, answer } = std::mem::take(&mut *self.known());
+        let mut answer = answer.unwrap_or_else(|| begin(request, None));
+        if answer.results.is_empty() {
+            let starts = match &read {
+                Some((_, model, starts)) => starts.iter().map(|&s| model.state_name(s)).collect(),
+                None => request.start.iter().map(String::as_str).collect(),
+            };
+            (answer.results, answer.limit) = (open_rows(request, starts), Some(limit));
+        } else {
+            answer.notes.push(format!("the work after the answer was cut short: {limit}"));
+        }
+        let stage = if read.is_some() { "before there was a result" } else { "while reading" };
+        if answer.results.is_empty() {
+            let mend = if limit == Limit::Time { "; raise --time-limit" } else { "" };
+            return Err(Error::new(ErrorKind::Failure, format!("{limit} {stage}{mend}")));
+        }
+        answer.notes.extend(read.is_none().then(|| format!("{limit} {stage}")));
+        answer.converged = answer.limit.is_none();
+        let warning = answer.limit.map(|limit| warning(request, limit));
+        answer.notes.extend(warning.filter(|warning| !answer.notes.contains(warning)));
+        outputs::skip(request, &mut answer, limit);
+        let read_at = read.map_or_else(Instant::now, |(read_at, ..)| read_at);
+        answer.seconds.read = (read_at - self.began).as_secs_f64();
+        answer.seconds.solve = read_at.elapsed().as_secs_f64();
+        Ok(answer)
+    }
+}
+
+/// The rows that hold whatever the model is; none for a command that has no such rows.
+fn open_rows(request: &Request, starts: Vec<&str>) -> Vec<Row> {
+    let (total, risk) =
+        (Some(Bounds::new(f64::NEG_INFINITY, f64::INFINITY)), Some(Bounds::new(0.0, 1.0)));
+    let open = Row { undecided: true, ..Row::default() };
+    let figures = match request.command {
+        Command::Expect => Row { value: total, ..open },
+        Command::Quantile => Row { quantile: total, ..open },
+        Command::Cvar => Row { cvar: total, ..open },
+        Command::Evaluate | Command::Simulate => Row { expected: total, risk, ..open },
+        Command::Solve | Command::Inventory => {
+            let objective = request.penalty.and(total);
+            let expected = request.penalty.or(request.max_risk).and(total);
+            Row { objective, expected, risk, ..open }
+        }
+        Command::Frontier | Command::Check | Command::Act | Command::Convert => return Vec::new(),
+    };
+    let mut targets: Vec<_> = request.target.iter().copied().map(Some).collect();
+    targets.resize(targets.len().max(1), None);
+    let pairs = starts.into_iter().flat_map(|start| targets.iter().map(move |&x| (start, x)));
+    pairs.map(|(start, target)| Row { state: start.into(), target, ..figures.clone() }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use shortfall_core::{Control, ModelBuilder, Outcome};
+
+    use super::*;
+    use crate::Source;
+    use crate::execute::execute_with;
+
+    /// One sure step of 1, against the targets 1 and 2.
+    fn request() -> Request {
+        let mut builder = ModelBuilder::new();
+        let (state, action) = (builder.state("s"), builder.action("go"));
+        builder.add_outcome(state, action, Outcome { probability: 1.0, next: state, reward: 1.0 });
+        let model = Some(Source::Memory(builder.build().unwrap()));
+        Request { model, steps: Some(1), target: vec![1.0, 2.0], ..Request::default() }
+    }
+
+    fn risks(answer: &Answer) -> Vec<(&str, Option<Bounds>)> {
+        answer.results.iter().map(|row| (&*row.state, row.risk)).collect()
+    }
+
+    #[test]
+    fn before_the_solver_is_done_any_risk_is_possible() {
+        let (request, draft) = (request(), Draft::new());
+        draft.note_problem(&Problem::read(&request, &Control::default()).unwrap());
+        let answer = draft.conclude(&request, Limit::Time).unwrap();
+        assert_eq!(risks(&answer), [("s", Some(Bounds::new(0.0, 1.0))); 2]);
+        assert_eq!((answer.converged, answer.limit), (false, Some(Limit::Time)));
+        assert!(answer.to_string().contains("0% to 100%  (not known)"), "{answer}");
+    }
+
+    #[test]
+    fn the_answer_stands_while_the_comparison_runs() {
+        let (mut request, draft) = (Request { compare: true, ..request() }, Draft::new());
+        execute_with(&request, &Control::default(), Some(&draft)).unwrap();
+        request.save_curve = Some("c.csv".into());
+        let answer = draft.conclude(&request, Limit::Interrupt).unwrap();
+        assert_eq!(risks(&answer), [0.0, 1.0].map(|risk| ("s", Some(Bounds::exact(risk)))));
+        assert!(answer.converged);
+        assert!(answer.notes.contains(&"c.csv was not written: the run was interrupted".into()));
+    }
+}
