@@ -33,6 +33,10 @@ bench *filter:
 bench-peers *arguments: build
     python3 benches/peers.py "{{ binary }}" "$@"
 
+# Check the goals for threads, scale, memory and stopping. Needs `pip install numpy`.
+bench-goals *arguments: build
+    python3 benches/goals.py "{{ binary }}" "$@"
+
 binary := env("CARGO_TARGET_DIR", "target") / "release/shortfall"
 
 [private]

@@ -30,18 +30,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from workloads import Choice, inventory_model, random_model, write_table
 
 AGREEMENT = 1e-5
 REPEATS = 5
-
-
-class Choice(NamedTuple):
-    """One action of one state, with its (next state, probability) pairs."""
-
-    state: int
-    action: int
-    reward: float
-    successors: list[tuple[int, float]]
 
 
 class Timing(NamedTuple):
@@ -58,42 +50,6 @@ class Race(NamedTuple):
 
     arguments: list[str]
     peer: Timing
-
-
-def random_model(states: int, seed: int) -> list[Choice]:
-    """5 actions a state, 10 random successors an action, whole rewards from 1 to 20."""
-    random, count = np.random.default_rng(seed), states * 5
-    first = random.integers(0, states, (count, 1))
-    successors = (first + random.integers(1, states // 10, (count, 10)).cumsum(1)) % states
-    probabilities = (random.multinomial(990, [0.1] * 10, count) + 1) / 1000
-    rewards = random.integers(1, 21, count)
-    rows = zip(rewards.tolist(), successors.tolist(), probabilities.tolist(), strict=True)
-    return [
-        Choice(index // 5, index % 5, reward, list(zip(targets, weights, strict=True)))
-        for index, (reward, targets, weights) in enumerate(rows)
-    ]
-
-
-def inventory_model(capacity: int) -> list[Choice]:
-    """Backlog and triangular demand from 0 to 18, in costs. State i is the stock level i - 18."""
-    demand = {units: (10 - abs(units - 9)) / 100 for units in range(19)}
-
-    def order(stock: int, level: int) -> Choice:
-        keeping = sum(p * max(level - units, 10 * (units - level)) for units, p in demand.items())
-        successors = sorted((level - units + 18, p) for units, p in demand.items())
-        return Choice(stock + 18, level, round(3 * (level - stock) + keeping, 2), successors)
-
-    stocks = range(-18, capacity + 1)
-    return [order(stock, level) for stock in stocks for level in stocks if level >= max(stock, 0)]
-
-
-def write_table(choices: list[Choice], path: Path) -> str:
-    """Write the model for Shortfall."""
-    with path.open("w") as out:
-        out.write("state,action,next_state,probability,reward\n")
-        for state, action, reward, successors in choices:
-            out.writelines(f"{state},{action},{to},{p},{reward}\n" for to, p in successors)
-    return str(path)
 
 
 def drn_lines(choices: list[Choice], beta: float, start: int, scale: int) -> Iterator[str]:
@@ -146,7 +102,7 @@ def quantecon(choices: list[Choice], beta: float) -> Timing:
 
 def race_random(seed: int, folder: Path) -> Race:
     """10,000 states and 500,000 transitions."""
-    choices, drn = random_model(10_000, seed), folder / "model.drn"
+    choices, drn = list(random_model(10_000, seed)), folder / "model.drn"
     drn.write_text("\n".join(drn_lines(choices, beta=0.95, start=0, scale=1)))
     question = shlex.split("--beta 0.95 --start 0 --target 200")
     arguments = ["solve", write_table(choices, folder / "model.csv"), *question]
@@ -164,7 +120,7 @@ def race_inventory(_seed: int, folder: Path) -> Race:
 
 def race_expected(seed: int, folder: Path) -> Race:
     """The expected total over 100,000 states and 5 million transitions."""
-    choices = random_model(100_000, seed)
+    choices = list(random_model(100_000, seed))
     question = shlex.split("--beta 0.99 --start 0")
     arguments = ["expect", write_table(choices, folder / "model.csv"), *question]
     return Race(arguments, quantecon(choices, 0.99))
