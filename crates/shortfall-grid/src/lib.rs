@@ -10,6 +10,7 @@ mod plan;
 mod problem;
 mod question;
 mod simd;
+mod slope;
 mod solution;
 mod sweep;
 #[cfg(test)]

@@ -7,10 +7,10 @@ use shortfall_core::{Control, Horizon, Limit, Model, ModelBuilder, Outcome, Stat
 
 use crate::{Loss, Measure, Options, Solution, evaluate, optimize};
 
-const START: [StateId; 1] = [StateId::new(0)];
+pub(crate) const START: [StateId; 1] = [StateId::new(0)];
 
 /// Three actions a state over a pool of shared rows, with rewards from `rewards`, half of them by outcome.
-fn model(states: usize, rewards: &[i32], seed: u64) -> Model {
+pub(crate) fn model(states: usize, rewards: &[i32], seed: u64) -> Model {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let reward = |rng: &mut ChaCha8Rng| f64::from(rewards[rng.random_range(0..rewards.len())]);
     let row =

@@ -10,7 +10,7 @@ mod ties;
 
 use shortfall_core::{ChoiceId, Limit, StateId};
 
-pub(crate) use ties::{best_at, shortlist};
+pub(crate) use ties::{RELATIVE, best_at, shortlist};
 
 use crate::problem::{Baseline, Edge, Mask, Objective, Problem, Sheet, Side, Status, Table};
 use crate::sweep::Sweeper;

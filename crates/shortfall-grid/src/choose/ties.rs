@@ -8,7 +8,7 @@ use crate::simd::{Kernel, dispatch, least};
 use crate::sweep::{BLOCK, Field, Sweeper, TILE, arrival, pieces, states_per_task};
 
 /// Losses that differ by this share of their size are equal but for rounding.
-const RELATIVE: f64 = 2e-14;
+pub(crate) const RELATIVE: f64 = 2e-14;
 
 /// What may be added to that, for losses that are sums of both signs.
 fn absolute(problem: &Problem) -> f64 {

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use shortfall_core::{ChoiceId, Control, Error, Limit, StateId};
+use shortfall_core::{Bounds, ChoiceId, Control, Error, Limit, StateId};
 
 use super::Job;
 use super::layout::Route;
 use super::round::Round;
-use crate::problem::{Endings, Problem, Sheet, Side, Status};
+use crate::problem::{Endings, Problem, Scale, Sheet, Side, Span, Status};
 use crate::{Curve, Entry, Options, Plan, Resolution, Rule, Solution, choose};
 
 /// Up to this much work, a tie for the first action is settled by computing the whole policy.
@@ -58,60 +58,83 @@ pub(super) fn compose(
         .plan
         .or(solution.plan.as_ref())
         .or(settled.as_ref().and_then(|settled| settled.plan.as_ref()));
-    for (index, entry) in solution.entries.iter_mut().enumerate() {
+    name_first_choices(job, &mut solution.entries, plan, &tied)?;
+    Ok(solution)
+}
+
+/// Gives each entry the first choice of `plan`, or else one of those that are `tied` for it.
+pub(super) fn name_first_choices(
+    job: &Job,
+    entries: &mut [Entry],
+    plan: Option<&Plan>,
+    tied: &[Vec<ChoiceId>],
+) -> Result<(), Error> {
+    for (index, entry) in entries.iter_mut().enumerate() {
         entry.choice = match plan {
-            _ if task.status(entry.state) != Status::Live => None,
+            _ if job.task.status(entry.state) != Status::Live => None,
             Some(plan) => plan.rule(0).choice(entry.state, entry.target),
             None => break_tie(job, entry, &tied[index])?,
         };
     }
-    Ok(solution)
+    Ok(())
 }
 
 /// The bounds at the targets and along the curves.
 pub(super) fn read(job: &Job, round: &Round) -> Solution {
-    let entry = |(state, target)| Entry {
-        state,
-        target,
-        value: round.proven_loss(job, state, target),
-        choice: None,
+    let (scale, window) = (round.layout.scale, &round.layout.window);
+    let varying = |state| {
+        let lag = round.layout.shifts(Side::Upper).lag(state);
+        match job.task.status(state) {
+            Status::Live => window.start + lag - 1..window.end + lag + 1,
+            _ => around_ending(job, scale, state),
+        }
     };
-    let curves =
-        job.options.curve.iter().flat_map(|&range| {
-            job.starts.iter().map(move |&start| curve(job, round, start, range))
-        });
-    let scale = round.layout.scale;
     let resolution =
         Resolution { step: scale.step(), levels: round.layout.levels() as u64, exact: scale.exact };
-    Solution {
-        entries: job.pairs().map(entry).collect(),
-        curves: curves.collect(),
-        plan: None,
-        limit: None,
-        resolution,
-    }
+    read_from(job, scale, resolution, varying, |state, x| round.proven_loss(job, state, x))
 }
 
-fn curve(job: &Job, round: &Round, state: StateId, (from, to): (f64, f64)) -> Curve {
-    let (scale, window, lag) =
-        (round.layout.scale, &round.layout.window, round.layout.shifts(Side::Upper).lag(state));
-    let (first, last) = (scale.floor(from), scale.ceil(to));
+/// The levels between which the loss changes, from a `state` where the run is over.
+pub(super) fn around_ending(job: &Job, scale: Scale, state: StateId) -> Span {
     let ending = scale.floor(job.task.model.terminal_reward(state));
-    let varying = if job.task.status(state) == Status::Live {
-        window.start + lag - 1..window.end + lag + 1
-    } else {
-        ending..ending + 2
-    };
+    ending..ending + 2
+}
+
+/// The `loss` at the targets, and along the curves at the levels on which it is `varying`.
+pub(super) fn read_from(
+    job: &Job,
+    scale: Scale,
+    resolution: Resolution,
+    varying: impl Fn(StateId) -> Span,
+    loss: impl Fn(StateId, f64) -> Bounds,
+) -> Solution {
+    let entry = |(state, target)| Entry { state, target, value: loss(state, target), choice: None };
+    let mut curves = Vec::new();
+    for (&range, &state) in job.options.curve.iter().cycle().zip(job.starts) {
+        let points = curve(scale, range, varying(state), |target| loss(state, target));
+        curves.push(Curve { state, points });
+    }
+    let entries = job.pairs().map(entry).collect();
+    Solution { entries, curves, plan: None, limit: None, resolution }
+}
+
+fn curve(
+    scale: Scale,
+    (from, to): (f64, f64),
+    varying: Span,
+    loss: impl Fn(f64) -> Bounds,
+) -> Vec<(f64, Bounds)> {
+    let (first, last) = (scale.floor(from), scale.ceil(to));
     let inner = varying.start.max(first + 1)..varying.end.min(last);
     let mut points: Vec<(f64, _)> = Vec::new();
     for level in [first].into_iter().chain(inner).chain((last > first).then_some(last)) {
-        let point = (scale.value(level), round.proven_loss(job, state, scale.value(level)));
+        let point = (scale.value(level), loss(scale.value(level)));
         match &mut points[..] {
             [.., before, latest] if before.1 == point.1 && latest.1 == point.1 => *latest = point,
             _ => points.push(point),
         }
     }
-    Curve { state, points }
+    points
 }
 
 /// For each start and target, the first choices that achieve the upper bound.
@@ -176,7 +199,12 @@ pub(super) fn with_policy(
     Ok(policy(job, round, upper)?.map(|plan| Solution { plan: Some(plan), ..solution }))
 }
 
-fn policy(job: &Job, round: &Round, upper: Option<Sheet>) -> Result<Result<Plan, Limit>, Error> {
+/// The policy that achieves `upper`, unless a limit comes first.
+pub(super) fn policy(
+    job: &Job,
+    round: &Round,
+    upper: Option<Sheet>,
+) -> Result<Result<Plan, Limit>, Error> {
     let Some(sheet) = upper else { return Ok(Ok(Plan::stationary(fallback(job)?))) };
     if let Route::Layers(schedule) = &round.layout.route {
         let mut rules = round.rules.clone();

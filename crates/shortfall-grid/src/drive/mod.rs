@@ -8,6 +8,7 @@ mod boundary;
 mod layout;
 mod margin;
 mod round;
+mod sloped;
 mod window;
 
 use shortfall_core::{Bounds, Error, Lattice, Limit, StateId};
@@ -17,6 +18,7 @@ use crate::{Options, Solution};
 use layout::Layout;
 pub(crate) use layout::Route;
 use round::Round;
+use sloped::Attempt;
 use window::Extent;
 
 /// Work is counted in outcomes evaluated; a core does some billions a second. Below this it is no concern.
@@ -247,6 +249,10 @@ impl<'a> Job<'a> {
         };
         let mut reserve = None;
         let mut round = Round::solve(self, first, None)?;
+        let sloped = match sloped::attempt(self, &round)? {
+            Attempt::Done(solution) => return Ok(solution),
+            Attempt::Stalled(entries) => entries,
+        };
         let (mut before, mut stalls) = (f64::INFINITY, 0);
         let limit = loop {
             let (excess, scale) = (round.excess(self), round.layout.scale);
@@ -300,6 +306,13 @@ impl<'a> Job<'a> {
         };
         let coarsened =
             crowded_out && self.options.tolerance.is_none() && round.excess_at(self, true) > 1.0;
-        answer::compose(self, round, limit.or(coarsened.then_some(Limit::Memory)), reserve)
+        let limit = limit.or(coarsened.then_some(Limit::Memory));
+        let mut solution = answer::compose(self, round, limit, reserve)?;
+        for (entry, sloped) in solution.entries.iter_mut().zip(sloped).filter(|_| limit.is_some()) {
+            // The policy achieves only the upper bound that it came from.
+            let most = if self.options.plan { 1.0 } else { sloped.value.upper };
+            entry.value = entry.value.clamped(sloped.value.lower, most);
+        }
+        Ok(solution)
     }
 }

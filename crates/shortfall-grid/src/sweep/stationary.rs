@@ -154,7 +154,7 @@ impl<'a> Iteration<'a> {
 }
 
 /// How many rounds an iteration may take, if each costs `work`.
-fn most_rounds(work: f64) -> u64 {
+pub(crate) fn most_rounds(work: f64) -> u64 {
     (MOST_WORK / work).clamp(1e3, 1e6) as u64
 }
 
