@@ -26,6 +26,7 @@ fn among<'a>(problem: &Problem<'a>, ties: &'a Mask) -> Problem<'a> {
 
 /// The best choices against `sheet`, on its window.
 fn ties_against(problem: &Problem, sheet: Sheet) -> Result<(Mask, Sheet), Limit> {
+    problem.task.control.stop().map_or(Ok(()), Err)?;
     let sweeper = Sweeper::prepared(problem, sheet);
     Ok((ties::find(problem, &sweeper.field, &sweeper.sheet.window)?, sweeper.sheet))
 }

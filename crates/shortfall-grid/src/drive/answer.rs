@@ -13,7 +13,9 @@ use crate::{Curve, Entry, Options, Plan, Resolution, Rule, Solution, choose};
 /// Up to this much work, a tie for the first action is settled by computing the whole policy.
 const TIE_WORK: f64 = 3e7;
 /// The time that a stopped solve may still spend on its policy.
-const GRACE: Duration = Duration::from_millis(400);
+const GRACE: Duration = Duration::from_millis(300);
+/// Tables larger than this take longer than that just to be filled.
+const GRACE_BYTES: f64 = 3e8;
 
 /// The solution of `round`. A `reserve` from an earlier round has a policy, should there be no time for this one's.
 pub(super) fn compose(
@@ -217,6 +219,7 @@ pub(super) fn policy(
     let baseline = job.task.baseline()?;
     // A solve that was stopped still hands over its policy, if that takes no more than a moment.
     let control = match job.task.control.stop() {
+        Some(stop) if round.layout.bytes > GRACE_BYTES => return Ok(Err(stop)),
         Some(_) => Control::default().with_time_limit(GRACE),
         None => job.task.control.clone(),
     };

@@ -156,7 +156,7 @@ impl<'a> Round<'a> {
 
     /// The choices that these bounds leave in the running, on the scale of the `next` round.
     fn shortlist(&mut self, job: &Job, next: Scale) -> Option<Mask> {
-        if !job.can_eliminate() {
+        if !job.can_eliminate() || job.options.control.stop().is_some() {
             return None;
         }
         let lower = self.sheets.remove(0);
@@ -209,6 +209,9 @@ impl<'a> Round<'a> {
 
     /// Iterates until the gap is as narrow as the job allows, or as `enough` if that is wider.
     fn narrow(&mut self, job: &Job, enough: f64) {
+        if let Some(limit) = job.options.control.stop() {
+            return self.limit = Some(limit);
+        }
         let Ok(sheets) = <[Sheet; 2]>::try_from(std::mem::take(&mut self.sheets)) else { return };
         let problems = Side::BOTH
             .map(|side| Problem { shortlist: self.shortlist.as_ref(), ..self.problem(side) });

@@ -91,7 +91,7 @@ impl Refinement<'_> {
             widths.fold(0.0, f64::max)
         };
         let enough = if coarse.is_some() || job.options.curve.is_some() { 0.0 } else { allowed };
-        let (mut gaps, mut achieved) = (Vec::new(), None);
+        let (mut gaps, mut achieved, mut unmended) = (Vec::new(), None, 0);
         let limit = loop {
             let mut outcome = self.slopes.narrow(gap, enough).map(|()| true);
             if let Some(coarse) = coarse {
@@ -108,7 +108,8 @@ impl Refinement<'_> {
             if now <= allowed && (outcome == Ok(true) || coarse.is_none()) {
                 break None;
             }
-            let is_slow = outcome == Ok(false) || self.closes_slowly(&gaps, now);
+            unmended = if outcome == Ok(false) { unmended + 1 } else { 0 };
+            let is_slow = unmended > 1 || self.closes_slowly(&gaps, now);
             if outcome.is_ok() && is_slow && self.slopes.width() > TELLING_WIDTH {
                 return Ok(Attempt::Stalled(self.read().entries));
             }
