@@ -21,7 +21,7 @@ use crate::simd::{Kernel, dispatch, greatest};
 /// The levels that all states finish before any goes on, so that what they read stays in the cache.
 pub(crate) const TILE: i64 = 512;
 /// Work below this many outcomes is not worth a second thread.
-const PARALLEL_WORK: f64 = 2e5;
+const PARALLEL_WORK: f64 = 1e6;
 
 /// How much a sweep moved the table.
 #[derive(Clone, Copy, Debug, Default)]

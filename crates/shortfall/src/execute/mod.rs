@@ -72,7 +72,8 @@ pub fn with_resources<T: Send>(
     if let Some(Ok(limit)) = request.time_limit.map(Duration::try_from_secs_f64) {
         control = control.with_time_limit(limit);
     }
-    let Some(threads) = request.threads else { return Ok(work(&control)) };
+    // From inside the pool, handing out work moves no data to another core and wakes no third thread.
+    let Some(threads) = request.threads else { return Ok(rayon::scope(|_| work(&control))) };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|fault| {
         let message = format!("cannot start {threads} threads: {fault}; lower --threads");
         Error::new(ErrorKind::Failure, message)
