@@ -82,7 +82,7 @@ impl Blocks<'_> {
             (problem.task.model, problem.task.control, self.stepper.stride());
         let wanted = course.indices(table.levels.clone());
         let poll = (POLL_WORK / (model.transition_count() + 16) / stride).max(1);
-        let mut until_poll = poll;
+        let (mut until_poll, widest) = (poll, self.stepper.widest());
         for index in (0..length).step_by(stride) {
             if let Some((free, slots)) = &mut free
                 && let Err(limit) = self.settle(free, slots, index)
@@ -90,19 +90,25 @@ impl Blocks<'_> {
                 return Reached::nowhere(course, limit);
             }
             let end = (index + stride).min(length);
-            self.record(table, (index as i64).max(wanted.start)..(end as i64).min(wanted.end));
+            until_poll -= 1;
+            let mut stop = None;
+            if until_poll == 0 && end < length {
+                until_poll = poll;
+                control.report("solving", index as f64 / length as f64);
+                stop = control.stop();
+            }
+            // A whole block at a time touches each line of the table least often.
+            if end % widest == 0 || end == length || stop.is_some() {
+                let first = (index - index % widest) as i64;
+                self.record(table, first.max(wanted.start)..(end as i64).min(wanted.end));
+            }
             if end == length {
                 break;
             }
-            until_poll -= 1;
-            if until_poll == 0 {
-                until_poll = poll;
-                control.report("solving", index as f64 / length as f64);
-                if let Some(limit) = control.stop() {
-                    let last = (0..model.state_count())
-                        .map(|state| self.track(state)[self.stepper.shape.position(end - 1)]);
-                    return Reached { levels: end, stop: Some((limit, last.collect())) };
-                }
+            if let Some(limit) = stop {
+                let last = (0..model.state_count())
+                    .map(|state| self.track(state)[self.stepper.shape.position(end - 1)]);
+                return Reached { levels: end, stop: Some((limit, last.collect())) };
             }
             self.stepper.advance(index);
         }

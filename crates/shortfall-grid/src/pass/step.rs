@@ -56,6 +56,11 @@ impl<'a> Stepper<'a> {
         self.sources[0].width
     }
 
+    /// The number of levels in the widest block.
+    pub(super) fn widest(&self) -> usize {
+        self.sources[self.sources.len() - 1].width
+    }
+
     /// Hands on the final levels from `index` to all later ones that read them.
     pub(super) fn advance(&mut self, index: usize) {
         let (end, at_once) = (index + self.stride(), self.spare.is_some());
@@ -67,7 +72,7 @@ impl<'a> Stepper<'a> {
 
     /// Pushes the blocks that end before `pushed`, and then publishes the levels from `published` on.
     fn step(&mut self, pushed: Option<usize>, published: Option<usize>) {
-        let (stride, span) = (self.stride(), self.sources[self.sources.len() - 1].width);
+        let (stride, span) = (self.stride(), self.widest());
         let complete = |end: Option<usize>| {
             end.map_or(0, |end| {
                 self.sources.partition_point(|source| end & (source.width - 1) == 0)

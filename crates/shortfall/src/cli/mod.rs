@@ -71,7 +71,15 @@ fn ask(command: Command, matches: &ArgMatches, json: bool) -> Result<(), Error> 
     let overdue = |limit| {
         status(draft.conclude(&request, limit).and_then(|answer| present(&request, &answer, json)))
     };
-    let work = |control: &Control| execute_with(&request, control, Some(&draft));
+    let work = |control: &Control| {
+        execute_with(&request, control, Some(&draft)).or_else(|error| match control.stop() {
+            // Ctrl-C ends the reading with an error.
+            Some(limit) if error.kind() == ErrorKind::Failure && !draft.has_problem() => {
+                draft.conclude(&request, limit)
+            }
+            _ => Err(error),
+        })
+    };
     present(&request, &attend(request.time_limit, work, overdue)?, json)
 }
 

@@ -39,6 +39,10 @@ impl Draft {
         self.known().read = Some((problem.read_at, problem.model.clone(), problem.starts.clone()));
     }
 
+    pub(crate) fn has_problem(&self) -> bool {
+        self.known().read.is_some()
+    }
+
     /// Keeps the part of `answer` that is printed.
     pub(super) fn note_answer(&self, answer: &Answer) {
         let Answer { command, costs, limit, .. } = *answer;
