@@ -129,8 +129,8 @@ def scale(bench: Bench) -> Iterator[Finding]:
     for over, under in [(2, 0), (4, 2), (1, 0), (3, 2)]:
         name = f"{sizes[over]} over {sizes[under]}"
         yield Finding(f"{name}: time", ratio(turns, over, under), most=15)
-        if sizes[over][0] == sizes[under][0]:
-            yield Finding(f"{name}: memory", memory[over] / memory[under], most=1.05)
+    # The smaller model takes no more memory than this script, which is where the count starts.
+    yield Finding(f"{sizes[3]} over {sizes[2]}: memory", memory[3] / memory[2], most=1.05)
 
 
 def stopping(bench: Bench) -> Iterator[Finding]:

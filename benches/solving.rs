@@ -1,4 +1,4 @@
-//! The default solver: one workload for each kernel, and how it scales.
+//! The default solver: one workload for each kernel.
 #![allow(missing_docs)]
 
 use std::time::Duration;
@@ -49,31 +49,6 @@ fn kernels(criterion: &mut Criterion) -> Result<(), Error> {
     Ok(())
 }
 
-fn scaling(criterion: &mut Criterion) -> Result<(), Error> {
-    let (horizon, options) = (Horizon::geometric(0.95)?, Options::default());
-    let mut group = criterion.benchmark_group("scale");
-    for (states, target) in [(10_000, 200), (10_000, 2000), (100_000, 200), (1_000_000, 200)] {
-        let model = std::cell::LazyCell::new(|| random_model(states, 1));
-        group.bench_function(format!("{states} states, target {target}"), |bench| {
-            let model = &*model;
-            bench.iter(|| solve(model, &horizon, "0", target.into(), &options));
-        });
-    }
-    group.finish();
-
-    let mut group = criterion.benchmark_group("threads");
-    for (states, threads) in [(100, 1), (100, 2), (10_000, 1), (10_000, 2)] {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-        let (pool, model) =
-            (pool.map_err(|error| Error::Numerical(error.to_string()))?, random_model(states, 1));
-        group.bench_function(format!("{states} states on {threads}"), |bench| {
-            bench.iter(|| pool.install(|| solve(&model, &horizon, "0", 200.0, &options)));
-        });
-    }
-    group.finish();
-    Ok(())
-}
-
 fn expected_total(criterion: &mut Criterion) -> Result<(), Error> {
     let (model, horizon) = (random_model(100_000, 1), Horizon::geometric(0.99)?);
     criterion.bench_function("expected total", |bench| {
@@ -85,7 +60,7 @@ fn expected_total(criterion: &mut Criterion) -> Result<(), Error> {
 }
 
 fn all(criterion: &mut Criterion) {
-    for benchmarks in [kernels, expected_total, scaling] {
+    for benchmarks in [kernels, expected_total] {
         benchmarks(criterion).expect("the workloads are valid");
     }
 }

@@ -79,7 +79,7 @@ impl Blocks<'_> {
     fn run(mut self, mut free: Option<(Free, Vec<f64>)>, table: &mut Table) -> Reached {
         let Pass { problem, course, length, .. } = *self.pass;
         let (model, control, stride) =
-            (problem.task.model, problem.task.control, self.stepper.stride());
+            (problem.task.model, problem.task.control, self.stepper.narrowest());
         let wanted = course.indices(table.levels.clone());
         let poll = (POLL_WORK / (model.transition_count() + 16) / stride).max(1);
         let (mut until_poll, widest) = (poll, self.stepper.widest());

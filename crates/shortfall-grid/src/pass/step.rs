@@ -52,7 +52,7 @@ impl<'a> Stepper<'a> {
     }
 
     /// The number of levels that become final at a time.
-    pub(super) fn stride(&self) -> usize {
+    pub(super) fn narrowest(&self) -> usize {
         self.sources[0].width
     }
 
@@ -63,7 +63,7 @@ impl<'a> Stepper<'a> {
 
     /// Hands on the final levels from `index` to all later ones that read them.
     pub(super) fn advance(&mut self, index: usize) {
-        let (end, at_once) = (index + self.stride(), self.spare.is_some());
+        let (end, at_once) = (index + self.narrowest(), self.spare.is_some());
         if index == 0 || !at_once {
             self.step(None, Some(index));
         }
@@ -72,7 +72,7 @@ impl<'a> Stepper<'a> {
 
     /// Pushes the blocks that end before `pushed`, and then publishes the levels from `published` on.
     fn step(&mut self, pushed: Option<usize>, published: Option<usize>) {
-        let (stride, span) = (self.stride(), self.widest());
+        let (stride, span) = (self.narrowest(), self.widest());
         let complete = |end: Option<usize>| {
             end.map_or(0, |end| {
                 self.sources.partition_point(|source| end & (source.width - 1) == 0)
