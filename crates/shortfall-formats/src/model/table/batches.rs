@@ -48,7 +48,7 @@ impl Lane {
             let add = move || {
                 to_add.into_iter().try_for_each(|batch| {
                     batch.add_to(builder);
-                    added.send(batch)
+                    added.send(batch).ok()
                 })
             };
             if thread::Builder::new().spawn_scoped(scope, add).is_err() {
