@@ -110,7 +110,8 @@ impl Refinement<'_> {
             }
             unmended = if outcome == Ok(false) { unmended + 1 } else { 0 };
             let is_slow = unmended > 1 || self.closes_slowly(&gaps, now);
-            if outcome.is_ok() && is_slow && self.slopes.width() > TELLING_WIDTH {
+            let is_stalled = (is_slow && self.slopes.width() > TELLING_WIDTH) || self.is_finest();
+            if outcome.is_ok() && is_stalled {
                 return Ok(Attempt::Stalled(self.read().entries));
             }
             gaps.push(now);
@@ -123,7 +124,10 @@ impl Refinement<'_> {
                 None => self.slopes.last_within(state, settled),
             });
         };
-        let Some(mut solution) = achieved.or_else(|| coarse.is_none().then(|| self.read())) else {
+        let widest = allowed * round.excess(job).max(1.0);
+        let gains = |found: &Solution| found.entries.iter().all(|at| at.value.width() <= widest);
+        let found = if coarse.is_some() { achieved.filter(gains) } else { Some(self.read()) };
+        let Some(mut solution) = found else {
             return Ok(Attempt::Stalled(self.read().entries));
         };
         let tied: Vec<_> = job.pairs().map(|(start, x)| self.best_at(start, x)).collect();
@@ -143,12 +147,19 @@ impl Refinement<'_> {
         earlier < JUMP_GAIN * now || (earlier < SMOOTH_GAIN * now && now < WIDE_GAP && is_dearer)
     }
 
-    /// A remaining target up to which the steps prove a risk of 0 from a live `state`.
+    /// The remaining target up to which the steps prove a risk of 0 from a live `state`.
     fn secured(&self, state: StateId) -> f64 {
         let Round { sheets, layout, .. } = self.round;
         let line = sheets[1].table.line(state).unwrap_or_default();
         let zeros = line.iter().take_while(|&&risk| risk == 0.0).count() as i64;
-        layout.scale.value(sheets[1].table.levels.start + zeros - 2)
+        layout.scale.value(sheets[1].table.levels.start + zeros - 1)
+    }
+
+    /// Whether half the step would leave a position too few digits for its place between two levels.
+    /// It comes to that where the risk is one jump, so that the levels never grow in number.
+    fn is_finest(&self) -> bool {
+        let layout = &self.round.layout;
+        layout.levels() * layout.scale.step() / self.slopes.scale.step() > 1e9
     }
 
     /// What forbids half the step.
@@ -156,11 +167,6 @@ impl Refinement<'_> {
         let (slopes, task) = (&self.slopes, self.job.task);
         if self.round.layout.bytes + 3.0 * slopes.bytes() > task.control.max_memory() as f64 {
             return Some(Limit::Memory);
-        }
-        // A position far from 0 must keep digits for its place between two levels.
-        let (coarse, step) = (self.round.layout.scale.step(), slopes.scale.step());
-        if self.round.layout.levels() * coarse / step > 1e9 {
-            return Some(Limit::Precision);
         }
         (2.0 * SWEEPS * slopes.work() > MOST_WORK).then_some(Limit::Iterations)
     }
@@ -195,7 +201,8 @@ impl Refinement<'_> {
         tied.map(|(choice, _)| choice).collect()
     }
 
-    /// The policy that achieves the upper bound: `coarse` outside the slopes. None if a limit comes first.
+    /// The policy that achieves the upper bound; none if a limit comes first. It is `coarse` above the
+    /// slopes, and at every level that the steps secure, since those levels rely on each other.
     fn plan(&self, coarse: &Rule) -> Result<Option<Plan>, Error> {
         let (task, scale) = (self.job.task, self.slopes.scale);
         let baseline = task.baseline()?;
@@ -205,12 +212,13 @@ impl Refinement<'_> {
                 return outer.to_vec();
             }
             let levels = self.slopes.levels(state);
-            let (from, to) = (scale.value(levels.start + 1), scale.value(levels.end - 1));
+            let (from, to) = (self.secured(state), scale.value(levels.end - 1));
             let below = outer.partition_point(|&(end, _)| end < from);
             let chosen = self.slopes.choices(state, &baseline.ranking(task, state));
-            let inner = levels.skip(1).map(|level| scale.value(level)).zip(chosen).skip(1);
+            let inner = levels.skip(1).map(|level| scale.value(level)).zip(chosen);
             let before = outer[..below].iter().copied().chain([(from, outer[below].1)]);
-            before.chain(inner).chain(outer.iter().copied().filter(|&(end, _)| end > to)).collect()
+            let after = outer.iter().copied().filter(|&(end, _)| end > to);
+            before.chain(inner.chain(after).filter(|&(end, _)| end > from)).collect()
         };
         let rule = Rule::new(task.model.states().map(intervals));
         Ok(task.control.stop().is_none().then(|| Plan::stationary(rule)))

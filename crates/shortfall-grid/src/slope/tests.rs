@@ -65,3 +65,40 @@ fn the_least_risk_and_its_policy_agree_with_backward_induction() {
         }
     }
 }
+
+#[test]
+fn a_target_that_is_promised_for_sure_is_met_for_sure() {
+    // A sure step secures up to 5, and after waiting up to 4.5. The gamble is better on average.
+    let mut builder = ModelBuilder::new();
+    builder.add("wait", "wait", "play", 1.0, 0.0).add("play", "sure", "play", 1.0, 0.5);
+    for reward in [0.0, 0.3, 0.7, 1.1, 1.3, 1.9, 2.3, 2.9] {
+        builder.add("play", "gamble", "play", 0.125, reward);
+    }
+    let (model, horizon) = (builder.build().unwrap(), Horizon::infinite(0.9).unwrap());
+    let options = Options { curve: Some((0.0, 9.0)), plan: true, ..Options::default() };
+    let found = solve(&model, &horizon, &[13.0], &options);
+    let rule = found.plan.as_ref().unwrap().rule(0);
+    let &(promised, _) =
+        found.curves[0].points.iter().rfind(|(_, risk)| risk.upper == 0.0).unwrap();
+    assert!(
+        promised > 4.0 && found.resolution.levels < 10_000,
+        "{promised} {:?}",
+        found.resolution
+    );
+    let (mut state, mut remaining) = (START[0], promised - 1e-9);
+    for _ in 0..300 {
+        let outcomes = model.outcomes(rule.choice(state, remaining).unwrap());
+        let worst = outcomes.min_by(|a, b| a.reward.total_cmp(&b.reward)).unwrap();
+        (state, remaining) = (worst.next, (remaining - worst.reward) / 0.9);
+        assert!(remaining <= 5.0, "{remaining}");
+    }
+}
+
+#[test]
+fn a_target_on_a_jump_is_left_to_the_steps() {
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "pay", "s", 1.0, -2.0);
+    let (model, horizon) = (builder.build().unwrap(), Horizon::infinite(0.6).unwrap());
+    let options = Options { tolerance: Some(2e-5), ..Options::default() };
+    assert_eq!(solve(&model, &horizon, &[-5.0], &options).entries[0].value.upper, 0.0);
+}
