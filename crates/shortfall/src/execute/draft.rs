@@ -145,6 +145,17 @@ mod tests {
     }
 
     #[test]
+    fn an_interrupted_conversion_is_no_success() {
+        let folder = tempfile::tempdir().unwrap();
+        let (model, output) = (request().model, Some(folder.path().join("m.drn")));
+        let request = Request { command: Command::Convert, model, output, ..Request::default() };
+        let control = Control::default().with_interrupt(std::sync::Arc::new(true.into()));
+        assert_eq!(execute_with(&request, &control, None).unwrap_err().exit_status(), 1);
+        assert_eq!(Draft::new().conclude(&request, Limit::Interrupt).unwrap_err().exit_status(), 1);
+        assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+    }
+
+    #[test]
     fn the_answer_stands_while_the_comparison_runs() {
         let (mut request, draft) = (Request { compare: true, ..request() }, Draft::new());
         execute_with(&request, &Control::default(), Some(&draft)).unwrap();

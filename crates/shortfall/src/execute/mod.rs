@@ -49,6 +49,10 @@ pub(crate) fn execute_with(
         answer.converged = answer.limit.is_none();
         answer.notes.extend(answer.limit.map(|limit| warning(request, limit)));
         if control.stop() == Some(Limit::Interrupt) {
+            if request.command == Command::Convert {
+                let message = format!("{} before the model was written", Limit::Interrupt);
+                return Err(Error::new(ErrorKind::Failure, message));
+            }
             outputs::skip(request, &mut answer, Limit::Interrupt);
         } else {
             outputs::write(request, &mut answer, draft)?;
