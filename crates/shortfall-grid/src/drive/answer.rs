@@ -83,39 +83,34 @@ pub(super) fn name_first_choices(
 
 /// The bounds at the targets and along the curves.
 pub(super) fn read(job: &Job, round: &Round) -> Solution {
-    let (scale, window) = (round.layout.scale, &round.layout.window);
+    let layout = &round.layout;
     let varying = |state| {
-        let lag = round.layout.shifts(Side::Upper).lag(state);
-        match job.task.status(state) {
-            Status::Live => window.start + lag - 1..window.end + lag + 1,
-            _ => around_ending(job, scale, state),
-        }
+        let lag = layout.shifts(Side::Upper).lag(state);
+        layout.window.start + lag - 1..layout.window.end + lag + 1
     };
-    let resolution =
-        Resolution { step: scale.step(), levels: round.layout.levels() as u64, exact: scale.exact };
-    read_from(job, scale, resolution, varying, |state, x| round.proven_loss(job, state, x))
+    let loss = |state, target| round.proven_loss(job, state, target);
+    read_from(job, layout.scale, layout.levels() as u64, varying, loss)
 }
 
-/// The levels between which the loss changes, from a `state` where the run is over.
-pub(super) fn around_ending(job: &Job, scale: Scale, state: StateId) -> Span {
-    let ending = scale.floor(job.task.model.terminal_reward(state));
-    ending..ending + 2
-}
-
-/// The `loss` at the targets, and along the curves at the levels on which it is `varying`.
+/// The `loss` at the targets and along the curves, on so many `levels` of `scale`. From a live state it
+/// changes only on the levels that `varying` gives.
 pub(super) fn read_from(
     job: &Job,
     scale: Scale,
-    resolution: Resolution,
+    levels: u64,
     varying: impl Fn(StateId) -> Span,
     loss: impl Fn(StateId, f64) -> Bounds,
 ) -> Solution {
     let entry = |(state, target)| Entry { state, target, value: loss(state, target), choice: None };
     let mut curves = Vec::new();
     for (&range, &state) in job.options.curve.iter().cycle().zip(job.starts) {
-        let points = curve(scale, range, varying(state), |target| loss(state, target));
+        let ending = scale.floor(job.task.model.terminal_reward(state));
+        let is_live = job.task.status(state) == Status::Live;
+        let varying = if is_live { varying(state) } else { ending..ending + 2 };
+        let points = curve(scale, range, varying, |target| loss(state, target));
         curves.push(Curve { state, points });
     }
+    let resolution = Resolution { step: scale.step(), levels, exact: scale.exact };
     let entries = job.pairs().map(entry).collect();
     Solution { entries, curves, plan: None, limit: None, resolution }
 }

@@ -9,7 +9,7 @@ use crate::choose::RELATIVE;
 use crate::problem::{Objective, Side, Status};
 use crate::slope::Slopes;
 use crate::sweep::stationary::SETTLED;
-use crate::{Entry, Plan, Resolution, Rule, Solution};
+use crate::{Entry, Plan, Rule, Solution};
 
 /// From this many levels on, the gap shows how fast it closes.
 const TELLING_WIDTH: usize = 600;
@@ -57,29 +57,34 @@ pub(super) fn attempt(job: &Job, round: &Round) -> Result<Attempt, Error> {
         && round.limit.is_none()
         && !(options.plan && options.smooth)
         && points <= MOST_POINTS;
+    let declined = Ok(Attempt::Stalled(Vec::new()));
+    if !suits {
+        return declined;
+    }
     let finer =
         round.excess(job).max(options.max_step.map_or(0.0, |most| layout.scale.step() / most));
-    if !suits || finer <= 1.0 || finer * layout.work < LITTLE_WORK / 20.0 {
-        return Ok(Attempt::Stalled(Vec::new()));
+    if finer <= 1.0 || finer * layout.work < LITTLE_WORK / 20.0 {
+        return declined;
     }
     let problems = Side::BOTH.map(|side| round.problem(side));
     let cell = |side: Side, state, level| {
         round.sheets[side as usize].get(&problems[side as usize], state, level)
     };
+    let mut coarse = None;
+    if options.plan {
+        // Where the steps prove a risk of 0, their policy keeps to such levels. It serves below the slopes.
+        if task.live_states().any(|state| cell(Side::Upper, state, layout.window.start) != 0.0) {
+            return declined;
+        }
+        let Ok(plan) = answer::policy(job, round, round.sheets.last().cloned())? else {
+            return declined;
+        };
+        coarse = Some(plan);
+    }
     let allowed = job.allowed_gap(Bounds::exact(1.0), false);
     let slack = if options.plan { SLACK * allowed * (1.0 - task.horizon.discount()) } else { 0.0 };
     let slopes = Slopes::from_steps(task, layout.scale, &layout.window, slack, cell);
-    let refinement = Refinement { job, round, slopes, allowed };
-    if !options.plan {
-        return refinement.run(None);
-    }
-    // Where the steps prove a risk of 0, their policy keeps to such levels. It serves below the slopes.
-    let first = layout.window.start;
-    let is_grounded = task.live_states().all(|state| cell(Side::Upper, state, first) == 0.0);
-    match answer::policy(job, round, round.sheets.last().cloned())? {
-        Ok(plan) if is_grounded => refinement.run(Some(plan.rule(0))),
-        _ => Ok(Attempt::Stalled(Vec::new())),
-    }
+    Refinement { job, round, slopes, allowed }.run(coarse.as_ref().map(|plan| plan.rule(0)))
 }
 
 impl Refinement<'_> {
@@ -130,8 +135,9 @@ impl Refinement<'_> {
         let Some(mut solution) = found else {
             return Ok(Attempt::Stalled(self.read().entries));
         };
-        let tied: Vec<_> = job.pairs().map(|(start, x)| self.best_at(start, x)).collect();
         let plan = job.task.plan.or(solution.plan.as_ref());
+        let undecided = job.pairs().filter(|_| plan.is_none());
+        let tied: Vec<_> = undecided.map(|(start, x)| self.best_at(start, x)).collect();
         answer::name_first_choices(job, &mut solution.entries, plan, &tied)?;
         Ok(Attempt::Done(Solution { limit, ..solution }))
     }
@@ -171,25 +177,18 @@ impl Refinement<'_> {
         (2.0 * SWEEPS * slopes.work() > MOST_WORK).then_some(Limit::Iterations)
     }
 
-    fn risk(&self, state: StateId, target: f64) -> Bounds {
-        risk(self.job, self.round, &self.slopes, state, target)
-    }
-
     /// The bounds at the targets, and along the curves as finely as is asked.
     fn read(&self) -> Solution {
         let (job, own) = (self.job, self.slopes.scale);
         let parts = job.options.max_step.map_or(1.0, |most| own.step() / most);
         let scale = own.divided(parts.log2().ceil().exp2().max(1.0));
-        let varying = |state| match job.task.status(state) {
-            Status::Live => {
-                let levels = self.slopes.levels(state);
-                scale.floor(own.value(levels.start))..scale.ceil(own.value(levels.end))
-            }
-            _ => answer::around_ending(job, scale, state),
+        let varying = |state| {
+            let levels = self.slopes.levels(state);
+            scale.floor(own.value(levels.start))..scale.ceil(own.value(levels.end))
         };
         let levels = (self.slopes.width() as f64 * own.step() / scale.step()) as u64;
-        let resolution = Resolution { step: scale.step(), levels, exact: false };
-        answer::read_from(job, scale, resolution, varying, |state, x| self.risk(state, x))
+        let risk = |state, target| risk(job, self.round, &self.slopes, state, target);
+        answer::read_from(job, scale, levels, varying, risk)
     }
 
     /// The first choices that achieve the upper bound.

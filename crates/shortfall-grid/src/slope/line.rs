@@ -1,6 +1,7 @@
 //! A rising function that is straight between whole numbers, and flat beyond its ends.
 
 use crate::problem::Span;
+use crate::simd::{greatest, least};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Line {
@@ -32,8 +33,8 @@ impl Line {
     pub(super) fn make_rising(&mut self, top: f64) {
         let mut floor = f64::NEG_INFINITY;
         for value in &mut self.values {
-            floor = if *value > floor { *value } else { floor };
-            *value = if floor < top { floor } else { top };
+            floor = greatest(*value, floor);
+            *value = least(floor, top);
         }
         self.values.last_mut().into_iter().for_each(|last| *last = top);
     }

@@ -11,6 +11,7 @@ use shortfall_core::{Control, Limit, Progress};
 use shortfall_formats::discard_unfinished;
 
 use super::terminal::tell;
+use crate::execute::time_limited;
 
 /// Work that is over sooner than this shows no progress bar.
 const QUIET: Duration = Duration::from_millis(500);
@@ -30,10 +31,7 @@ pub(super) fn attend<T>(
     overdue: impl FnOnce(Limit) -> u8 + Send,
 ) -> T {
     let mut control = Control::default().with_interrupt(catch_interrupt());
-    let limited = match seconds.map(Duration::try_from_secs_f64) {
-        Some(Ok(limit)) => control.clone().with_time_limit(limit),
-        _ => control.clone(),
-    };
+    let limited = time_limited(&control, seconds);
     let latest = Arc::new(Mutex::new(None));
     if io::stderr().is_terminal() {
         let shared = Arc::clone(&latest);

@@ -68,13 +68,9 @@ pub fn with_resources<T: Send>(
     work: impl FnOnce(&Control) -> T + Send,
 ) -> Result<T, Error> {
     request.check_ranges()?;
-    let mut control = control.clone();
+    let mut control = time_limited(control, request.time_limit);
     if let Some(bytes) = request.max_memory {
         control = control.with_max_memory(bytes);
-    }
-    // A limit too long for the clock is none.
-    if let Some(Ok(limit)) = request.time_limit.map(Duration::try_from_secs_f64) {
-        control = control.with_time_limit(limit);
     }
     // From inside the pool, handing out work moves no data to another core and wakes no third thread.
     let Some(threads) = request.threads else { return Ok(rayon::scope(|_| work(&control))) };
@@ -83,6 +79,14 @@ pub fn with_resources<T: Send>(
         Error::new(ErrorKind::Failure, message)
     })?;
     Ok(pool.install(|| work(&control)))
+}
+
+/// `control`, which also stops after `seconds`. A limit too long for the clock is none.
+pub(crate) fn time_limited(control: &Control, seconds: Option<f64>) -> Control {
+    match seconds.map(Duration::try_from_secs_f64) {
+        Some(Ok(limit)) => control.clone().with_time_limit(limit),
+        _ => control.clone(),
+    }
 }
 
 /// Why the bounds are wider than `request` asked, and what would help.
