@@ -12,6 +12,10 @@ pub struct Bounds {
 }
 
 impl Bounds {
+    /// The bounds that say nothing.
+    #[doc(hidden)]
+    pub const OPEN: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
+
     /// The interval between two ends, which rounding may have swapped.
     pub fn new(lower: f64, upper: f64) -> Self {
         // Adding zero turns -0 into 0.

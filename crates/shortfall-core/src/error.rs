@@ -1,6 +1,6 @@
 //! What can go wrong in building a model or asking about it.
 
-use crate::Limit;
+use crate::control::Limit;
 
 /// A fault in a model or a question. A solver that reaches a [`Limit`] gives wider bounds, and no error.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

@@ -12,7 +12,9 @@
 //! number of steps, in a goal state, and in a state without actions. Where a goal is the only
 //! horizon, a run that ends outside it or never ends has not arrived: it misses every target.
 
-use crate::{Error, Model, StateId};
+use crate::error::Error;
+use crate::model::{Model, StateId};
+use crate::numerics::complement;
 
 /// The end of a run, τ, and the discount, α.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,11 +25,13 @@ pub struct Horizon {
     discount: f64,
     /// The α of §3.3: the probability that the run does not lapse after a step.
     survival: f64,
+    /// One minus beta, the discount and the survival. Near 1, their floats have lost these digits.
+    complements: [f64; 3],
 }
 
 impl Horizon {
     const ENDLESS: Self =
-        Self { beta: 1.0, steps: None, goal: Vec::new(), discount: 1.0, survival: 1.0 };
+        Self { beta: 1.0, steps: None, goal: Vec::new(), discount: 1.0, survival: 1.0, complements: [0.0; 3] };
 
     /// After each step the run goes on with probability `beta`, in [0, 1).
     pub fn geometric(beta: f64) -> Result<Self, Error> {
@@ -37,7 +41,7 @@ impl Horizon {
                  a mean horizon of N steps is beta = 1 - 1/N"
             )));
         }
-        Ok(Self { beta, ..Self::ENDLESS })
+        Ok(Self { beta, complements: [complement(beta), 0.0, 0.0], ..Self::ENDLESS })
     }
 
     /// The geometric horizon that lasts `mean` steps on average.
@@ -47,7 +51,7 @@ impl Horizon {
                 "the mean horizon is {mean}, but it must be from 1 to 1e15 steps"
             )));
         }
-        Self::geometric((mean - 1.0) / mean)
+        Ok(Self { complements: [mean.recip(), 0.0, 0.0], ..Self::geometric((mean - 1.0) / mean)? })
     }
 
     /// The run lasts `steps` steps.
@@ -98,13 +102,16 @@ impl Horizon {
         {
             return Self::infinite(discount);
         }
-        Ok(Self { discount, ..self })
+        let [stop, _, lapse] = self.complements;
+Ok(Self { discount, complements: [stop, complement(discount), lapse], ..self })
     }
 
     /// The model of §3.3: rewards count in full, and the run lapses with probability 1 − α a step.
     /// It has the same mean as true discounting, but not the same distribution.
     pub fn discount_as_stopping(self) -> Self {
-        Self { survival: self.survival * self.discount, discount: 1.0, ..self }
+        let [stop, fade, lapse] = self.complements;
+let complements = [stop, 0.0, lapse + self.survival * fade];
+Self { survival: self.survival * self.discount, discount: 1.0, complements, ..self }
     }
 
     /// The probability that the run goes on after a step.
@@ -114,12 +121,17 @@ impl Horizon {
 
     /// The probability that the run stops after a step, and gets its terminal reward.
     pub fn stopping(&self) -> f64 {
-        self.survival * (1.0 - self.beta)
+        self.survival * self.complements[0]
     }
 
     /// The probability that the run lapses after a step, without a terminal reward.
     pub fn lapsing(&self) -> f64 {
-        1.0 - self.survival
+        self.complements[2]
+    }
+
+    /// One minus the discount times the probability of going on: the weight that a step takes off.
+    pub(crate) fn fading(&self) -> f64 {
+        self.stopping() + self.lapsing() + self.continuation() * self.complements[1]
     }
 
     /// The discount α; 1 where there is none.

@@ -6,8 +6,7 @@
 
 use num_integer::Integer;
 
-/// The relative distance within which a number is taken for its simple neighbour.
-const NOISE: f64 = 1e-12;
+use crate::numerics::{INPUT_NOISE, ROUNDING};
 /// Whole numbers up to here are exact in a float, with room for the sum of a few.
 const LARGEST: f64 = (1u64 << 50) as f64;
 
@@ -86,10 +85,15 @@ impl Lattice {
 fn simple_fraction(value: f64) -> Option<(u64, u64)> {
     // A long number that is written out exactly is meant as it stands; only a short one hides behind noise.
     decimal(value, 3, LARGEST, 0.0)
-        .or_else(|| decimal(value, 18, 1e8, NOISE))
-        .or_else(|| ratio(value, 1e3, NOISE))
+        .or_else(|| decimal(value, 18, 1e8, INPUT_NOISE))
+        .or_else(|| ratio(value, 1e3, INPUT_NOISE))
         .or_else(|| decimal(value, 18, 1e12, 0.0))
         .or_else(|| ratio(value, 1e6, 0.0))
+}
+
+/// The fraction of small terms that `value` is, but for the rounding of a few operations.
+pub(crate) fn short_fraction(value: f64) -> Option<(u64, u64)> {
+    ratio(value, 1e6, ROUNDING)
 }
 
 /// The shortest decimal within `noise` of `value` whose digits, read as a whole number, are at most `most`.

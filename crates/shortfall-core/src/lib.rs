@@ -4,10 +4,20 @@ mod bounds;
 mod control;
 mod error;
 pub mod expected;
+#[doc(hidden)]
+pub mod graph;
 mod horizon;
 mod lattice;
+#[doc(hidden)]
+pub mod linear;
 mod method;
 mod model;
+#[doc(hidden)]
+pub mod numerics;
+#[doc(hidden)]
+pub mod refinement;
+#[doc(hidden)]
+pub mod shortest_path;
 
 pub use bounds::Bounds;
 pub use control::{Control, Limit, Progress};

@@ -4,7 +4,7 @@
 //! Hv(s) = max_a Σ p(s, a, s') v(s') over the states outside the set, H^t 1 = sup P(τ > t).
 
 use super::equation::{Scope, mean};
-use super::reach;
+use crate::graph::Predecessors;
 use crate::{ChoiceId, Control, Error, Horizon, Model, ModelBuilder, Outcome, StateId};
 
 /// The test of assumption (AS): α^t ‖H^t 1‖ < 1 for some t.
@@ -23,7 +23,7 @@ pub struct Absorption {
 pub fn absorption(model: &Model, horizon: &Horizon) -> Result<Absorption, Error> {
     let scope = Scope::new(model, horizon)?;
     let over: Vec<bool> = model.states().map(|state| has_ended(&scope, state)).collect();
-    let steps = reach::steps_to_enter(model, &over, |choice| scope.allowed[choice.index()]);
+    let steps = Predecessors::new(model, |_| true).steps_to_enter(&over, &scope.allowed);
     let sure_end = if horizon.continuation() < 1.0 { Some(1) } else { horizon.steps() };
     let trapped = model.states().filter(|state| sure_end.or(steps[state.index()]).is_none());
     let by_graph = steps.iter().try_fold(1, |most, steps| Some(most.max((*steps)?)));

@@ -3,13 +3,14 @@
 //! The result is exact. If the induction stops m steps short with last change d, the value and that
 //! of the last maximiser lie in v_n + (γ + … + γ^m)·[min d, max d].
 
-use super::equation::Equation;
+use super::equation::{Equation, Rule};
 use super::estimate::Estimate;
+use super::settings::Settings;
+use super::solution::Solution;
 use super::sweep::Sweeper;
-use super::{Settings, Solution};
 use crate::{Bounds, ChoiceId, Error, Method, StateId};
 
-type Rule = Vec<Option<ChoiceId>>;
+
 
 /// The values with `steps` steps to go, where a run that lasts to the end gets `terminal`.
 pub(super) fn solve(
@@ -21,13 +22,15 @@ pub(super) fn solve(
     check(equation, steps, settings)?;
     let mut estimate = Estimate::new(equation, vec![None; equation.model.state_count()]);
     let mut sweeper = Sweeper::new(equation, terminal);
-    let (mut rules, mut remainder) = (Vec::<Rule>::new(), Bounds::exact(0.0));
+    let (mut rules, mut remainder, mut drift) = (Vec::<Rule>::new(), Bounds::exact(0.0), 0.0);
     for left in (0..steps).rev() {
         let change = sweeper.improve();
-        remainder = Bounds::new(change.least, change.most).scaled(weight(equation.factor, left));
+        let weight = weight(equation, left);
+remainder = Bounds::new(change.least, change.most).scaled(weight);
+drift = change.drift(weight);
         estimate.iterations += 1;
         if settings.observer.is_some() {
-            sweeper.record(remainder, &mut estimate);
+            sweeper.record(remainder, drift, &mut estimate);
             estimate.show(equation, sweeper.values(), settings);
         }
         // Of the equal rules of the last steps, one is enough.
@@ -36,7 +39,7 @@ pub(super) fn solve(
             rules.push(sweeper.rule().collect());
         }
         let steady = change.span() <= change.noise()
-            && remainder.width() <= settings.gap_allowed(remainder.middle().abs());
+            && remainder.width() + 2.0 * drift <= settings.gap_allowed(remainder.middle().abs());
         if left == 0 || (steady && settings.first_rule_only) {
             break;
         }
@@ -46,7 +49,7 @@ pub(super) fn solve(
         }
         settings.control.report("backward induction", 1.0 - f64::from(left) / f64::from(steps));
     }
-    sweeper.record(remainder, &mut estimate);
+    sweeper.record(remainder, drift, &mut estimate);
     let unswept = u64::from(steps) - estimate.iterations;
     let mut solution = Solution::from(estimate);
     if rules.len() > 1 {
@@ -58,11 +61,11 @@ pub(super) fn solve(
 }
 
 /// γ + γ² + … + γ^steps.
-fn weight(factor: f64, steps: u32) -> f64 {
-    if factor == 1.0 || steps == 0 {
+fn weight(&Equation { factor, fading, .. }: &Equation<'_>, steps: u32) -> f64 {
+    if fading == 0.0 || steps == 0 {
         return steps.into();
     }
-    -factor * (f64::from(steps) * factor.ln()).exp_m1() / (1.0 - factor)
+    -factor * (f64::from(steps) * (-fading).ln_1p()).exp_m1() / fading
 }
 
 fn check(equation: &Equation<'_>, steps: u32, settings: &Settings) -> Result<(), Error> {

@@ -5,7 +5,12 @@
 
 use rayon::prelude::*;
 
-use crate::{ChoiceId, Error, Horizon, Model, Rewards, StateId};
+use crate::numerics::{ROUNDING, greatest, least};
+use crate::shortest_path::Problem;
+use crate::{ChoiceId, Error, Horizon, Model, Outcome, Rewards, StateId};
+
+/// A choice for each state; none where the run is over.
+pub(super) type Rule = Vec<Option<ChoiceId>>;
 
 /// The reward of a choice that may not be taken.
 const BARRED: f64 = f64::NEG_INFINITY;
@@ -77,10 +82,14 @@ impl<'a> Scope<'a> {
 /// The equation of the module's header.
 pub(super) struct Equation<'a> {
     pub model: &'a Model,
-    /// γ.
-    pub factor: f64,
+    /// γ, and 1 − γ with all its digits.
+pub factor: f64,
+pub fading: f64,
     /// The value of each state that is outside the equation.
     pub known: Vec<Option<f64>>,
+    /// What a step earns: the model's reward if none, and what entering each state adds, if anything.
+    step: Option<f64>,
+    on_entry: Vec<f64>,
     /// r̄, by choice.
     rewards: Vec<f64>,
 }
@@ -88,11 +97,15 @@ pub(super) struct Equation<'a> {
 impl<'a> Equation<'a> {
     fn new(
         scope: &Scope<'a>,
-        factor: f64,
+        (factor, fading): (f64, f64),
         known: Vec<Option<f64>>,
-        reward: impl Fn(ChoiceId) -> f64 + Sync,
+        (step, on_entry): (Option<f64>, Vec<f64>),
     ) -> Self {
         let model = scope.model;
+        let reward = |choice| {
+            let own = step.unwrap_or_else(|| mean_reward(model, choice));
+            if on_entry.is_empty() { own } else { own + mean(model.successors(model.row(choice)), &on_entry) }
+        };
         let choices = scope.allowed.par_iter().enumerate().with_min_len(CHOICES_PER_TASK);
         let mut rewards: Vec<f64> = choices
             .map(|(choice, &allowed)| if allowed { reward(ChoiceId::new(choice)) } else { BARRED })
@@ -100,7 +113,7 @@ impl<'a> Equation<'a> {
         for state in model.states().filter(|state| known[state.index()].is_some()) {
             rewards[model.choice_range(state)].fill(BARRED);
         }
-        Self { model, factor, known, rewards }
+        Self { model, factor, fading, known, step, on_entry, rewards }
     }
 
     /// The equation of the expected total. If the run must arrive, no allowed choice may lead to a
@@ -112,29 +125,21 @@ impl<'a> Equation<'a> {
             if stranded { f64::NEG_INFINITY } else { model.terminal_reward(state) }
         };
         let known = model.states().map(|state| scope.is_over(state).then(|| final_value(state)));
-        let factor = horizon.discount() * horizon.continuation();
-        if model.terminal_range() == (0.0, 0.0) {
-            return Self::new(scope, factor, known.collect(), |choice| mean_reward(model, choice));
-        }
         let on_entry = |state: StateId| {
             let ends = if scope.is_over(state) { horizon.continuation() } else { 0.0 };
             horizon.discount() * (horizon.stopping() + ends) * model.terminal_reward(state)
         };
-        let on_entry: Vec<f64> = model.states().map(on_entry).collect();
-        Self::new(scope, factor, known.collect(), |choice| {
-            mean_reward(model, choice) + mean(model.successors(model.row(choice)), &on_entry)
-        })
+        let pays = model.terminal_range() != (0.0, 0.0);
+        let on_entry = model.states().take_while(|_| pays).map(on_entry).collect();
+        let factor = horizon.discount() * horizon.continuation();
+        Self::new(scope, (factor, horizon.fading()), known.collect(), (None, on_entry))
     }
 
-    /// The equation of the probability of arrival, which is `known` to be 0 or 1 in some states.
-    pub(super) fn of_arrival(scope: &Scope<'a>, known: Vec<Option<f64>>) -> Self {
-        let Scope { model, horizon, .. } = *scope;
-        let survival = horizon.continuation() + horizon.stopping();
-        let on_entry: Vec<f64> =
-            known.iter().map(|known| survival * known.unwrap_or(0.0)).collect();
-        Self::new(scope, horizon.continuation(), known, |choice| {
-            mean(model.successors(model.row(choice)), &on_entry)
-        })
+    /// The equation of a prize that is `known` in some states, and paid on entering them.
+    pub(super) fn of_prize(scope: &Scope<'a>, known: Vec<Option<f64>>) -> Self {
+        let (go, stop) = (scope.horizon.continuation(), scope.horizon.stopping());
+        let on_entry = known.iter().map(|known| (go + stop) * known.unwrap_or(0.0)).collect();
+        Self::new(scope, (go, stop + scope.horizon.lapsing()), known, (Some(0.0), on_entry))
     }
 
     /// The equation of the greatest expected number of steps.
@@ -143,11 +148,40 @@ impl<'a> Equation<'a> {
         Self {
             known: self.known.iter().map(|known| known.map(|_| 0.0)).collect(),
             rewards: self.rewards.iter().map(step).collect(),
+            step: Some(1.0),
+            on_entry: Vec::new(),
             ..*self
         }
     }
 
-    /// The states inside the equation.
+    /// This equation as a problem of costs, with the model's numbers for its states and choices, of
+    /// which it has those that are `kept`.
+    pub(super) fn shortest_path(&self, kept: impl Fn(StateId, ChoiceId) -> bool) -> Problem {
+        let (model, mut problem) = (self.model, Problem::default());
+        for state in model.states() {
+            for choice in model.choices(state) {
+                let is_open = self.allows(choice) && kept(state, choice);
+                let (mut exit, mut exit_cost) = (0.0, if is_open { 0.0 } else { f64::INFINITY });
+                for Outcome { probability, next, reward } in model.outcomes(choice).filter(|_| is_open) {
+                    let cost = -self.step.unwrap_or(reward) - self.on_entry.get(next.index()).unwrap_or(&0.0);
+                    let goes_on = self.known[next.index()].is_none() && self.factor > 0.0;
+                    if goes_on {
+                        problem.add_edge(next.index(), probability * self.factor, cost);
+                    }
+                    let ending = if goes_on { probability * self.fading } else { probability };
+                    (exit, exit_cost) = (exit + ending, exit_cost + ending * cost);
+                }
+                problem.end_choice(exit, exit_cost);
+            }
+            problem.end_node();
+        }
+        problem
+    }
+
+    /// Whether the value is a probability.
+pub(super) fn is_prize(&self) -> bool { self.step == Some(0.0) }
+
+/// The states inside the equation.
     pub(super) fn open_states(&self) -> impl Iterator<Item = StateId> + Clone {
         self.model.states().filter(|state| self.known[state.index()].is_none())
     }
@@ -176,9 +210,7 @@ impl<'a> Equation<'a> {
     /// The least and the greatest of r̄ and 0.
     pub(super) fn reward_range(&self) -> (f64, f64) {
         let allowed = self.rewards.iter().filter(|&&reward| reward != BARRED);
-        allowed.fold((0.0, 0.0), |(least, most), &reward| {
-            (lesser(reward, least), greater(reward, most))
-        })
+        allowed.fold((0.0, 0.0), |(low, high), &reward| (least(reward, low), greatest(reward, high)))
     }
 
     #[inline]
@@ -188,7 +220,7 @@ impl<'a> Equation<'a> {
 
     /// The most that `per_step` at every step can add up to, which is infinite where γ = 1.
     pub(super) fn accumulated(&self, per_step: f64) -> f64 {
-        if per_step == 0.0 { 0.0 } else { per_step / (1.0 - self.factor) }
+        if per_step == 0.0 { 0.0 } else { per_step / self.fading }
     }
 }
 
@@ -198,8 +230,7 @@ pub(super) fn mean((next, probabilities): (&[StateId], &[f64]), values: &[f64]) 
     next.iter().zip(probabilities).map(|(state, p)| p * values[state.index()]).sum()
 }
 
-/// The mean reward of `choice`, and exactly 0 for a fair bet: in a loop, a rounding error above 0
-/// would pass for an unbounded total.
+/// The mean reward of `choice`, and exactly 0 for a fair bet: its rounding would add up over a long run.
 #[inline]
 fn mean_reward(model: &Model, choice: ChoiceId) -> f64 {
     if let Rewards::Same(reward) = model.rewards(choice) {
@@ -207,17 +238,6 @@ fn mean_reward(model: &Model, choice: ChoiceId) -> f64 {
     }
     let terms = model.outcomes(choice).map(|outcome| outcome.probability * outcome.reward);
     let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
-    if f64::abs(sum) <= 4.0 * f64::EPSILON * size { 0.0 } else { sum }
+    if f64::abs(sum) <= ROUNDING * size { 0.0 } else { sum }
 }
 
-/// `f64::max` without its care for NaN, which slows the inner loops.
-#[inline]
-pub(super) fn greater(first: f64, second: f64) -> f64 {
-    if first > second { first } else { second }
-}
-
-/// The same for `f64::min`.
-#[inline]
-pub(super) fn lesser(first: f64, second: f64) -> f64 {
-    if first < second { first } else { second }
-}

@@ -1,7 +1,8 @@
 //! What is known so far, in a form that is a valid answer at any moment.
 
 use super::equation::Equation;
-use super::{Iterate, Settings, Solution};
+use super::settings::{Iterate, Settings};
+use super::solution::Solution;
 use crate::{Bounds, ChoiceId, Limit};
 
 /// Bounds on the value of each state, and a rule that achieves the lower ones.

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use crate::numerics::{LAST_DIGITS, TOTAL_TOLERANCE};
 use crate::{Bounds, ChoiceId, Control, Error, Limit, Method};
 
 /// The method, the precision and the limits of a solve.
@@ -16,8 +17,8 @@ pub struct Settings {
     pub tolerance: Option<f64>,
     /// The most iterations to make. By default the value iterations make at most a million.
     pub max_iterations: Option<u64>,
-    /// Whether to keep only the first step's rule of a fixed horizon, so that memory does not grow
-    /// with the number of steps.
+    /// Whether to keep only the first step's rule, so that memory does not grow with the number of
+    /// steps. Of a policy that puts off its arrival, the last rule is kept too.
     pub first_rule_only: bool,
     /// Who is shown each iterate. Decomposition shows only its result.
     pub observer: Option<Observer>,
@@ -37,7 +38,7 @@ impl Settings {
 
     /// The widest gap that will do for values of at least `size` in magnitude.
     pub(super) fn gap_allowed(&self, size: f64) -> f64 {
-        self.tolerance.unwrap_or(1e-6).max(1e-13 * size)
+        self.tolerance.unwrap_or(TOTAL_TOLERANCE).max(LAST_DIGITS * size)
     }
 
     /// The limit that forbids another iteration after `iterations` of them.

@@ -9,13 +9,14 @@ pub struct Solution {
     /// The value of each state.
     pub values: Vec<Bounds>,
     /// The decision rule of each step, by state; the last serves all later steps. There is one rule
-    /// unless the horizon is fixed. A state where the run is over has no choice.
+    /// unless the horizon is fixed or a value is `unattained`. A state where the run is over has no choice.
     pub rules: Vec<Vec<Option<ChoiceId>>>,
     /// How many sweeps, or evaluations of a rule, were made.
     pub iterations: u64,
     /// Why the bounds are wider than the tolerance, if they are.
     pub limit: Option<Limit>,
     /// The states whose value no policy attains. With a discount and a goal as the only horizon, it
-    /// can always pay to arrive one step later. The rule arrives from these states, and earns less.
+    /// can always pay to arrive one step later. The policy then waits until it is within the
+    /// tolerance, and its last rule arrives.
     pub unattained: Vec<StateId>,
 }

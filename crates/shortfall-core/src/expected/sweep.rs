@@ -8,9 +8,10 @@ use std::hint::select_unpredictable;
 
 use rayon::prelude::*;
 
-use super::equation::{Equation, greater, lesser, mean};
+use super::equation::{Equation, mean};
 use super::estimate::Estimate;
-use super::shelf::{Shelf, Slot};
+use super::policy_matrix::{PolicyMatrix, Slot};
+use crate::numerics::{ROUNDING, greatest, least, visible};
 use crate::{Bounds, ChoiceId, RowId, StateId};
 
 /// The states that one task sweeps.
@@ -32,9 +33,9 @@ impl Change {
     #[inline]
     fn join(self, other: Self) -> Self {
         Self {
-            least: lesser(self.least, other.least),
-            most: greater(self.most, other.most),
-            size: greater(self.size, other.size),
+            least: least(self.least, other.least),
+            most: greatest(self.most, other.most),
+            size: greatest(self.size, other.size),
         }
     }
 
@@ -47,9 +48,15 @@ impl Change {
         self.size + remainder.middle().abs()
     }
 
+    /// What the rounding of this change comes to over `steps` steps, if that can be more than the last
+    /// digits. A change too small to see counts at every step, just as a visible one does.
+    pub(super) fn drift(self, steps: f64) -> f64 {
+        visible(steps * self.noise(), self.size)
+    }
+
     /// How much of the change may be rounding.
     pub(super) fn noise(self) -> f64 {
-        4.0 * f64::EPSILON * self.size
+        ROUNDING * self.size
     }
 }
 
@@ -105,13 +112,15 @@ impl<'a> Sweeper<'a> {
         self.sweep(false)
     }
 
-    /// Writes the maximiser into `estimate`, with the bounds v + `remainder`.
-    pub(super) fn record(&self, remainder: Bounds, estimate: &mut Estimate) {
+    /// Writes the maximiser into `estimate`, with the bounds v + `remainder`, each moved out by `drift`.
+    pub(super) fn record(&self, remainder: Bounds, drift: f64, estimate: &mut Estimate) {
         let mut rule = self.rule();
         for (state, known) in self.equation.known.iter().enumerate() {
             let choice = rule.next().flatten();
             if known.is_none() {
-                estimate.bounds[state] = Bounds::exact(self.values[state]) + remainder;
+                let bounds = Bounds::exact(self.values[state]) + remainder;
+                let drift = visible(drift, bounds.middle());
+                estimate.bounds[state] = bounds + Bounds::new(-drift, drift);
                 estimate.rule[state] = choice;
             }
         }
@@ -146,7 +155,7 @@ impl<'a> Sweeper<'a> {
 #[derive(Default)]
 struct Chunk {
     leaders: Vec<Leader>,
-    shelf: Shelf,
+    matrix: PolicyMatrix,
 }
 
 /// The best choice of a state.
@@ -173,7 +182,7 @@ struct Step<'a> {
 impl Step<'_> {
     /// Computes the new `values` of the states from `first` on.
     fn apply(&self, first: usize, values: &mut [f64], chunk: &mut Chunk) -> Change {
-        let Chunk { leaders, shelf } = chunk;
+        let Chunk { leaders, matrix } = chunk;
         leaders.resize(values.len(), Leader::default());
         let mut change = Change::NONE;
         for (state, (value, leader)) in (first..).zip(values.iter_mut().zip(leaders)) {
@@ -181,14 +190,14 @@ impl Step<'_> {
             *value = if self.maximize && leader.lead <= 0.0 {
                 self.elect(StateId::new(state), leader)
             } else if leader.slot.is_filled() {
-                leader.reward + self.equation.factor * mean(shelf.row(leader.slot), self.values)
+                leader.reward + self.equation.factor * mean(matrix.row(leader.slot), self.values)
             } else {
                 leader.choice.map_or(0.0, |choice| self.worth(choice))
             };
             let wanted = !leader.slot.is_filled() && !self.blank && self.row_means.is_empty();
             if let Some(choice) = leader.choice.filter(|_| wanted) {
                 leader.reward = self.equation.reward(choice);
-                shelf.fill(&mut leader.slot, self.equation.successors(choice));
+                matrix.fill(&mut leader.slot, self.equation.successors(choice));
             }
             let moved = *value - self.values[state];
             change = change.join(Change { least: moved, most: moved, size: value.abs() });
@@ -203,8 +212,8 @@ impl Step<'_> {
         for choice in self.equation.choices(state) {
             let worth = self.worth(choice);
             winner = select_unpredictable(worth > best, Some(choice), winner);
-            second = greater(second, lesser(worth, best));
-            best = greater(best, worth);
+            second = greatest(second, least(worth, best));
+            best = greatest(best, worth);
         }
         if winner != leader.choice {
             leader.choice = winner;

@@ -11,12 +11,13 @@
 use super::equation::Equation;
 use super::estimate::Estimate;
 use super::sweep::{Change, Sweeper};
-use super::{Settings, policy_iteration, reach};
-use crate::{Bounds, Error, Limit, Method};
+use super::policy_iteration;
+use super::settings::Settings;
+use crate::graph::Predecessors;
+use crate::numerics::{CLEAR_LEAD, ROUNDING};
+use crate::{Bounds, ChoiceId, Error, Limit, Method};
 
 const DEFAULT_MAX_ITERATIONS: u64 = 1_000_000;
-/// A gap of this times the weight, relatively, is as narrow as rounding lets it become.
-const FLOAT_GAP: f64 = 1e-14;
 /// The most sweeps of one partial evaluation.
 const EVALUATION_SWEEPS: usize = 20;
 /// Up to this many states, policy iteration takes no time and is exact.
@@ -39,15 +40,15 @@ pub(super) fn solve(
     let (mut narrowest, mut stalled) = (f64::INFINITY, 0.0);
     while estimate.limit.is_none() {
         let (change, remainder) = run.step(estimate);
-        let gap = remainder.width();
-        (narrowest, stalled) =
+        let gap = remainder.width() + 2.0 * run.drift; (narrowest, stalled) =
             if gap < narrowest { (gap, 0.0) } else { (narrowest, stalled + 1.0) };
         if gap <= settings.gap_allowed(0.0) {
             break;
         }
         // Ten mean horizons without a narrower gap: the iterates only circle in the last digits.
-        if gap <= weight * change.noise() || stalled > 10.0 * weight + 100.0 {
-            let met = gap <= FLOAT_GAP * weight.max(1.0) * run.least_size(remainder);
+        if gap <= 3.0 * weight * change.noise() || stalled > 10.0 * weight + 100.0 {
+            let size = run.least_size(remainder);
+let met = gap <= (12.0 * ROUNDING * weight.max(1.0)).min(CLEAR_LEAD) * size;
             estimate.limit = (!met).then_some(Limit::Precision);
             break;
         }
@@ -56,7 +57,7 @@ pub(super) fn solve(
             run.evaluate_partly(change);
         }
     }
-    run.sweeper.record(run.remainder, estimate);
+    run.sweeper.record(run.remainder, run.drift, estimate);
     Ok(())
 }
 
@@ -74,7 +75,7 @@ pub(super) fn attempt(
     let (mut earlier_gap, mut allowed) = (f64::INFINITY, settings.gap_allowed(0.0));
     let over = loop {
         let (change, remainder) = run.step(estimate);
-        let gap = remainder.width() + weight * change.noise();
+        let gap = remainder.width() + 2.0 * weight * change.noise();
         if gap > allowed && gap <= settings.gap_allowed(change.size_bound(remainder)) {
             allowed = settings.gap_allowed(run.least_size(remainder));
         }
@@ -92,7 +93,7 @@ pub(super) fn attempt(
             earlier_gap = gap;
         }
     };
-    run.sweeper.record(run.remainder, estimate);
+    run.sweeper.record(run.remainder, run.drift, estimate);
     over
 }
 
@@ -106,7 +107,8 @@ fn weight(
         return Ok(Some(equation.accumulated(equation.factor)));
     }
     let over: Vec<bool> = equation.known.iter().map(Option::is_some).collect();
-    let steps = reach::steps_to_enter(equation.model, &over, |choice| equation.allows(choice));
+    let allowed: Vec<bool> = (0..equation.model.choice_count()).map(|c| equation.allows(ChoiceId::new(c))).collect();
+let steps = Predecessors::new(equation.model, |_| true).steps_to_enter(&over, &allowed);
     if let Some(state) = equation.open_states().find(|state| steps[state.index()].is_none()) {
         return Err(Error::Question(format!(
             "the method {} needs every policy to arrive, but from state {:?} one can go on for \
@@ -117,10 +119,11 @@ fn weight(
     }
     let duration = equation.of_duration();
     let mut longest = Estimate::new(&duration, estimate.rule.clone());
-    policy_iteration::by_component(&duration, &mut longest, &settings.auxiliary());
-    estimate.limit = longest.limit;
+    policy_iteration::by_component(&duration, &mut longest, &settings.auxiliary())?;
+    estimate.limit = longest.limit.filter(|&limit| limit != Limit::Precision);
     let most = longest.bounds.iter().fold(1.0, |most, steps| steps.upper.max(most));
-    Ok(longest.limit.is_none().then_some(most - 1.0))
+    estimate.limit = estimate.limit.or(most.is_infinite().then_some(Limit::Precision));
+Ok(estimate.limit.is_none().then_some(most - 1.0))
 }
 
 /// A sequence of iterates from v_0 = 0.
@@ -131,13 +134,15 @@ struct Run<'a> {
     weight: f64,
     /// Bounds on V − v_n.
     remainder: Bounds,
-    first_gap: Option<f64>,
+/// What rounding can add to them.
+drift: f64,
+first_gap: Option<f64>,
 }
 
 impl<'a> Run<'a> {
     fn new(equation: &'a Equation<'a>, weight: f64, settings: &'a Settings) -> Self {
         let sweeper = Sweeper::new(equation, |_| 0.0);
-        Self { equation, settings, sweeper, weight, remainder: Bounds::exact(0.0), first_gap: None }
+        Self { equation, settings, sweeper, weight, remainder: Bounds::exact(0.0), drift: 0.0, first_gap: None }
     }
 
     /// Makes one iteration, and tells those who watch.
@@ -147,10 +152,10 @@ impl<'a> Run<'a> {
             Method::ValueIteration => Bounds::new(change.least.min(0.0), change.most.max(0.0)),
             _ => Bounds::new(change.least, change.most),
         };
-        self.remainder = moved.scaled(self.weight);
+        (self.remainder, self.drift) = (moved.scaled(self.weight), change.drift(self.weight));
         estimate.iterations += 1;
         if self.settings.observer.is_some() {
-            self.sweeper.record(self.remainder, estimate);
+            self.sweeper.record(self.remainder, self.drift, estimate);
             estimate.show(self.equation, self.sweeper.values(), self.settings);
         }
         let (gap, aim) =

@@ -16,7 +16,7 @@ fn a_long_cycle_with_beta_near_one() {
     let (count, beta) = (1000, 0.999_999);
     let ring =
         numbered(count, |state| vec![vec![(1.0, (state + 1) % count, f64::from(state == 0))]]);
-    let truth = -1.0 / (1000.0 * f64::ln(beta)).exp_m1();
+    let truth = -1.0 / (1000.0 * f64::ln_1p(-1e-6)).exp_m1();
     assert_near(values(&ring, &Horizon::geometric(beta).unwrap())[0], truth, 1e-12);
 }
 
@@ -27,8 +27,8 @@ fn two_closed_classes_with_beta_near_one() {
         vec![[7, 11, 13, 1].map(|k| (0.25, base + (state * k + 1) % 200, reward)).to_vec()]
     });
     let values = values(&halves, &Horizon::geometric(0.999_999).unwrap());
-    assert_near(values[0], 1.0 / (1.0 - 0.999_999), 1e-12);
-    assert_near(values[399], 3.0 / (1.0 - 0.999_999), 1e-12);
+    assert_near(values[0], 1e6, 1e-12);
+    assert_near(values[399], 3e6, 1e-12);
 }
 
 #[test]

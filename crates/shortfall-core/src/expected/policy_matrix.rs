@@ -6,12 +6,12 @@ use crate::StateId;
 
 /// The rows of some states.
 #[derive(Default)]
-pub(super) struct Shelf {
+pub(super) struct PolicyMatrix {
     next: Vec<StateId>,
     probabilities: Vec<f64>,
 }
 
-/// The place of one state on a shelf, which it keeps when its row changes.
+/// The place of one state in the matrix, which it keeps when its row changes.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Slot {
     begin: usize,
@@ -31,14 +31,14 @@ impl Slot {
     }
 }
 
-impl Shelf {
+impl PolicyMatrix {
     #[inline]
     pub(super) fn row(&self, slot: Slot) -> (&[StateId], &[f64]) {
         let range = slot.begin..slot.begin + slot.used as usize;
         (&self.next[range.clone()], &self.probabilities[range])
     }
 
-    /// Puts a row into `slot`, which moves to the end of the shelf if it is too small.
+    /// Puts a row into `slot`, which moves to the end of the matrix if it is too small.
     pub(super) fn fill(&mut self, slot: &mut Slot, (next, probabilities): (&[StateId], &[f64])) {
         slot.used = next.len() as u32;
         if slot.used > slot.room {

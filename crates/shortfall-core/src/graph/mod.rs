@@ -1,0 +1,13 @@
+//! What the graph of a decision process decides, whatever its probabilities are. These answers are exact.
+
+mod components;
+mod end_components;
+mod game;
+mod reachability;
+mod view;
+
+pub use components::{Components, strong_components};
+pub(crate) use end_components::EndComponents;
+pub use game::Game;
+pub use reachability::{Predecessors, reachable};
+pub use view::Graph;
