@@ -30,8 +30,14 @@ pub struct Horizon {
 }
 
 impl Horizon {
-    const ENDLESS: Self =
-        Self { beta: 1.0, steps: None, goal: Vec::new(), discount: 1.0, survival: 1.0, complements: [0.0; 3] };
+    const ENDLESS: Self = Self {
+        beta: 1.0,
+        steps: None,
+        goal: Vec::new(),
+        discount: 1.0,
+        survival: 1.0,
+        complements: [0.0; 3],
+    };
 
     /// After each step the run goes on with probability `beta`, in [0, 1).
     pub fn geometric(beta: f64) -> Result<Self, Error> {
@@ -103,15 +109,15 @@ impl Horizon {
             return Self::infinite(discount);
         }
         let [stop, _, lapse] = self.complements;
-Ok(Self { discount, complements: [stop, complement(discount), lapse], ..self })
+        Ok(Self { discount, complements: [stop, complement(discount), lapse], ..self })
     }
 
     /// The model of §3.3: rewards count in full, and the run lapses with probability 1 − α a step.
     /// It has the same mean as true discounting, but not the same distribution.
     pub fn discount_as_stopping(self) -> Self {
         let [stop, fade, lapse] = self.complements;
-let complements = [stop, 0.0, lapse + self.survival * fade];
-Self { survival: self.survival * self.discount, discount: 1.0, complements, ..self }
+        let complements = [stop, 0.0, lapse + self.survival * fade];
+        Self { survival: self.survival * self.discount, discount: 1.0, complements, ..self }
     }
 
     /// The probability that the run goes on after a step.

@@ -17,6 +17,8 @@ pub mod numerics;
 #[doc(hidden)]
 pub mod refinement;
 #[doc(hidden)]
+pub mod scale;
+#[doc(hidden)]
 pub mod shortest_path;
 
 pub use bounds::Bounds;

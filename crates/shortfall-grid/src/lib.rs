@@ -1,22 +1,21 @@
 #![doc = include_str!("../README.md")]
 
+mod bellman;
 mod buffer;
-mod choose;
 pub mod classic;
-mod drive;
-mod engine;
+mod iterate;
 mod pass;
 mod plan;
-mod problem;
+mod policy;
+mod product;
 mod question;
 mod simd;
-mod slope;
 mod solution;
-mod sweep;
+mod solver;
 #[cfg(test)]
 mod tests;
 
-pub use engine::{describe, evaluate, optimize};
 pub use plan::{Plan, Rule};
 pub use question::{Loss, Measure, Options};
 pub use solution::{Curve, Entry, Resolution, Solution};
+pub use solver::{describe, evaluate, optimize};

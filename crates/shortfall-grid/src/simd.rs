@@ -71,15 +71,3 @@ pub(crate) fn prefetch<T>(source: &[T], place: usize) {
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
 }
-
-/// The smaller number, as one instruction. No kernel meets a NaN.
-#[inline(always)]
-pub(crate) fn least(a: f64, b: f64) -> f64 {
-    if a < b { a } else { b }
-}
-
-/// The greater number, as one instruction.
-#[inline(always)]
-pub(crate) fn greatest(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
-}

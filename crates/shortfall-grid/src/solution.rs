@@ -2,7 +2,7 @@
 
 use shortfall_core::{Bounds, ChoiceId, Limit, StateId};
 
-use crate::Plan;
+use crate::plan::Plan;
 
 /// The value at one start and target.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,6 +31,17 @@ pub struct Curve {
     /// Targets in rising order, each with bounds on its value. The first and the last enclose the
     /// range that was asked for, and points inside a flat stretch are left out.
     pub points: Vec<(f64, Bounds)>,
+}
+
+impl Curve {
+    /// Adds a point, and leaves out the one before if that lies inside a flat stretch.
+    pub(crate) fn push(&mut self, target: f64, value: Bounds) {
+        if matches!(self.points[..], [.., (_, before), (_, last)] if before == value && last == value)
+        {
+            self.points.pop();
+        }
+        self.points.push((target, value));
+    }
 }
 
 /// The levels of the remaining target that an answer was computed on.

@@ -1,5 +1,5 @@
 //! The kernels against each other, on models too large for the exact oracle: wide blocks, long
-//! histories, several chunks, large knots.
+//! histories, several chunks, large zero-reward components.
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -103,7 +103,7 @@ fn a_plan_achieves_its_bound() {
 
 #[test]
 fn the_sparse_kernel_agrees_with_the_dense_one() {
-    // The least risk comes from events, and that of its plan from blocks. The knots here are large.
+    // The least risk comes from events, and that of its plan from blocks. The zero-reward components here are large.
     for (sign, horizon) in
         [(1.0, Horizon::geometric(0.9)), (-1.0, Horizon::until((1..90).map(StateId::new)))]
     {

@@ -10,8 +10,6 @@ use super::solution::Solution;
 use super::sweep::Sweeper;
 use crate::{Bounds, ChoiceId, Error, Method, StateId};
 
-
-
 /// The values with `steps` steps to go, where a run that lasts to the end gets `terminal`.
 pub(super) fn solve(
     equation: &Equation<'_>,
@@ -26,8 +24,8 @@ pub(super) fn solve(
     for left in (0..steps).rev() {
         let change = sweeper.improve();
         let weight = weight(equation, left);
-remainder = Bounds::new(change.least, change.most).scaled(weight);
-drift = change.drift(weight);
+        remainder = Bounds::new(change.least, change.most).scaled(weight);
+        drift = change.drift(weight);
         estimate.iterations += 1;
         if settings.observer.is_some() {
             sweeper.record(remainder, drift, &mut estimate);

@@ -83,8 +83,8 @@ impl<'a> Scope<'a> {
 pub(super) struct Equation<'a> {
     pub model: &'a Model,
     /// γ, and 1 − γ with all its digits.
-pub factor: f64,
-pub fading: f64,
+    pub factor: f64,
+    pub fading: f64,
     /// The value of each state that is outside the equation.
     pub known: Vec<Option<f64>>,
     /// What a step earns: the model's reward if none, and what entering each state adds, if anything.
@@ -104,7 +104,11 @@ impl<'a> Equation<'a> {
         let model = scope.model;
         let reward = |choice| {
             let own = step.unwrap_or_else(|| mean_reward(model, choice));
-            if on_entry.is_empty() { own } else { own + mean(model.successors(model.row(choice)), &on_entry) }
+            if on_entry.is_empty() {
+                own
+            } else {
+                own + mean(model.successors(model.row(choice)), &on_entry)
+            }
         };
         let choices = scope.allowed.par_iter().enumerate().with_min_len(CHOICES_PER_TASK);
         let mut rewards: Vec<f64> = choices
@@ -162,8 +166,11 @@ impl<'a> Equation<'a> {
             for choice in model.choices(state) {
                 let is_open = self.allows(choice) && kept(state, choice);
                 let (mut exit, mut exit_cost) = (0.0, if is_open { 0.0 } else { f64::INFINITY });
-                for Outcome { probability, next, reward } in model.outcomes(choice).filter(|_| is_open) {
-                    let cost = -self.step.unwrap_or(reward) - self.on_entry.get(next.index()).unwrap_or(&0.0);
+                for Outcome { probability, next, reward } in
+                    model.outcomes(choice).filter(|_| is_open)
+                {
+                    let cost = -self.step.unwrap_or(reward)
+                        - self.on_entry.get(next.index()).unwrap_or(&0.0);
                     let goes_on = self.known[next.index()].is_none() && self.factor > 0.0;
                     if goes_on {
                         problem.add_edge(next.index(), probability * self.factor, cost);
@@ -179,9 +186,11 @@ impl<'a> Equation<'a> {
     }
 
     /// Whether the value is a probability.
-pub(super) fn is_prize(&self) -> bool { self.step == Some(0.0) }
+    pub(super) fn is_prize(&self) -> bool {
+        self.step == Some(0.0)
+    }
 
-/// The states inside the equation.
+    /// The states inside the equation.
     pub(super) fn open_states(&self) -> impl Iterator<Item = StateId> + Clone {
         self.model.states().filter(|state| self.known[state.index()].is_none())
     }
@@ -210,7 +219,8 @@ pub(super) fn is_prize(&self) -> bool { self.step == Some(0.0) }
     /// The least and the greatest of r̄ and 0.
     pub(super) fn reward_range(&self) -> (f64, f64) {
         let allowed = self.rewards.iter().filter(|&&reward| reward != BARRED);
-        allowed.fold((0.0, 0.0), |(low, high), &reward| (least(reward, low), greatest(reward, high)))
+        allowed
+            .fold((0.0, 0.0), |(low, high), &reward| (least(reward, low), greatest(reward, high)))
     }
 
     #[inline]
@@ -240,4 +250,3 @@ fn mean_reward(model: &Model, choice: ChoiceId) -> f64 {
     let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
     if f64::abs(sum) <= ROUNDING * size { 0.0 } else { sum }
 }
-

@@ -9,7 +9,11 @@ use crate::linear::Optimum;
 use crate::{Error, Method};
 
 /// Solves `equation` by the method of `settings`, from a `rule` under which every run ends.
-pub(super) fn stationary(equation: &Equation<'_>, mut rule: Rule, settings: &Settings) -> Result<Estimate, Error> {
+pub(super) fn stationary(
+    equation: &Equation<'_>,
+    mut rule: Rule,
+    settings: &Settings,
+) -> Result<Estimate, Error> {
     let mut estimate = Estimate::new(equation, rule.clone());
     match settings.method {
         Method::Auto if value_iteration::attempt(equation, &mut estimate, settings) => {}
@@ -18,7 +22,9 @@ pub(super) fn stationary(equation: &Equation<'_>, mut rule: Rule, settings: &Set
             let values: Vec<f64> = estimate.bounds.iter().map(|bounds| bounds.lower).collect();
             estimate.show(equation, &values, settings);
         }
-        Method::PolicyIteration => policy_iteration::whole(equation, rule, &mut estimate, settings)?,
+        Method::PolicyIteration => {
+            policy_iteration::whole(equation, rule, &mut estimate, settings)?
+        }
         Method::LinearProgram => {
             let program = Program::new(equation)?;
             if let Optimum::At(occupation) = program.dual(&settings.control) {

@@ -11,7 +11,12 @@ use crate::shortest_path::{Effort, Endless, Solver};
 use crate::{Bounds, ChoiceId, Error, Limit, StateId};
 
 /// Solves `equation` with only the choices that are `kept`, starting from `rule`.
-fn solver(equation: &Equation<'_>, kept: impl Fn(StateId, ChoiceId) -> bool, rule: &Rule, settings: &Settings) -> (Solver, Option<Limit>) {
+fn solver(
+    equation: &Equation<'_>,
+    kept: impl Fn(StateId, ChoiceId) -> bool,
+    rule: &Rule,
+    settings: &Settings,
+) -> (Solver, Option<Limit>) {
     let mut solver = Solver::new(equation.shortest_path(kept), Endless::Worst(f64::INFINITY));
     solver.prefer(rule.iter().flatten().map(|choice| choice.index()));
     let limit = solver.solve(&Effort {
@@ -25,13 +30,18 @@ fn solver(equation: &Equation<'_>, kept: impl Fn(StateId, ChoiceId) -> bool, rul
 
 /// Bounds on the value of `rule` in the states of the equation; −∞ where a run may never end.
 pub(super) fn evaluate(equation: &Equation<'_>, rule: &Rule, settings: &Settings) -> Vec<Bounds> {
-    let (solver, _) = solver(equation, |state, choice| rule[state.index()] == Some(choice), rule, settings);
+    let (solver, _) =
+        solver(equation, |state, choice| rule[state.index()] == Some(choice), rule, settings);
     solver.values.into_iter().map(|cost| -cost).collect()
 }
 
 /// Solves each strongly connected component once all that it can reach are solved. The count of
 /// iterations grows by the most that one component needs.
-pub(super) fn by_component(equation: &Equation<'_>, estimate: &mut Estimate, settings: &Settings) -> Result<(), Error> {
+pub(super) fn by_component(
+    equation: &Equation<'_>,
+    estimate: &mut Estimate,
+    settings: &Settings,
+) -> Result<(), Error> {
     estimate.limit = settings.control.stop();
     if estimate.limit.is_some() {
         return Ok(());
@@ -47,7 +57,11 @@ pub(super) fn by_component(equation: &Equation<'_>, estimate: &mut Estimate, set
         let (found, known) = (Bounds { lower: -upper, upper: -lower }, estimate.bounds[state]);
         let achieved = if is_whole { found.lower.max(any_rule.lower) } else { known.lower };
         // Only now is the earlier upper bound of use, and the two must agree.
-        let upper = if limit.is_some() { intersect(found, known, most - least)?.upper } else { found.upper };
+        let upper = if limit.is_some() {
+            intersect(found, known, most - least)?.upper
+        } else {
+            found.upper
+        };
         estimate.bounds[state] = enclose(achieved, upper, most - least)?;
         if is_whole {
             estimate.rule[state] = policy[state];
@@ -64,7 +78,12 @@ pub(super) fn by_component(equation: &Equation<'_>, estimate: &mut Estimate, set
 }
 
 /// Algorithm 3 from `rule`: one improvement for each evaluation, and every iterate is shown.
-pub(super) fn whole(equation: &Equation<'_>, mut rule: Rule, estimate: &mut Estimate, settings: &Settings) -> Result<(), Error> {
+pub(super) fn whole(
+    equation: &Equation<'_>,
+    mut rule: Rule,
+    estimate: &mut Estimate,
+    settings: &Settings,
+) -> Result<(), Error> {
     let mut values = vec![0.0; rule.len()];
     loop {
         let found = evaluate(equation, &rule, settings);
@@ -78,7 +97,10 @@ pub(super) fn whole(equation: &Equation<'_>, mut rule: Rule, estimate: &mut Esti
         for state in equation.open_states() {
             let mut best = values[state.index()];
             for choice in equation.choices(state) {
-                let (now, later) = (equation.reward(choice), equation.factor * mean(equation.successors(choice), &values));
+                let (now, later) = (
+                    equation.reward(choice),
+                    equation.factor * mean(equation.successors(choice), &values),
+                );
                 let doubt = CLEAR_LEAD * (now.abs() + later.abs()) + found[state.index()].width();
                 gain = gain.max(now + later + doubt - values[state.index()]);
                 if now + later - doubt > best {
@@ -87,7 +109,8 @@ pub(super) fn whole(equation: &Equation<'_>, mut rule: Rule, estimate: &mut Esti
             }
         }
         for state in equation.open_states().map(StateId::index) {
-            let upper = estimate.bounds[state].upper.min(values[state] + equation.accumulated(gain));
+            let upper =
+                estimate.bounds[state].upper.min(values[state] + equation.accumulated(gain));
             estimate.bounds[state] = enclose(values[state], upper, gain)?;
         }
         if rule == estimate.rule {

@@ -9,8 +9,6 @@ use super::equation::{Equation, Rule};
 use crate::linear::{self, Optimum, Relation};
 use crate::{ChoiceId, Control, Error, StateId};
 
-
-
 /// The most state-action pairs of a linear program.
 pub const MAX_PROGRAM_CHOICES: usize = 6_000;
 /// The most transitions of a linear program.
@@ -50,7 +48,8 @@ impl<'a> Program<'a> {
         let mut coefficients = vec![(state.index(), fading)];
         for (&next, p) in next.iter().zip(probabilities).filter(|&(&next, _)| next != state) {
             coefficients[0].1 += factor * p;
-            coefficients.extend(known[next.index()].is_none().then_some((next.index(), -factor * p)));
+            coefficients
+                .extend(known[next.index()].is_none().then_some((next.index(), -factor * p)));
         }
         coefficients
     }
@@ -72,7 +71,9 @@ impl<'a> Program<'a> {
         }
         program.solve(control).map(|parts| {
             let values = known.iter().zip(parts.chunks(2));
-            values.map(|(known, parts)| known.unwrap_or(self.unit * (parts[0] - parts[1]))).collect()
+            values
+                .map(|(known, parts)| known.unwrap_or(self.unit * (parts[0] - parts[1])))
+                .collect()
         })
     }
 

@@ -54,7 +54,8 @@ pub fn arrival(model: &Model, horizon: &Horizon, settings: &Settings) -> Result<
     if horizon.goal().is_empty() {
         return Err(Error::Question("a probability of arrival needs a goal; give one".into()));
     }
-    let settings = Settings { tolerance: settings.tolerance.or(Some(INPUT_NOISE)), ..settings.clone() };
+    let settings =
+        Settings { tolerance: settings.tolerance.or(Some(INPUT_NOISE)), ..settings.clone() };
     let scope = Scope::new(model, horizon)?;
     let mut solution = match horizon.steps() {
         Some(steps) => {
@@ -84,7 +85,8 @@ pub fn non_arrival(
 ) -> Result<Solution, Error> {
     let scope = Scope::new(model, horizon)?;
     let scope = if let Some(rule) = rule { scope.following(rule)? } else { scope };
-    let settings = Settings { tolerance: Some(INPUT_NOISE), control: control.clone(), ..Settings::default() };
+    let settings =
+        Settings { tolerance: Some(INPUT_NOISE), control: control.clone(), ..Settings::default() };
     let mut solution = until::prize(scope, [-1.0, 0.0], &settings)?;
     solution.values.iter_mut().for_each(|value| *value = probability(-*value));
     Ok(solution)
@@ -143,7 +145,8 @@ pub fn linear_program(
     }
     let equation = Equation::of_total(&scope);
     let program = Program::new(&equation)?;
-    let solution = solve(model, horizon, &Settings { method: Method::LinearProgram, ..settings.clone() })?;
+    let solution =
+        solve(model, horizon, &Settings { method: Method::LinearProgram, ..settings.clone() })?;
     if solution.values.iter().any(|value| value.lower == f64::INFINITY) {
         return Err(Error::NoAnswer(
             "the linear programs have no optimum: a loop of positive mean reward makes the expected \

@@ -60,7 +60,12 @@ pub(super) fn total(mut scope: Scope<'_>, settings: &Settings) -> Result<Solutio
 
 /// The policy that follows the rule of `estimate` for n steps, and then the `last` one. That loses at
 /// most αⁿ times the most that the last rule loses from any state, and n makes this small enough.
-fn put_off(equation: &Equation<'_>, mut estimate: Estimate, last: Rule, settings: &Settings) -> Solution {
+fn put_off(
+    equation: &Equation<'_>,
+    mut estimate: Estimate,
+    last: Rule,
+    settings: &Settings,
+) -> Solution {
     let states = || equation.open_states().map(StateId::index);
     let floor = equation.accumulated(equation.reward_range().0);
     let earned = policy_iteration::evaluate(equation, &last, &settings.auxiliary());
@@ -75,16 +80,25 @@ fn put_off(equation: &Equation<'_>, mut estimate: Estimate, last: Rule, settings
     let fitting = settings.control.max_memory() / (64 * (last.len() as u64 + 8));
     let steps = if settings.first_rule_only { wanted } else { wanted.min(fitting as f64) };
     let loss = loss * (steps * (-equation.fading).ln_1p()).exp();
-    states().for_each(|state| estimate.bounds[state].lower -= visible(loss, estimate.bounds[state].lower));
+    states().for_each(|state| {
+        estimate.bounds[state].lower -= visible(loss, estimate.bounds[state].lower)
+    });
     estimate.limit = estimate.limit.or((steps < wanted).then_some(Limit::Memory));
-    let mut rules = vec![estimate.rule.clone(); if settings.first_rule_only { steps.min(1.0) } else { steps } as usize];
+    let mut rules = vec![
+        estimate.rule.clone();
+        if settings.first_rule_only { steps.min(1.0) } else { steps } as usize
+    ];
     rules.push(last);
     Solution { rules, ..estimate.into() }
 }
 
 /// The greatest expected prize, over any horizon but a fixed one: the second for a run that arrives,
 /// and the first for one that can no longer arrive. One of them is 0, and the other is less or more by 1.
-pub(super) fn prize(scope: Scope<'_>, prizes: [f64; 2], settings: &Settings) -> Result<Solution, Error> {
+pub(super) fn prize(
+    scope: Scope<'_>,
+    prizes: [f64; 2],
+    settings: &Settings,
+) -> Result<Solution, Error> {
     let mut safe = Scope { goal: scope.goal.clone(), allowed: scope.allowed.clone(), ..scope };
     let (graph, rule) = keep_sure(&mut safe);
     let sure = if scope.horizon.must_arrive() { sure_states(&safe) } else { scope.goal.clone() };
@@ -93,9 +107,13 @@ pub(super) fn prize(scope: Scope<'_>, prizes: [f64; 2], settings: &Settings) -> 
         return Ok(Estimate { bounds, rule, iterations: 0, limit: None }.into());
     }
     let possible = graph.attractor(&sure, &scope.allowed);
-    let known = possible.iter().zip(sure).map(|(way, sure)| way.is_none().then_some(prizes[usize::from(sure)]));
+    let known = possible
+        .iter()
+        .zip(sure)
+        .map(|(way, sure)| way.is_none().then_some(prizes[usize::from(sure)]));
     // Small probabilities keep their digits under policy iteration.
-    let method = if settings.method == Method::Auto { Method::Decomposition } else { settings.method };
+    let method =
+        if settings.method == Method::Auto { Method::Decomposition } else { settings.method };
     let settings = Settings { method, ..settings.clone() };
     Ok(stationary(&Equation::of_prize(&scope, known.collect()), rule, &settings)?.into())
 }

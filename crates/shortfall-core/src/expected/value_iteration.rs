@@ -10,9 +10,9 @@
 
 use super::equation::Equation;
 use super::estimate::Estimate;
-use super::sweep::{Change, Sweeper};
 use super::policy_iteration;
 use super::settings::Settings;
+use super::sweep::{Change, Sweeper};
 use crate::graph::Predecessors;
 use crate::numerics::{CLEAR_LEAD, ROUNDING};
 use crate::{Bounds, ChoiceId, Error, Limit, Method};
@@ -40,7 +40,8 @@ pub(super) fn solve(
     let (mut narrowest, mut stalled) = (f64::INFINITY, 0.0);
     while estimate.limit.is_none() {
         let (change, remainder) = run.step(estimate);
-        let gap = remainder.width() + 2.0 * run.drift; (narrowest, stalled) =
+        let gap = remainder.width() + 2.0 * run.drift;
+        (narrowest, stalled) =
             if gap < narrowest { (gap, 0.0) } else { (narrowest, stalled + 1.0) };
         if gap <= settings.gap_allowed(0.0) {
             break;
@@ -48,7 +49,7 @@ pub(super) fn solve(
         // Ten mean horizons without a narrower gap: the iterates only circle in the last digits.
         if gap <= 3.0 * weight * change.noise() || stalled > 10.0 * weight + 100.0 {
             let size = run.least_size(remainder);
-let met = gap <= (12.0 * ROUNDING * weight.max(1.0)).min(CLEAR_LEAD) * size;
+            let met = gap <= (12.0 * ROUNDING * weight.max(1.0)).min(CLEAR_LEAD) * size;
             estimate.limit = (!met).then_some(Limit::Precision);
             break;
         }
@@ -107,8 +108,9 @@ fn weight(
         return Ok(Some(equation.accumulated(equation.factor)));
     }
     let over: Vec<bool> = equation.known.iter().map(Option::is_some).collect();
-    let allowed: Vec<bool> = (0..equation.model.choice_count()).map(|c| equation.allows(ChoiceId::new(c))).collect();
-let steps = Predecessors::new(equation.model, |_| true).steps_to_enter(&over, &allowed);
+    let allowed: Vec<bool> =
+        (0..equation.model.choice_count()).map(|c| equation.allows(ChoiceId::new(c))).collect();
+    let steps = Predecessors::new(equation.model, |_| true).steps_to_enter(&over, &allowed);
     if let Some(state) = equation.open_states().find(|state| steps[state.index()].is_none()) {
         return Err(Error::Question(format!(
             "the method {} needs every policy to arrive, but from state {:?} one can go on for \
@@ -123,7 +125,7 @@ let steps = Predecessors::new(equation.model, |_| true).steps_to_enter(&over, &a
     estimate.limit = longest.limit.filter(|&limit| limit != Limit::Precision);
     let most = longest.bounds.iter().fold(1.0, |most, steps| steps.upper.max(most));
     estimate.limit = estimate.limit.or(most.is_infinite().then_some(Limit::Precision));
-Ok(estimate.limit.is_none().then_some(most - 1.0))
+    Ok(estimate.limit.is_none().then_some(most - 1.0))
 }
 
 /// A sequence of iterates from v_0 = 0.
@@ -134,15 +136,23 @@ struct Run<'a> {
     weight: f64,
     /// Bounds on V − v_n.
     remainder: Bounds,
-/// What rounding can add to them.
-drift: f64,
-first_gap: Option<f64>,
+    /// What rounding can add to them.
+    drift: f64,
+    first_gap: Option<f64>,
 }
 
 impl<'a> Run<'a> {
     fn new(equation: &'a Equation<'a>, weight: f64, settings: &'a Settings) -> Self {
         let sweeper = Sweeper::new(equation, |_| 0.0);
-        Self { equation, settings, sweeper, weight, remainder: Bounds::exact(0.0), drift: 0.0, first_gap: None }
+        Self {
+            equation,
+            settings,
+            sweeper,
+            weight,
+            remainder: Bounds::exact(0.0),
+            drift: 0.0,
+            first_gap: None,
+        }
     }
 
     /// Makes one iteration, and tells those who watch.

@@ -100,7 +100,9 @@ impl<'a, G: Graph> Predecessors<'a, G> {
             let rated = graph.choices_of(node).filter(approaches).map(|c| (mean(c), c));
             rated.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, choice)| ChoiceId::new(choice))
         };
-        (0..goal.len()).map(|node| if distance[node] < far { nearest(node) } else { None }).collect()
+        (0..goal.len())
+            .map(|node| if distance[node] < far { nearest(node) } else { None })
+            .collect()
     }
 
     /// Leaves `allowed` only those choices after which some policy still surely reaches `goal`.
@@ -148,7 +150,8 @@ impl<'a, G: Graph> Predecessors<'a, G> {
     fn find_paths(&self, open: &[usize], allowed: &[bool], paths: &mut [Path]) {
         let direct = |&node: &usize| {
             self.graph.choices_of(node).filter(|&choice| allowed[choice]).find_map(|choice| {
-                let has_path = |&next: &usize| matches!(paths[next], Path::Goal | Path::Through(..));
+                let has_path =
+                    |&next: &usize| matches!(paths[next], Path::Goal | Path::Through(..));
                 let next = self.graph.edges(choice).map(|(next, _)| next).find(has_path)?;
                 Some((node, Path::Through(choice, next)))
             })

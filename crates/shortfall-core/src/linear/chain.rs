@@ -38,8 +38,8 @@ struct Block<N> {
     krylov: Option<Krylov>,
     /// Whether elimination has run out of memory.
     too_dense: bool,
-/// The same block in floats, for as long as correcting its solutions works.
-floats: Option<Box<Block<f64>>>,
+    /// The same block in floats, for as long as correcting its solutions works.
+    floats: Option<Box<Block<f64>>>,
 }
 
 impl<N: Real> Chain<N> {
@@ -101,15 +101,23 @@ impl<N: Real> Block<N> {
     }
 
     /// Iterative refinement: x and the size of its last correction, if that fell to its rounding.
-    fn corrected(&mut self, costs: &[N], budget: &mut u64, control: &Control) -> Option<(Vec<N>, f64)> {
+    fn corrected(
+        &mut self,
+        costs: &[N],
+        budget: &mut u64,
+        control: &Control,
+    ) -> Option<(Vec<N>, f64)> {
         let (floats, bits) = (self.floats.as_mut()?, costs.iter().map(N::bits).max()?);
-        let largest = |numbers: &[N]| numbers.iter().map(N::size).reduce(|a, b| if a < b { b } else { a });
+        let largest =
+            |numbers: &[N]| numbers.iter().map(N::size).reduce(|a, b| if a < b { b } else { a });
         let (mut totals, mut before) = (vec![N::default(); costs.len()], None);
         loop {
             *budget = budget.checked_sub(3 * (self.rows.entry_count() + costs.len()) as u64)?;
             let residual = self.rows.residual(costs, &totals);
-            let scale = largest(&residual).filter(|scale| !scale.is_zero()).unwrap_or(N::epsilon(bits));
-            let mut step: Vec<f64> = residual.into_iter().map(|own| (own / &scale).float()).collect();
+            let scale =
+                largest(&residual).filter(|scale| !scale.is_zero()).unwrap_or(N::epsilon(bits));
+            let mut step: Vec<f64> =
+                residual.into_iter().map(|own| (own / &scale).float()).collect();
             floats.solve(&mut step, &vec![0.0; costs.len()], &mut { u64::MAX }, control).ok()?;
             let step: Vec<N> = step.into_iter().map(|own| N::new(own, bits) * &scale).collect();
             totals.iter_mut().zip(&step).for_each(|(total, step)| *total = step.clone() + total);
@@ -117,7 +125,10 @@ impl<N: Real> Block<N> {
             if size <= largest(&totals)? * &N::epsilon(bits - 10) {
                 return Some((totals, size.float()));
             }
-            before.replace(size.clone()).is_none_or(|before| size * &N::new(16.0, bits) < before).then_some(())?;
+            before
+                .replace(size.clone())
+                .is_none_or(|before| size * &N::new(16.0, bits) < before)
+                .then_some(())?;
         }
     }
 

@@ -143,7 +143,13 @@ impl<N: Real> Elimination<N> {
     }
 
     /// Replaces the move from `source` to `state` by the moves of `removed`, and returns its weight.
-    fn bypass(&mut self, source: u32, state: u32, removed: &Node<N>, merged: &mut Vec<(u32, N)>) -> N {
+    fn bypass(
+        &mut self,
+        source: u32,
+        state: u32,
+        removed: &Node<N>,
+        merged: &mut Vec<(u32, N)>,
+    ) -> N {
         let node = &mut self.nodes[source as usize];
         let mut moves = std::mem::take(&mut node.moves);
         let share = moves.remove(moves.partition_point(|&(next, _)| next < state)).1;

@@ -3,7 +3,6 @@
 //! The error of x is at most its greatest residual times the greatest expected number of steps. That
 //! number is bounded first, so that a trap with a rare exit cannot hide behind a small residual.
 
-
 use super::rows::Rows;
 use crate::control::{Control, Limit};
 
@@ -70,7 +69,12 @@ impl Krylov {
     }
 
     /// Solves (I − W)x = `residual` until no residual is above `aim`; none if that fails.
-    fn solve(&self, mut residual: Vec<f64>, aim: f64, control: &Control) -> Result<Option<Vec<f64>>, Limit> {
+    fn solve(
+        &self,
+        mut residual: Vec<f64>,
+        aim: f64,
+        control: &Control,
+    ) -> Result<Option<Vec<f64>>, Limit> {
         let (chain, scale) = (&self.chain, largest(&residual));
         let zeros = || vec![0.0; chain.len()];
         let (mut solution, mut direction, mut image) = (zeros(), zeros(), zeros());
@@ -116,8 +120,8 @@ impl Rows<f64> {
     fn smooth(&self, costs: &[f64], x: &mut [f64], image: &mut [f64]) {
         for state in 0..self.len() {
             let earlier = self.row(state).iter().take_while(|&&(next, _)| (next as usize) < state);
-            x[state] = earlier
-                .fold(costs[state], |sum, &(next, weight)| sum + weight * x[next as usize]);
+            x[state] =
+                earlier.fold(costs[state], |sum, &(next, weight)| sum + weight * x[next as usize]);
         }
         for state in (0..self.len()).rev() {
             let later =

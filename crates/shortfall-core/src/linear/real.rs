@@ -36,9 +36,9 @@ pub(crate) trait Real:
     fn epsilon(bits: usize) -> Self;
 
     /// The length of its significand.
-fn bits(&self) -> usize;
+    fn bits(&self) -> usize;
 
-/// The nearest float, which is 0 only for 0.
+    /// The nearest float, which is 0 only for 0.
     fn float(&self) -> f64;
 
     /// The product, which is 0 only if a factor is.
@@ -70,9 +70,14 @@ impl Real for f64 {
         Self::EPSILON
     }
 
-    fn bits(&self) -> usize { Self::MANTISSA_DIGITS as usize }
+    fn bits(&self) -> usize {
+        Self::MANTISSA_DIGITS as usize
+    }
 
-#[inline] fn float(&self) -> f64 { *self }
+    #[inline]
+    fn float(&self) -> f64 {
+        *self
+    }
 
     #[inline]
     fn times(&self, other: &Self) -> Self {
@@ -92,7 +97,9 @@ impl Real for Wide {
     fn written(value: f64, bits: usize) -> Option<Self> {
         let whole = |number: i64| Self::from(number).with_precision(bits).value();
         if let Some((numerator, denominator)) = short_fraction(value.abs()) {
-            return Some(whole(numerator as i64 * value.signum() as i64) / whole(denominator as i64));
+            return Some(
+                whole(numerator as i64 * value.signum() as i64) / whole(denominator as i64),
+            );
         }
         let (digits, exponent) = short_decimal(value)?;
         Some(whole(digits) * whole(10).powi(exponent.into()))
@@ -102,9 +109,12 @@ impl Real for Wide {
         <Self as Real>::new(1.0, bits) >> (bits as isize - 1)
     }
 
-    fn bits(&self) -> usize { self.precision() }
+    fn bits(&self) -> usize {
+        self.precision()
+    }
 
-fn float(&self) -> f64 { let nearest = self.to_f64().value();
+    fn float(&self) -> f64 {
+        let nearest = self.to_f64().value();
         let underflows = nearest.abs() < f64::MIN_POSITIVE && !Real::is_zero(self);
         if underflows { f64::MIN_POSITIVE.copysign(nearest) } else { nearest }
     }

@@ -43,14 +43,18 @@ impl<N: Real> Rows<N> {
     /// `start` + Σ weight · value, over `row`.
     #[inline]
     pub(crate) fn sum(&self, row: usize, start: &N, values: &[N]) -> N {
-        let terms = self.row(row).iter().map(|(next, weight)| weight.times(&values[*next as usize]));
+        let terms =
+            self.row(row).iter().map(|(next, weight)| weight.times(&values[*next as usize]));
         terms.fold(start.clone(), |sum, term| sum + &term)
     }
 
     /// Row `state` of (I − W)x. It is formed from differences, which keeps the digits of rare exits.
     #[inline]
     pub(super) fn product(&self, state: usize, x: &[N]) -> N {
-        let moves = self.row(state).iter().map(|(next, weight)| (x[state].clone() - &x[*next as usize]) * weight);
+        let moves = self
+            .row(state)
+            .iter()
+            .map(|(next, weight)| (x[state].clone() - &x[*next as usize]) * weight);
         moves.fold(x[state].clone() * &self.exits[state], |sum, term| sum + &term)
     }
 

@@ -33,7 +33,8 @@ pub(super) struct Component {
 
 impl Component {
     pub(super) fn new(problem: Problem) -> Self {
-        let (floats, policy, bounds) = (PolicyIteration::new(&problem, 0, 0.0), Vec::new(), Vec::new());
+        let (floats, policy, bounds) =
+            (PolicyIteration::new(&problem, 0, 0.0), Vec::new(), Vec::new());
         Self { problem, policy, bounds, evaluations: 0, floats, wide: None, too_large: false }
     }
 
@@ -60,12 +61,15 @@ impl Component {
             self.floats.solve(problem, policy, effort, bounds)
         };
         self.evaluations = self.floats.evaluations;
-        let has_digits = |bounds: &Bounds| bounds.width() <= (OWN_DIGITS * bounds.upper.abs()).min(TOTAL_TOLERANCE / 10.0);
+        let has_digits = |bounds: &Bounds| {
+            bounds.width() <= (OWN_DIGITS * bounds.upper.abs()).min(TOTAL_TOLERANCE / 10.0)
+        };
         let polishes = bounds.iter().all(has_digits);
         let mut budget = if polishes { POLISHING_WORK } else { WIDE_WORK };
-        let (mut bits, mut surcharge) = (self.wide.as_ref().map_or(FIRST_BITS, |wide| wide.bits), 0.0);
+        let (mut bits, mut surcharge) =
+            (self.wide.as_ref().map_or(FIRST_BITS, |wide| wide.bits), 0.0);
         let mut suffices = false;
-loop {
+        loop {
             match outcome {
                 Err(Halt::Unbounded) => {
                     bounds.fill(Bounds::exact(f64::NEG_INFINITY));
@@ -82,9 +86,14 @@ loop {
             if let Some(limit) = effort.control.stop().or(spent) {
                 return Some(limit);
             }
-            log::debug!("floats cannot settle a loop of {} nodes; trying {bits} bits", policy.len());
+            log::debug!(
+                "floats cannot settle a loop of {} nodes; trying {bits} bits",
+                policy.len()
+            );
             let kept = self.wide.take().filter(|wide| wide.bits == bits && surcharge == 0.0);
-            let wide = self.wide.insert(kept.unwrap_or_else(|| PolicyIteration::new(problem, bits, surcharge)));
+            let wide = self
+                .wide
+                .insert(kept.unwrap_or_else(|| PolicyIteration::new(problem, bits, surcharge)));
             wide.budget = budget / cost;
             outcome = wide.solve(problem, policy, effort, bounds);
             suffices = wide.suffices;

@@ -84,7 +84,9 @@ impl<N: Real> PolicyIteration<N> {
                 let (exit, edges) = (read(problem.exits[choice], 0.0), problem.edges_of(choice));
                 let (mut moves, mut cost, mut size) = (Vec::new(), N::default(), N::default());
                 let mut missing = N::new(1.0, bits) - &exit;
-for edge in edges { let probability = read(edge.probability, 0.0); missing = missing - &probability;
+                for edge in edges {
+                    let probability = read(edge.probability, 0.0);
+                    missing = missing - &probability;
                     let term = probability.times(&read(edge.cost, surcharge));
                     (size, cost) = (term.size() + &size, cost + &term);
                     moves.extend((edge.next as usize != node).then_some((edge.next, probability)));
@@ -94,11 +96,25 @@ for edge in edges { let probability = read(edge.probability, 0.0); missing = mis
                 steps.values.push(cost / &moving);
                 steps.sizes.push(size / &moving);
                 leaving.push(moving);
-                rounded.push(is_rounded || missing.size() > N::new(1024.0, bits) * &N::epsilon(bits));
+                rounded
+                    .push(is_rounded || missing.size() > N::new(1024.0, bits) * &N::epsilon(bits));
             }
         }
         let (chain, totals) = (None, Sums::default());
-        Self { bits, rows, leaving, steps, rounded, chain, totals, error: 0.0, budget: u64::MAX, evaluations: 0, suffices: false, surcharge }
+        Self {
+            bits,
+            rows,
+            leaving,
+            steps,
+            rounded,
+            chain,
+            totals,
+            error: 0.0,
+            budget: u64::MAX,
+            evaluations: 0,
+            suffices: false,
+            surcharge,
+        }
     }
 
     fn number(&self, value: f64) -> N {
@@ -129,7 +145,8 @@ for edge in edges { let probability = read(edge.probability, 0.0); missing = mis
         let (lower, errors) = match halt {
             Some(Halt::Unbounded) => return Err(Halt::Unbounded),
             Some(_) => (self.crude_lower(problem, &costs, &totals, false), Vec::new()),
-            None => ( self.lower(problem, &costs, &totals, policy, effort),
+            None => (
+                self.lower(problem, &costs, &totals, policy, effort),
                 self.input_errors(problem, &costs, &totals, policy, effort)?,
             ),
         };
@@ -186,8 +203,11 @@ for edge in edges { let probability = read(edge.probability, 0.0); missing = mis
         let Self { rows, chain, totals, budget, .. } = self;
         let chain = chain.as_mut().ok_or(Limit::Precision)?;
         *budget = budget.checked_sub(8 * rows.entry_count() as u64).ok_or(Limit::Precision)?;
-        self.error = chain.solve((rows, &costs.values), &mut totals.values, budget, effort.control)?;
-        totals.sizes.resize(if costs.sizes.is_empty() { 0 } else { chain.taken.len() }, N::default());
+        self.error =
+            chain.solve((rows, &costs.values), &mut totals.values, budget, effort.control)?;
+        totals
+            .sizes
+            .resize(if costs.sizes.is_empty() { 0 } else { chain.taken.len() }, N::default());
         if !costs.sizes.is_empty() {
             chain.solve((rows, &costs.sizes), &mut totals.sizes, budget, effort.control)?;
         }
@@ -239,21 +259,40 @@ for edge in edges { let probability = read(edge.probability, 0.0); missing = mis
 
     /// The best choice of `node`: `held`, unless another leads by more than `margin` of their sizes.
     #[inline]
-    fn best(&self, choices: impl Iterator<Item = usize>, sums: [&Sums<N>; 2], margin: &N, held: u32) -> (u32, N, N) {
+    fn best(
+        &self,
+        choices: impl Iterator<Item = usize>,
+        sums: [&Sums<N>; 2],
+        margin: &N,
+        held: u32,
+    ) -> (u32, N, N) {
         let rated = |choice: usize| {
             let (value, size) = self.q_value(sums[0], sums[1], choice);
             (choice as u32, value, size)
         };
-        choices.filter(|&choice| choice as u32 != held).map(rated).fold(rated(held as usize), |best, other| {
-            let leads = other.1 < best.1 && (other.2.clone() + &best.2) * margin + &other.1 < best.1;
-            if leads { other } else { best }
-        })
+        choices.filter(|&choice| choice as u32 != held).map(rated).fold(
+            rated(held as usize),
+            |best, other| {
+                let leads =
+                    other.1 < best.1 && (other.2.clone() + &best.2) * margin + &other.1 < best.1;
+                if leads { other } else { best }
+            },
+        )
     }
 
     /// Lets each node take its best choice against `totals`, and says whether any has changed.
-    fn improve(&self, problem: &Problem, costs: &Sums<N>, totals: &Sums<N>, margin: &N, policy: &mut [u32]) -> bool {
+    fn improve(
+        &self,
+        problem: &Problem,
+        costs: &Sums<N>,
+        totals: &Sums<N>,
+        margin: &N,
+        policy: &mut [u32],
+    ) -> bool {
         let mut changed = false;
-        for (node, held) in policy.iter_mut().enumerate().filter(|&(n, _)| problem.choices_of(n).len() > 1) {
+        for (node, held) in
+            policy.iter_mut().enumerate().filter(|&(n, _)| problem.choices_of(n).len() > 1)
+        {
             let (best, ..) = self.best(problem.choices_of(node), [costs, totals], margin, *held);
             changed |= std::mem::replace(held, best) != best;
         }
@@ -262,12 +301,25 @@ for edge in edges { let probability = read(edge.probability, 0.0); missing = mis
 
     /// Improves the totals and `policy` in place, in alternating directions, while the policy changes.
     /// That carries an improvement along whole paths before the next evaluation.
-    fn sweep(&mut self, problem: &Problem, costs: &Sums<N>, margin: &N, policy: &mut [u32], sweeps: usize, effort: &Effort) -> Result<(), Limit> {
+    fn sweep(
+        &mut self,
+        problem: &Problem,
+        costs: &Sums<N>,
+        margin: &N,
+        policy: &mut [u32],
+        sweeps: usize,
+        effort: &Effort,
+    ) -> Result<(), Limit> {
         let (count, mut unchanged) = (policy.len(), 0);
         for sweep in 0..sweeps {
             unchanged += 1;
             for node in (0..count).map(|at| if sweep % 2 == 0 { count - 1 - at } else { at }) {
-                let (best, value, size) = self.best(problem.choices_of(node), [costs, &self.totals], margin, policy[node]);
+                let (best, value, size) = self.best(
+                    problem.choices_of(node),
+                    [costs, &self.totals],
+                    margin,
+                    policy[node],
+                );
                 if std::mem::replace(&mut policy[node], best) != best {
                     unchanged = 0;
                 }
@@ -284,12 +336,20 @@ for edge in edges { let probability = read(edge.probability, 0.0); missing = mis
     }
 
     /// For each choice, by how much it is worse than the total of its node, and `margin` of their sizes.
-    fn leads(&self, problem: &Problem, costs: &Sums<N>, totals: &Sums<N>, margin: &N) -> Vec<(N, N)> {
-        let nodes = (0..problem.node_count()).flat_map(|n| problem.choices_of(n).map(move |c| (n, c)));
+    fn leads(
+        &self,
+        problem: &Problem,
+        costs: &Sums<N>,
+        totals: &Sums<N>,
+        margin: &N,
+    ) -> Vec<(N, N)> {
+        let nodes =
+            (0..problem.node_count()).flat_map(|n| problem.choices_of(n).map(move |c| (n, c)));
         let lead = |(node, choice)| {
             let (value, size) = self.q_value(costs, totals, choice);
             let size = size + &totals.size(node);
-            let size = if size.is_zero() || !N::IS_FLOAT { size } else { size + &self.number(UNDERFLOW) };
+            let size =
+                if size.is_zero() || !N::IS_FLOAT { size } else { size + &self.number(UNDERFLOW) };
             (value - &totals.values[node], size * margin)
         };
         nodes.map(lead).collect()
@@ -302,17 +362,32 @@ for edge in edges { let probability = read(edge.probability, 0.0); missing = mis
     }
 
     /// Lower bounds on the least costs, from the `totals` of a `policy` that cannot be visibly improved.
-    fn lower(&mut self, problem: &Problem, costs: &Sums<N>, totals: &Sums<N>, policy: &[u32], effort: &Effort) -> Vec<f64> { let floats = |totals: &Sums<N>| totals.values.iter().map(N::float).collect();
+    fn lower(
+        &mut self,
+        problem: &Problem,
+        costs: &Sums<N>,
+        totals: &Sums<N>,
+        policy: &[u32],
+        effort: &Effort,
+    ) -> Vec<f64> {
+        let floats = |totals: &Sums<N>| totals.values.iter().map(N::float).collect();
         if self.rows.len() == policy.len() {
             return floats(totals);
         }
-        let (error, mut leads) = (self.number(2.0 * self.error), self.leads(problem, costs, totals, &self.scaled(CLEAR_LEAD)));
+        let (error, mut leads) = (
+            self.number(2.0 * self.error),
+            self.leads(problem, costs, totals, &self.scaled(CLEAR_LEAD)),
+        );
         policy.iter().for_each(|&held| leads[held as usize] = (error.clone(), N::default()));
         if leads.into_iter().all(|(lead, doubt)| lead >= doubt + &error) {
             return floats(totals);
         }
         let crude = self.crude_lower(problem, costs, totals, !N::IS_FLOAT);
-        if crude.iter().zip(&totals.values).all(|(lower, total)| total.float() - lower <= LAST_DIGITS * lower.abs()) {
+        if crude
+            .iter()
+            .zip(&totals.values)
+            .all(|(lower, total)| total.float() - lower <= LAST_DIGITS * lower.abs())
+        {
             return crude;
         }
         let (rounding, mut lowered) = (self.rounding_of_step(), costs.clone());
@@ -333,42 +408,72 @@ for edge in edges { let probability = read(edge.probability, 0.0); missing = mis
     /// Lower bounds from any `totals`: less the greatest lead of a choice over them, for each step of the
     /// longest run. Where some choice cannot exit, that is known only if `no_loop_gains`: a policy then
     /// follows its shortest path to the exit with at least the product of the least weights.
-    fn crude_lower(&self, problem: &Problem, costs: &Sums<N>, totals: &Sums<N>, no_loop_gains: bool) -> Vec<f64> {
+    fn crude_lower(
+        &self,
+        problem: &Problem,
+        costs: &Sums<N>,
+        totals: &Sums<N>,
+        no_loop_gains: bool,
+    ) -> Vec<f64> {
         let lesser = |a: N, b: N| if b < a { b } else { a };
         let count = totals.values.len();
         let mut rarest = self.rows.exits.iter().cloned().fold(self.number(1.0), lesser);
         if rarest.is_zero() && no_loop_gains {
             let least_weight = |node| {
                 let weights = problem.choices_of(node).flat_map(|choice| {
-                    self.rows.row(choice).iter().map(|(_, weight)| weight).chain([&self.rows.exits[choice]])
+                    self.rows
+                        .row(choice)
+                        .iter()
+                        .map(|(_, weight)| weight)
+                        .chain([&self.rows.exits[choice]])
                 });
                 weights.filter(|weight| !weight.is_zero()).cloned().fold(self.number(1.0), lesser)
             };
-            rarest = (0..count).fold(self.number((count as f64).recip()), |product, node| product * &least_weight(node));
+            rarest = (0..count).fold(self.number((count as f64).recip()), |product, node| {
+                product * &least_weight(node)
+            });
         }
         if rarest.is_zero() {
             return vec![f64::NEG_INFINITY; count];
         }
         let leads = self.leads(problem, costs, totals, &self.rounding_of_step());
-        let loss = leads.into_iter().map(|(lead, room)| lead - &room).fold(N::default(), lesser) / &rarest;
+        let loss =
+            leads.into_iter().map(|(lead, room)| lead - &room).fold(N::default(), lesser) / &rarest;
         totals.values.iter().map(|total| (total.clone() + &loss).float()).collect()
     }
 
     /// Where gains and costs cancel: by how much the rounding of the problem's own numbers can have moved
     /// the totals. To first order, that is ε · p · (|cost + V(next) − V(node)| + |cost|) for each edge
     /// that a run takes. Floats need no such account, since their own rounding is larger.
-    fn input_errors(&mut self, problem: &Problem, costs: &Sums<N>, totals: &Sums<N>, policy: &[u32], effort: &Effort) -> Result<Vec<N>, Limit> {
+    fn input_errors(
+        &mut self,
+        problem: &Problem,
+        costs: &Sums<N>,
+        totals: &Sums<N>,
+        policy: &[u32],
+        effort: &Effort,
+    ) -> Result<Vec<N>, Limit> {
         if N::IS_FLOAT || costs.sizes.is_empty() {
             return Ok(Vec::new());
         }
         let mut errors = Sums { values: vec![N::default(); self.rows.len()], sizes: Vec::new() };
-        for (node, choice) in policy.iter().map(|&choice| choice as usize).enumerate().filter(|&(_, c)| self.rounded[c]) {
+        for (node, choice) in policy
+            .iter()
+            .map(|&choice| choice as usize)
+            .enumerate()
+            .filter(|&(_, c)| self.rounded[c])
+        {
             let moved = problem.edges_of(choice).iter().map(|edge| {
                 let rise = totals.values[edge.next as usize].clone() - &totals.values[node];
-                let own = if N::written(edge.cost, self.bits).is_some() { 0.0 } else { edge.cost.abs() * (1.0 + self.surcharge / f64::EPSILON) };
+                let own = if N::written(edge.cost, self.bits).is_some() {
+                    0.0
+                } else {
+                    edge.cost.abs() * (1.0 + self.surcharge / f64::EPSILON)
+                };
                 edge.probability * ((rise + &self.number(edge.cost)).float().abs() + own)
             });
-            errors.values[choice] = self.number(f64::EPSILON * moved.sum::<f64>()) / &self.leaving[choice];
+            errors.values[choice] =
+                self.number(f64::EPSILON * moved.sum::<f64>()) / &self.leaving[choice];
         }
         self.adopt(policy);
         self.evaluate(&errors, effort)?;

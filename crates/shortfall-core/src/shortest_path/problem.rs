@@ -121,6 +121,8 @@ pub struct Effort<'a> {
 impl Effort<'_> {
     pub(super) fn is_met(&self, bounds: &Bounds) -> bool {
         let size = bounds.upper.abs();
-        size.is_finite() && bounds.width() <= self.absolute.min(self.relative * size).max(LAST_DIGITS * size) + UNDERFLOW
+        size.is_finite()
+            && bounds.width()
+                <= self.absolute.min(self.relative * size).max(LAST_DIGITS * size) + UNDERFLOW
     }
 }

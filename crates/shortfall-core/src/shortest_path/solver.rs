@@ -78,14 +78,17 @@ impl Solver {
             self.open = open.collect();
             self.analyse();
         }
-        let (components, mut loops) = (std::mem::take(&mut self.components), std::mem::take(&mut self.loops));
+        let (components, mut loops) =
+            (std::mem::take(&mut self.components), std::mem::take(&mut self.loops));
         let (mut pending, mut limit, mut done) = (loops.iter_mut().peekable(), None, 0);
         self.evaluations = 1;
         for members in components.iter() {
             match pending.next_if(|next| next.first == members[0]) {
                 Some(next) => {
                     if members.len() > 1000 {
-                        effort.control.report("solving loops", done as f64 / self.values.len() as f64);
+                        effort
+                            .control
+                            .report("solving loops", done as f64 / self.values.len() as f64);
                     }
                     limit = self.solve_loop(members, next, effort).or(limit);
                 }
@@ -118,8 +121,12 @@ impl Solver {
         let predecessors = Predecessors::new(problem, |choice| usable[choice]);
         let is_endless: Vec<bool> = match self.endless {
             Endless::Worst(f64::INFINITY) => Vec::new(),
-            Endless::Worst(_) => predecessors.attractor(&ends, &usable).iter().map(Option::is_none).collect(),
-            Endless::Best(_) => predecessors.steps_to_enter(&ends, &usable).iter().map(Option::is_none).collect(),
+            Endless::Worst(_) => {
+                predecessors.attractor(&ends, &usable).iter().map(Option::is_none).collect()
+            }
+            Endless::Best(_) => {
+                predecessors.steps_to_enter(&ends, &usable).iter().map(Option::is_none).collect()
+            }
         };
         self.values = vec![Bounds::exact(f64::INFINITY); count];
         for node in (0..count).filter(|&node| is_endless.get(node) == Some(&true)) {
@@ -128,10 +135,13 @@ impl Solver {
         }
         predecessors.keep_sure(&ends, &mut usable);
         let is_free = |choice: usize| {
-            usable[choice] && problem.exits[choice] == 0.0 && problem.edges_of(choice).iter().all(|edge| edge.cost == 0.0)
+            usable[choice]
+                && problem.exits[choice] == 0.0
+                && problem.edges_of(choice).iter().all(|edge| edge.cost == 0.0)
         };
         self.free = EndComponents::new(problem, (0..usable.len()).map(is_free).collect());
-        let successors = |node| problem.neighbours(node, |c| usable[c]).filter(|&next| next < count);
+        let successors =
+            |node| problem.neighbours(node, |c| usable[c]).filter(|&next| next < count);
         self.components = strong_components(count, successors);
         if self.preferred.is_empty() {
             self.preferred = vec![false; usable.len()];
@@ -143,17 +153,25 @@ impl Solver {
                 let edges = problem.edges_of(choice).iter();
                 let own = edges.clone().filter(|edge| edge.next == members[0]);
                 let stays = problem.exits[choice] == 0.0 && own.clone().count() == edges.len();
-                own.clone().any(|edge| edge.cost < 0.0) && (stays || own.clone().any(|edge| edge.cost > 0.0))
+                own.clone().any(|edge| edge.cost < 0.0)
+                    && (stays || own.clone().any(|edge| edge.cost > 0.0))
             };
-            members.len() > 1 || problem.choices_of(members[0] as usize).any(|c| self.usable[c] && is_delicate(c))
+            members.len() > 1
+                || problem.choices_of(members[0] as usize).any(|c| self.usable[c] && is_delicate(c))
         };
         let mut places = vec![u32::MAX; count + 1];
-        self.loops = self.components.iter().filter(is_loop).map(|members| self.collapse(members, &mut places)).collect();
+        self.loops = self
+            .components
+            .iter()
+            .filter(is_loop)
+            .map(|members| self.collapse(members, &mut places))
+            .collect();
     }
 
     /// `places` is scratch, by class of end components.
     fn collapse(&self, members: &[u32], places: &mut [u32]) -> Loop {
-        let (problem, class) = (&self.problem, |node: u32| self.free.classes[node as usize] as usize);
+        let (problem, class) =
+            (&self.problem, |node: u32| self.free.classes[node as usize] as usize);
         let mut by_place = members.to_vec();
         let mut count = 0..;
         for &node in members.iter() {
@@ -164,11 +182,14 @@ impl Solver {
         by_place.sort_by_key(|&node| places[class(node)]);
         let (mut own, mut sources, mut gains) = (Problem::default(), Vec::new(), false);
         for nodes in by_place.chunk_by(|&a, &b| class(a) == class(b)) {
-            let choices = nodes.iter().flat_map(|&n| problem.choices_of(n as usize).map(move |c| (n as usize, c)));
+            let choices = nodes
+                .iter()
+                .flat_map(|&n| problem.choices_of(n as usize).map(move |c| (n as usize, c)));
             for (node, choice) in choices.filter(|&(_, choice)| self.usable[choice]) {
                 let (edges, mut exit) = (problem.edges_of(choice), problem.exits[choice]);
                 if exit == 0.0 && edges.iter().all(|edge| class(edge.next) == class(nodes[0])) {
-                    gains |= edges.iter().map(|edge| edge.probability * edge.cost).sum::<f64>() < 0.0;
+                    gains |=
+                        edges.iter().map(|edge| edge.probability * edge.cost).sum::<f64>() < 0.0;
                     continue;
                 }
                 for edge in edges {
@@ -184,13 +205,24 @@ impl Solver {
         }
         let own_places = members.iter().map(|&node| places[class(node)]).collect();
         members.iter().for_each(|&node| places[class(node)] = u32::MAX);
-        Loop { first: members[0], places: own_places, sources, gains, component: Component::new(own) }
+        Loop {
+            first: members[0],
+            places: own_places,
+            sources,
+            gains,
+            component: Component::new(own),
+        }
     }
 
     /// What `choice` costs through its exit and through the edges that are not `inside`, by `end` of the
     /// bounds where they lead.
     #[inline]
-    fn outer_cost(&self, choice: usize, inside: impl Fn(u32) -> bool, end: fn(Bounds) -> f64) -> f64 {
+    fn outer_cost(
+        &self,
+        choice: usize,
+        inside: impl Fn(u32) -> bool,
+        end: fn(Bounds) -> f64,
+    ) -> f64 {
         let edges = self.problem.edges_of(choice).iter().filter(|edge| !inside(edge.next));
         let terms = edges.map(|edge| {
             edge.probability.times(&(edge.cost + end(self.values[edge.next as usize])))
@@ -212,29 +244,40 @@ impl Solver {
                 }
             }
             if leaving > 0.0 {
-                let cost = |end| (waiting + self.outer_cost(choice, |next| next as usize == node, end)) / leaving;
+                let cost = |end| {
+                    (waiting + self.outer_cost(choice, |next| next as usize == node, end)) / leaving
+                };
                 lower = lower.min(cost(|bounds| bounds.lower));
                 let rated = (cost(|bounds| bounds.upper), choice);
                 best = best.filter(|best| best.0 <= rated.0).or(Some(rated));
-                favoured = favoured.or(self.preferred.get(choice).is_some_and(|&is| is).then_some(rated));
+                favoured =
+                    favoured.or(self.preferred.get(choice).is_some_and(|&is| is).then_some(rated));
             }
         }
         let Some(best) = best else { return };
         // A node alone is left for good, so a tie costs only one rounding.
-        let is_tied = |&(upper, _): &(f64, usize)| upper == best.0 || (best.0.is_finite() && upper - best.0 <= ROUNDING * best.0.abs());
+        let is_tied = |&(upper, _): &(f64, usize)| {
+            upper == best.0 || (best.0.is_finite() && upper - best.0 <= ROUNDING * best.0.abs())
+        };
         let (upper, choice) = favoured.filter(is_tied).unwrap_or(best);
-        let lower = if lower.is_finite() && visible(upper - lower, lower) == 0.0 { upper } else { lower };
-        (self.values[node], self.choices[node]) = (Bounds { lower, upper }, Some(ChoiceId::new(choice)));
+        let lower =
+            if lower.is_finite() && visible(upper - lower, lower) == 0.0 { upper } else { lower };
+        (self.values[node], self.choices[node]) =
+            (Bounds { lower, upper }, Some(ChoiceId::new(choice)));
     }
 
     fn solve_loop(&mut self, members: &[u32], own: &mut Loop, effort: &Effort) -> Option<Limit> {
         let Loop { places, sources, gains, component, .. } = own;
         if !self.preferred.is_empty() {
-            component.start_from(&sources.iter().map(|&(_, c)| self.preferred[c]).collect::<Vec<_>>());
+            component
+                .start_from(&sources.iter().map(|&(_, c)| self.preferred[c]).collect::<Vec<_>>());
         }
         let inside = |next: u32| members.binary_search(&next).is_ok();
-let costs = |end: fn(Bounds) -> f64| sources.iter().map(|&(_, c)| self.outer_cost(c, inside, end)).collect::<Vec<_>>();
-        let (upper_costs, lower_costs) = (costs(|bounds| bounds.upper), costs(|bounds| bounds.lower));
+        let costs = |end: fn(Bounds) -> f64| {
+            sources.iter().map(|&(_, c)| self.outer_cost(c, inside, end)).collect::<Vec<_>>()
+        };
+        let (upper_costs, lower_costs) =
+            (costs(|bounds| bounds.upper), costs(|bounds| bounds.lower));
         let mut solve = |costs: Vec<f64>| {
             // A bound of +∞ after a limit says nothing, and neither does what is built on it.
             let unknown = costs.contains(&f64::INFINITY).then_some(Limit::Precision);
@@ -245,7 +288,10 @@ let costs = |end: fn(Bounds) -> f64| sources.iter().map(|&(_, c)| self.outer_cos
                 Some(limit) => (Some(limit), Some(Bounds::OPEN)),
                 None => (component.solve(effort), None),
             };
-            let bounds = void.map_or_else(|| component.bounds.clone(), |void| vec![void; component.policy.len()]);
+            let bounds = void.map_or_else(
+                || component.bounds.clone(),
+                |void| vec![void; component.policy.len()],
+            );
             (bounds, component.policy.clone(), component.evaluations, limit)
         };
         let optimistic = (lower_costs != upper_costs).then(|| solve(lower_costs));
@@ -253,7 +299,8 @@ let costs = |end: fn(Bounds) -> f64| sources.iter().map(|&(_, c)| self.outer_cos
         let lower = optimistic.as_ref().map_or(&bounds, |(bounds, ..)| bounds);
         for (&node, &place) in members.iter().zip(&*places) {
             let (lower, upper) = (lower[place as usize].lower, bounds[place as usize].upper);
-            (self.values[node as usize], self.choices[node as usize]) = (Bounds { lower: uncrossed(lower, upper), upper }, None);
+            (self.values[node as usize], self.choices[node as usize]) =
+                (Bounds { lower: uncrossed(lower, upper), upper }, None);
         }
         for (node, choice) in policy.iter().map(|&choice| sources[choice as usize]) {
             self.choices[node] = Some(ChoiceId::new(choice));

@@ -154,9 +154,13 @@ impl Asked<'_> {
         let entries: Vec<Entry> = (self.starts.iter())
             .flat_map(|&state| self.targets.iter().map(move |&target| entry(state, target)))
             .collect();
-        let curve = |range, state| Curve {
-            state,
-            points: points(levels, range, |target| bounds(state, target)),
+        let curve = |(least, most): (f64, f64), state| {
+            let mut curve = Curve { state, points: Vec::new() };
+            let inner =
+                levels.finite().iter().copied().filter(|&level| least < level && level < most);
+            let targets = [least].into_iter().chain(inner).chain((least < most).then_some(most));
+            targets.for_each(|target| curve.push(target, bounds(state, target)));
+            curve
         };
         let curves = (self.options.curve.iter())
             .flat_map(|&range| self.starts.iter().map(move |&state| curve(range, state)))
@@ -186,23 +190,4 @@ impl Asked<'_> {
             if achieved { upper.min(prior.upper) } else { prior.upper },
         )
     }
-}
-
-/// The `bounds` at both ends of a range and at the levels between them, but for those inside a flat stretch.
-fn points(
-    levels: &Levels,
-    (least, most): (f64, f64),
-    bounds: impl Fn(f64) -> Bounds,
-) -> Vec<(f64, Bounds)> {
-    let inner = levels.finite().iter().copied().filter(|&level| least < level && level < most);
-    let targets = [least].into_iter().chain(inner).chain((least < most).then_some(most));
-    let mut points: Vec<(f64, Bounds)> = Vec::new();
-    for target in targets {
-        let value = bounds(target);
-        if matches!(points[..], [.., (_, before), (_, last)] if before == value && last == value) {
-            points.pop();
-        }
-        points.push((target, value));
-    }
-    points
 }

@@ -3,10 +3,11 @@
 use shortfall_core::{Bounds, ChoiceId, Control, Error, Horizon, Limit, Model, StateId};
 
 use super::levels::ROUNDING_ERROR;
-use super::methods::{self, Iterate};
+use super::methods;
 use super::operator::{Operator, Weights};
 use super::policy::{self, Ties};
 use super::prior::denoised;
+use super::solver::Iterate;
 use super::{Levels, Prior, Rounding, Settings, Work};
 use crate::{Loss, Plan, Rule};
 

@@ -5,16 +5,13 @@
 //! values are those of the optimal basis. The program is block triangular, so there is one for each
 //! closed block of levels.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
 
-use microlp::{ComparisonOp, OptimizationDirection, Problem};
+use shortfall_core::linear::{Optimum, Program, Relation};
 use shortfall_core::{Error, Limit};
 
 use super::decomposition::blocks;
-use super::methods::Solver;
+use super::solver::Solver;
 
 /// One constraint for each state and level, and one variable for each choice and level.
 pub(super) const MOST_CONSTRAINTS: usize = 2_000;
@@ -39,7 +36,16 @@ pub(super) fn solve(solver: &mut Solver) -> Result<Result<(), Limit>, Error> {
     let mut policy = vec![0; solver.guess.len()];
     for (done, block) in blocks.iter().enumerate() {
         solver.control.report("solving linear programs", done as f64 / blocks.len() as f64);
-        let solved = run(program(solver, block), solver)?.and_then(|occupation| {
+        let found = match program(solver, block).solve(solver.control) {
+            Optimum::At(occupation) => Ok(occupation),
+            Optimum::Stopped(limit) => Err(limit),
+            Optimum::NotFound => {
+                return Err(Error::Numerical(
+                    "the linear program failed; use the method decomposition".into(),
+                ));
+            }
+        };
+        let solved = found.and_then(|occupation| {
             let mut occupation = occupation.into_iter();
             for cell in operator.cells(block) {
                 let visits = operator.choices(cell % operator.states).zip(&mut occupation);
@@ -59,56 +65,24 @@ pub(super) fn solve(solver: &mut Solver) -> Result<Result<(), Limit>, Error> {
 /// The program for the cells of `block`, with a run starting in each. It maximises what is saved
 /// against twice the greatest loss. That is positive in every cell, so the balance of flows may be an
 /// inequality, and the simplex method can start from no flow at all.
-fn program(solver: &mut Solver, block: &Range<usize>) -> Problem {
+fn program(solver: &mut Solver, block: &Range<usize>) -> Program {
     let (operator, cells) = (solver.operator, solver.operator.cells(block));
     let ceiling = 2.0 * solver.size;
     solver.guess[cells.clone()].fill(ceiling);
-    let mut problem = Problem::new(OptimizationDirection::Maximize);
-    let mut balances = vec![Vec::new(); cells.len()];
+    let mut program = Program::default();
+    cells.clone().for_each(|_| program.constrain(Relation::AtMost, 1.0));
     for cell in cells.clone() {
         let level = cell / operator.states;
         for choice in operator.choices(cell % operator.states) {
             let saved = ceiling - operator.value(solver.weights, &solver.guess, level, choice);
-            let visits = problem.add_var(OBJECTIVE_SIZE * saved / ceiling, (0.0, f64::INFINITY));
-            let mut flows = BTreeMap::from([(cell, 1.0)]);
-            for (next, chance) in operator.successors(level, choice) {
-                if chance > 0.0 && cells.contains(&next) {
-                    *flows.entry(next).or_default() -= chance;
-                }
-            }
-            flows
-                .into_iter()
-                .for_each(|(cell, flow)| balances[cell - cells.start].push((visits, flow)));
+            let inflows =
+                operator.successors(level, choice).filter(|(next, _)| cells.contains(next));
+            let flows = inflows.map(|(next, chance)| (next, -chance)).chain([(cell, 1.0)]);
+            program.add_variable(
+                OBJECTIVE_SIZE * saved / ceiling,
+                flows.map(|(cell, flow)| (cell - cells.start, flow)),
+            );
         }
     }
-    for balance in balances.into_iter().filter(|balance| !balance.is_empty()) {
-        problem.add_constraint(balance, ComparisonOp::Le, 1.0);
-    }
-    problem
-}
-
-/// The simplex method cannot be interrupted, so it runs on a thread that is left to finish alone
-/// when a limit is reached.
-fn run(problem: Problem, solver: &Solver) -> Result<Result<Vec<f64>, Limit>, Error> {
-    let failed = |reason: String| {
-        Error::Numerical(format!(
-            "the linear program failed ({reason}); use the method decomposition"
-        ))
-    };
-    let (sender, receiver) = mpsc::channel();
-    let simplex = move || {
-        let solved = problem.solve();
-        sender.send(solved.map(|solution| solution.iter().map(|(_, &value)| value).collect())).ok()
-    };
-    std::thread::Builder::new().spawn(simplex).map_err(|error| failed(error.to_string()))?;
-    loop {
-        if let Some(limit) = solver.control.stop() {
-            return Ok(Err(limit));
-        }
-        match receiver.recv_timeout(Duration::from_millis(50)) {
-            Ok(solved) => return solved.map(Ok).map_err(|error| failed(error.to_string())),
-            Err(RecvTimeoutError::Timeout) => {}
-            Err(RecvTimeoutError::Disconnected) => return Err(failed("no basis was found".into())),
-        }
-    }
+    program
 }

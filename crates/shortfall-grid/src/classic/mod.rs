@@ -38,11 +38,12 @@ mod operator;
 mod parametric;
 mod policy;
 mod prior;
+mod solver;
 
 pub use answer::optimize;
 pub use decomposition::Decomposition;
 pub use enclosure::Enclosure;
 pub use levels::{Grid, Levels, Rounding};
-pub use methods::{Settings, Stop, Work};
 pub use parametric::{Stability, StabilityInterval, parametric};
 pub use prior::Prior;
+pub use solver::{Settings, Stop, Work};

@@ -7,13 +7,13 @@
 use shortfall_core::{Control, Error, Horizon, Limit, Model, StateId};
 
 use super::enclosure::size;
-use super::methods::Solver;
 use super::operator::{Operator, Weights};
+use super::solver::Solver;
 use super::{Levels, Prior, Rounding, policy};
 use crate::{Loss, Plan};
 
 /// Relative differences below this are taken for errors of the evaluation.
-const NOISE: f64 = 1e-10;
+const EVALUATION_ERROR: f64 = 1e-10;
 
 /// The penalties for which one policy is optimal in every state and at every level.
 #[derive(Clone, Debug)]
@@ -96,7 +96,7 @@ impl Pivots<'_> {
                 .flatten()
                 .map(|&(penalty, _)| penalty)
                 .fold(f64::INFINITY, f64::min);
-            if to > from * (1.0 + NOISE) {
+            if to > from * (1.0 + EVALUATION_ERROR) {
                 if 16 * (intervals.len() + 6) as u64 * policy.len() as u64 > control.max_memory() {
                     return Err(Limit::Memory);
                 }
@@ -116,7 +116,7 @@ impl Pivots<'_> {
             control.report("raising the penalty", from / (from + self.mean.size));
             for (held, overtaker) in policy.iter_mut().zip(&overtakers) {
                 if let Some((_, choice)) =
-                    overtaker.filter(|&(penalty, _)| penalty <= from * (1.0 + NOISE))
+                    overtaker.filter(|&(penalty, _)| penalty <= from * (1.0 + EVALUATION_ERROR))
                 {
                     *held = choice;
                 }
@@ -135,7 +135,8 @@ impl Pivots<'_> {
         let crossings = operator.choices(state).filter_map(|choice| {
             let (cost, safety) = (rise(&self.mean, choice), -rise(&self.risk, choice));
             let is_free = cost <= error * self.mean.size;
-            (safety > NOISE.max(error)).then(|| (if is_free { 0.0 } else { cost / safety }, choice))
+            (safety > EVALUATION_ERROR.max(error))
+                .then(|| (if is_free { 0.0 } else { cost / safety }, choice))
         });
         crossings.min_by(|one, other| one.0.total_cmp(&other.0))
     }

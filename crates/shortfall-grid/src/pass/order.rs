@@ -5,11 +5,10 @@
 
 use std::ops::Range;
 
-use petgraph::algo::kosaraju_scc;
-use petgraph::graph::DiGraph;
+use shortfall_core::graph::strong_components;
 use shortfall_core::{ChoiceId, StateId};
 
-use crate::problem::Problem;
+use crate::product::Product;
 
 /// Every state, after all that it leads to without delay, cycles aside.
 pub(super) struct Order {
@@ -22,35 +21,32 @@ pub(super) struct Order {
 
 /// Whether `choice` has an outcome of no delay.
 #[inline]
-pub(super) fn is_free(problem: &Problem, choice: ChoiceId) -> bool {
-    problem.shifts.base(choice) == 0
+pub(super) fn is_free(product: &Product, choice: ChoiceId) -> bool {
+    product.shifts.base(choice) == 0
 }
 
 impl Order {
-    pub(super) fn new(problem: &Problem) -> Self {
-        let model = problem.task.model;
-        let free = |state| problem.choices(state).filter(|&choice| is_free(problem, choice));
+    pub(super) fn new(product: &Product) -> Self {
+        let model = product.process.model;
+        let free = |state| product.choices(state).filter(|&choice| is_free(product, choice));
         let (nodes, mut states): (Vec<StateId>, Vec<StateId>) =
             model.states().partition(|&state| free(state).next().is_some());
         let (first_free, mut cycles) = (states.len(), Vec::new());
 
-        let mut graph = DiGraph::<(), ()>::with_capacity(nodes.len(), 2 * nodes.len());
         let mut node_of = vec![None; if nodes.is_empty() { 0 } else { model.state_count() }];
-        nodes.iter().for_each(|state| node_of[state.index()] = Some(graph.add_node(())));
-        for (from, &state) in graph.node_indices().zip(&nodes) {
-            let instant = free(state)
-                .flat_map(|choice| problem.shifts.terms(choice))
-                .filter(|term| term.shift == 0);
-            instant
-                .filter_map(|term| node_of[term.next.index()])
-                .for_each(|to| _ = graph.add_edge(from, to, ()));
-        }
-        for mut component in kosaraju_scc(&graph) {
-            if component.len() > 1 || graph.contains_edge(component[0], component[0]) {
-                component.sort_unstable();
-                cycles.push(states.len()..states.len() + component.len());
+        (0u32..).zip(&nodes).for_each(|(node, state)| node_of[state.index()] = Some(node));
+        let successors = |node: usize| {
+            let terms = free(nodes[node]).flat_map(|choice| product.shifts.terms(choice));
+            terms
+                .filter(|term| term.shift == 0)
+                .filter_map(|term| Some(node_of[term.next.index()]? as usize))
+        };
+        for members in strong_components(nodes.len(), successors).iter() {
+            let first = members[0] as usize;
+            if members.len() > 1 || successors(first).any(|next| next == first) {
+                cycles.push(states.len()..states.len() + members.len());
             }
-            states.extend(component.iter().map(|node| nodes[node.index()]));
+            states.extend(members.iter().map(|&node| nodes[node as usize]));
         }
         Self { states, first_free, cycles }
     }

@@ -1,0 +1,196 @@
+//! From W to G: discounting the remaining target, and adding the runs that end.
+
+use shortfall_core::StateId;
+
+use crate::product::{Ending, Endings, Product, Span, ValueFunction, fill_rising, overlap, pieces};
+
+/// The first and the last cell of W that the cell `level` of G can lead to.
+pub(crate) fn cells(product: &Product, level: i64) -> (i64, i64) {
+    (product.discounted(level - i64::from(product.straddles)).0, product.discounted(level).1)
+}
+
+/// The loss of the runs that end, which rises with the level: at the low or the high end of what a cell covers.
+pub(crate) fn ended(product: &Product, ending: &Ending, level: i64) -> f64 {
+    ending.at(level - product.side.pick(i64::from(product.straddles), 0))
+}
+
+/// G of `state` at `level`.
+pub(crate) fn arrival(
+    product: &Product,
+    ending: &Ending,
+    values: &ValueFunction,
+    state: StateId,
+    level: i64,
+) -> f64 {
+    if ending.go == 0.0 {
+        return ended(product, ending, level);
+    }
+    let (first, last) = cells(product, level);
+    let get = |level| values.get(product, state, level);
+    let onward = if product.is_monotone() {
+        get(product.side.pick(first, last))
+    } else {
+        // Beyond the window a bound only tightens with the distance, so the nearest level stands for the rest.
+        let near = overlap(&(first..last), &(values.window.start - 1..values.window.end + 1));
+        near.chain([first]).map(get).fold(get(last), product.side.looser())
+    };
+    ended(product, ending, level) + ending.onward(onward)
+}
+
+/// Computes whole lines of G.
+pub(super) struct Arrivals {
+    pub(super) levels: Span,
+    /// [`cells`] for each level; empty where each leads to itself.
+    cells: Vec<(i64, i64)>,
+}
+
+impl Arrivals {
+    pub(super) fn new(product: &Product, levels: Span) -> Self {
+        let moves = product.process.horizon.discount() < 1.0 || product.straddles;
+        let cells = if moves {
+            levels.clone().map(|level| cells(product, level)).collect()
+        } else {
+            Vec::new()
+        };
+        Self { levels, cells }
+    }
+
+    /// The first level whose cells do not satisfy `before`.
+    fn search(&self, before: impl Fn(&(i64, i64)) -> bool) -> i64 {
+        self.levels.start + self.cells.partition_point(before) as i64
+    }
+
+    /// The levels that lead only to cells in `window`.
+    fn inside(&self, window: &Span) -> Span {
+        if self.cells.is_empty() {
+            return window.clone();
+        }
+        self.search(|cells| cells.0 < window.start)..self.search(|cells| cells.1 < window.end)
+    }
+
+    /// The levels that depend on the cells `changed`. Those beyond the window depend on its ends.
+    pub(super) fn affected(&self, window: &Span, changed: &Span) -> Span {
+        if changed.is_empty() {
+            return 0..0;
+        }
+        let near = if self.cells.is_empty() {
+            changed.clone()
+        } else {
+            self.search(|cells| cells.1 < changed.start)..self.search(|cells| cells.0 < changed.end)
+        };
+        let start = if changed.start == window.start { self.levels.start } else { near.start };
+        start..if changed.end == window.end { self.levels.end } else { near.end }
+    }
+
+    /// Writes G of `state` on `levels` into its `line`.
+    #[inline]
+    fn fill(
+        &self,
+        product: &Product,
+        ending: &Ending,
+        values: &ValueFunction,
+        state: StateId,
+        levels: Span,
+        line: &mut [f64],
+    ) {
+        let levels = overlap(&levels, &self.levels);
+        if levels.is_empty() {
+            return;
+        }
+        let mut inside = overlap(&levels, &self.inside(&values.window));
+        if inside.is_empty() || ending.go == 0.0 {
+            inside = levels.end..levels.end;
+        }
+        let place = |levels: &Span| {
+            (levels.start - self.levels.start) as usize..(levels.end - self.levels.start) as usize
+        };
+        for outside in [levels.start..inside.start, inside.end..levels.end] {
+            fill_rising(
+                &mut line[place(&outside)],
+                outside.start,
+                &|level| arrival(product, ending, values, state, level),
+                &self.beyond(product, values, ending),
+            );
+        }
+        let Some(losses) = values.table.line(state) else { return };
+        let origin = values.table.levels.start;
+        let at = |cell: i64| (cell - origin) as usize;
+        for piece in pieces(inside, 256) {
+            let out = &mut line[place(&piece)];
+            let flat = ending.flat(piece.start - 1..piece.end);
+            let base = flat.unwrap_or(0.0);
+            if self.cells.is_empty() {
+                out.iter_mut()
+                    .zip(&losses[at(piece.start)..])
+                    .for_each(|(out, loss)| *out = base + ending.onward(*loss));
+            } else {
+                let pairs = out.iter_mut().zip(&self.cells[place(&piece)]);
+                if product.is_monotone() {
+                    pairs.for_each(|(out, &(first, last))| {
+                        *out = base + ending.onward(losses[at(product.side.pick(first, last))])
+                    });
+                } else {
+                    let extreme = product.side.looser();
+                    let over = |first, last| {
+                        losses[at(first)..at(last)].iter().copied().fold(losses[at(last)], extreme)
+                    };
+                    pairs.for_each(|(out, &(first, last))| {
+                        *out = base + ending.onward(over(first, last))
+                    });
+                }
+            }
+            if flat.is_none() {
+                out.iter_mut()
+                    .zip(piece)
+                    .for_each(|(out, level)| *out += ended(product, ending, level));
+            }
+        }
+    }
+
+    /// A test for levels on which G cannot fall: those that read no cell of the window.
+    fn beyond<'a>(
+        &'a self,
+        product: &'a Product,
+        values: &'a ValueFunction,
+        ending: &'a Ending,
+    ) -> impl Fn(i64, i64) -> bool + 'a {
+        let cells = |level: i64| {
+            self.cells.get((level - self.levels.start) as usize).copied().unwrap_or((level, level))
+        };
+        move |first, last| {
+            ending.go == 0.0
+                || (product.is_monotone()
+                    && (cells(last).1 < values.window.start || cells(first).0 >= values.window.end))
+        }
+    }
+}
+
+/// The problem as line `copy` of a state sees it: only the first line straddles.
+pub(super) fn for_line<'a>(product: &Product<'a>, copy: usize) -> Product<'a> {
+    Product { straddles: product.straddles && copy == 0, ..*product }
+}
+
+/// Writes G of `state` on `levels` into its `lines`, one for each of `arrivals`.
+#[inline]
+pub(super) fn fill_lines(
+    arrivals: &[Arrivals],
+    product: &Product,
+    endings: &Endings,
+    values: &ValueFunction,
+    state: StateId,
+    levels: Span,
+    lines: &mut [f64],
+) {
+    let stride = lines.len() / arrivals.len();
+    for (copy, (arrivals, line)) in arrivals.iter().zip(lines.chunks_exact_mut(stride)).enumerate()
+    {
+        arrivals.fill(
+            &for_line(product, copy),
+            endings.of(state),
+            values,
+            state,
+            levels.clone(),
+            line,
+        );
+    }
+}

@@ -1,0 +1,104 @@
+//! Chords against closed forms, and against backward induction, which shares no kernel with them.
+
+use shortfall_core::{Horizon, Model, ModelBuilder};
+
+use crate::tests::{START, model};
+use crate::{Loss, Measure, Options, Solution, evaluate, optimize};
+
+fn solve(model: &Model, horizon: &Horizon, targets: &[f64], options: &Options) -> Solution {
+    let solution = optimize(model, horizon, Loss::Miss, &START, targets, options).unwrap();
+    assert_eq!(solution.limit, None);
+    solution
+}
+
+#[test]
+fn a_smooth_risk_has_six_digits_on_few_levels() {
+    // Fair bits, discounted by the root of a half, add up to two uniform numbers: up to 2 and up to √2.
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "toss", "s", 0.5, 0.0).add("s", "toss", "s", 0.5, 1.0);
+    let root = 2f64.sqrt();
+    let (model, horizon) = (builder.build().unwrap(), Horizon::infinite(root / 2.0).unwrap());
+    let risk = |x: f64| {
+        let square = |from: f64| (x - from).max(0.0).powi(2);
+        (square(0.0) - square(root) - square(2.0) + square(2.0 + root)) / (4.0 * root)
+    };
+    for plan in [false, true] {
+        let options =
+            Options { tolerance: Some(1e-6), curve: Some((-1.0, 4.0)), plan, ..Options::default() };
+        let found = solve(&model, &horizon, &[0.3, 1.7, 3.1], &options);
+        assert!(found.resolution.levels < 20_000, "{:?}", found.resolution);
+        assert!(found.entries.iter().all(|entry| entry.value.width() <= 1e-6));
+        let entries = found.entries.iter().map(|entry| (entry.target, entry.value));
+        for (target, bounds) in entries.chain(found.curves[0].points.iter().copied()) {
+            assert!(bounds.holds(risk(target), 1e-14), "{bounds:?} at {target}");
+        }
+    }
+}
+
+#[test]
+fn the_least_risk_and_its_policy_agree_with_backward_induction() {
+    // Sixty steps leave out less than 1e-7 of any total.
+    let endless = Horizon::infinite(0.7).unwrap();
+    let long = Horizon::fixed(60).discounted(0.7).unwrap();
+    let rewards: [&[i32]; 3] = [&[-9, -1, 2, 8, 3], &[1, 2, 4, 7, 11], &[-1, -3, -4, -10]];
+    for (seed, rewards) in (0..).zip(rewards) {
+        let model = model(8, rewards, seed).map_rewards(|reward| 1.1 * reward).unwrap();
+        let means = shortfall_core::expected::solve(&model, &endless, &Default::default()).unwrap();
+        let targets = [-3.1, 0.2, 2.3].map(|offset| means.values[0].lower + offset);
+        let options = Options { tolerance: Some(2e-3), ..Options::default() };
+        let least = solve(&model, &long, &targets, &options);
+        let close = Options { tolerance: Some(1e-4), ..Options::default() };
+        let plain = solve(&model, &endless, &targets, &close);
+        let found = solve(&model, &endless, &targets, &Options { plan: true, ..close });
+        let plan = found.plan.as_ref().unwrap();
+        let own = evaluate(&model, &long, plan, Measure::Risk, &START, &targets, &options).unwrap();
+        assert!(plain.resolution.levels < 20_000, "{:?}", plain.resolution);
+        for index in 0..targets.len() {
+            let [least, plain, found, own] =
+                [&least, &plain, &found, &own].map(|solution| solution.entries[index].value);
+            let lower = least.lower.max(plain.lower).max(found.lower);
+            assert!(
+                lower <= least.upper.min(plain.upper),
+                "{seed}: {least:?}, {plain:?}, {found:?}"
+            );
+            assert!(own.lower.max(lower) <= found.upper, "{seed}: {own:?}, {found:?}");
+        }
+    }
+}
+
+#[test]
+fn a_target_that_is_promised_for_sure_is_met_for_sure() {
+    // A sure step secures up to 5, and after waiting up to 4.5. The gamble is better on average.
+    let mut builder = ModelBuilder::new();
+    builder.add("wait", "wait", "play", 1.0, 0.0).add("play", "sure", "play", 1.0, 0.5);
+    for reward in [0.0, 0.3, 0.7, 1.1, 1.3, 1.9, 2.3, 2.9] {
+        builder.add("play", "gamble", "play", 0.125, reward);
+    }
+    let (model, horizon) = (builder.build().unwrap(), Horizon::infinite(0.9).unwrap());
+    let options = Options { curve: Some((0.0, 9.0)), plan: true, ..Options::default() };
+    let found = solve(&model, &horizon, &[13.0], &options);
+    let rule = found.plan.as_ref().unwrap().rule(0);
+    let &(promised, _) =
+        found.curves[0].points.iter().rfind(|(_, risk)| risk.upper == 0.0).unwrap();
+    assert!(
+        promised > 4.0 && found.resolution.levels < 10_000,
+        "{promised} {:?}",
+        found.resolution
+    );
+    let (mut state, mut remaining) = (START[0], promised - 1e-9);
+    for _ in 0..300 {
+        let outcomes = model.outcomes(rule.choice(state, remaining).unwrap());
+        let worst = outcomes.min_by(|a, b| a.reward.total_cmp(&b.reward)).unwrap();
+        (state, remaining) = (worst.next, (remaining - worst.reward) / 0.9);
+        assert!(remaining <= 5.0, "{remaining}");
+    }
+}
+
+#[test]
+fn a_target_on_a_jump_is_left_to_the_steps() {
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "pay", "s", 1.0, -2.0);
+    let (model, horizon) = (builder.build().unwrap(), Horizon::infinite(0.6).unwrap());
+    let options = Options { tolerance: Some(2e-5), ..Options::default() };
+    assert_eq!(solve(&model, &horizon, &[-5.0], &options).entries[0].value.upper, 0.0);
+}

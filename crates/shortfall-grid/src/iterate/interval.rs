@@ -1,0 +1,234 @@
+//! Interval iteration: the lower bound rises from below, and the upper one falls from above.
+//!
+//! Each iterate is a bound because the one before was, so iteration may stop anywhere. That it stands
+//! still proves nothing: it only ends the work, and what gap is left is reported. Only the band of levels
+//! where the bounds still differ is swept: with gains and losses by Gauss-Seidel sweeps in alternating
+//! directions, and with a discount by Jacobi sweeps.
+
+use shortfall_core::{Limit, StateId};
+
+use crate::bellman::{BLOCK, Change, Order, Sweeper, Update, Write};
+use crate::product::{
+    Endings, Process, Product, Span, Status, ValueFunction, hull, overlap, pieces,
+};
+use crate::simd::dispatch;
+
+/// The narrow block of a Gauss-Seidel sweep, for shifts that a wide one would swallow.
+const NARROW: usize = 8;
+/// The most outcomes that one iteration may evaluate: about a minute of work.
+const MOST_WORK: f64 = 5e11;
+
+/// A gap of this share of the tolerance is left as it is, where a finer grid is_prunable.
+pub(crate) const SETTLED: f64 = 1.0 / 32.0;
+
+/// When iteration has done its part.
+#[derive(Clone, Copy)]
+pub(crate) struct Aim {
+    /// The gap that is wanted.
+    pub(crate) gap: f64,
+    /// Whether a finer grid is_prunable, so that iteration need only outdo the rounding.
+    pub(crate) rough: bool,
+    /// The most rounds, if fewer than the work allows.
+    pub(crate) rounds: u64,
+    /// What the upper bound is raised by at each step.
+    pub(crate) surcharge: (f64, f64),
+}
+
+/// One side's iteration.
+pub(crate) struct Iteration<'a> {
+    product: &'a Product<'a>,
+    endings: Endings,
+    sweeper: Sweeper,
+    wide: bool,
+    write: Write,
+}
+
+impl<'a> Iteration<'a> {
+    pub(crate) fn order(process: &Process) -> Order {
+        if process.horizon.discount() < 1.0 { Order::Jacobi } else { Order::GaussSeidel }
+    }
+
+    pub(crate) fn new(
+        product: &'a Product<'a>,
+        values: ValueFunction,
+        surcharge: (f64, f64),
+    ) -> Self {
+        let (endings, window) = (Endings::new(product), values.window.clone());
+        let mut sweeper = Sweeper::new(product, values, Self::order(product.process));
+        sweeper.operator.fill(product, &endings, &sweeper.values, |_| i64::MIN..i64::MAX);
+        let wide = product.process.scale().typical >= 2.0 * BLOCK as f64 * product.scale().step();
+        Self {
+            product,
+            endings,
+            sweeper,
+            wide: wide && window.end - window.start > 8 * BLOCK as i64,
+            write: Write::Tighten(surcharge),
+        }
+    }
+
+    /// Two sweeps over `bands`: one in each direction, where that matters.
+    fn round(&mut self, bands: &[Span]) -> Result<Change, Limit> {
+        if self.product.process.horizon.discount() < 1.0 {
+            return Ok(self.jacobi(bands)?.and(self.jacobi(bands)?));
+        }
+        let sweep =
+            if self.wide { Self::gauss_seidel::<BLOCK> } else { Self::gauss_seidel::<NARROW> };
+        Ok(sweep(self, bands, true)?.and(sweep(self, bands, false)?))
+    }
+
+    fn jacobi(&mut self, bands: &[Span]) -> Result<Change, Limit> {
+        let band = |state: StateId| bands[state.index()].clone();
+        self.sweeper.operator.add_shared(self.product, band);
+        let change = self.sweeper.update(self.product, band, self.write)?;
+        let Sweeper { values, operator } = &mut self.sweeper;
+        let affected: Vec<Span> =
+            bands.iter().map(|band| operator.affected(values, band)).collect();
+        operator.fill(self.product, &self.endings, values, |state| affected[state.index()].clone());
+        Ok(change)
+    }
+
+    fn gauss_seidel<const WIDTH: usize>(
+        &mut self,
+        bands: &[Span],
+        upwards: bool,
+    ) -> Result<Change, Limit> {
+        let (product, Sweeper { values, operator }) = (self.product, &mut self.sweeper);
+        let (mut blocks, origin) =
+            (pieces(hull(bands.iter().cloned()), WIDTH as i64), values.table.levels.start);
+        let (mut change, mut work) = (Change::default(), 0);
+        while let Some(block) = if upwards { blocks.next() } else { blocks.next_back() } {
+            for (state, band) in product.process.model.states().zip(bands) {
+                let levels = overlap(band, &block);
+                let Some(line) = values.table.line_mut(state).filter(|_| !levels.is_empty()) else {
+                    continue;
+                };
+                let line =
+                    &mut line[(levels.start - origin) as usize..(levels.end - origin) as usize];
+                change = change.and(dispatch(Update::<WIDTH> {
+                    product,
+                    operator,
+                    state,
+                    first: levels.start,
+                    line,
+                    write: self.write,
+                }));
+                let edges = [levels.start == values.window.start, levels.end == values.window.end];
+                let pads = operator
+                    .pads()
+                    .into_iter()
+                    .zip(edges)
+                    .filter_map(|(pad, changed)| changed.then_some(pad));
+                let own = levels.start..levels.end + i64::from(product.straddles || edges[1]);
+                pads.chain([own]).for_each(|levels| {
+                    operator.fill_one(product, &self.endings, values, state, levels)
+                });
+                work += 1;
+                if work % 4096 == 0 {
+                    product.process.control.stop().map_or(Ok(()), Err)?;
+                }
+            }
+        }
+        Ok(change)
+    }
+
+    fn work_of_round(&self, bands: &[Span]) -> f64 {
+        let all = hull(bands.iter().cloned());
+        2.0 * (all.end - all.start + 64) as f64
+            * (self.product.process.model.transition_count() + 64) as f64
+    }
+
+    /// Iterates over the whole window until no value moves by more than `still`, or a limit is reached.
+    pub(crate) fn come_to_rest(mut self, still: f64) -> ValueFunction {
+        let (process, window) = (self.product.process, &self.sweeper.values.window);
+        let band =
+            |state| if process.status(state) == Status::Live { window.clone() } else { 0..0 };
+        let bands: Vec<Span> = process.model.states().map(band).collect();
+        for _ in 0..most_rounds(self.work_of_round(&bands)) {
+            if !self
+                .round(&bands)
+                .is_ok_and(|change| change.greatest > still && process.control.stop().is_none())
+            {
+                break;
+            }
+        }
+        self.sweeper.values
+    }
+}
+
+/// How many rounds an iteration may take, if each costs `work`.
+pub(crate) fn most_rounds(work: f64) -> u64 {
+    (MOST_WORK / work).clamp(1e3, 1e6) as u64
+}
+
+/// For each live state, the levels between the first and the last whose gap exceeds `least`; and the sum of the gaps.
+pub(crate) fn bands(
+    product: &Product,
+    [lower, upper]: &[ValueFunction; 2],
+    least: f64,
+) -> (Vec<Span>, f64) {
+    let mut total = 0.0;
+    let band = |state: StateId| {
+        let lines = lower.table.line(state).zip(upper.table.line(state));
+        let (lower_line, upper_line) =
+            lines.filter(|_| product.process.status(state) == Status::Live)?;
+        let gaps = lower_line.iter().zip(upper_line).map(|(lower, upper)| upper - lower);
+        let (first, last) =
+            (gaps.clone().position(|gap| gap > least)?, gaps.clone().rposition(|gap| gap > least)?);
+        total += gaps.take(last + 1).skip(first).sum::<f64>();
+        Some(lower.window.start + first as i64..lower.window.start + last as i64 + 1)
+    };
+    (product.process.model.states().map(band).map(Option::unwrap_or_default).collect(), total)
+}
+
+/// Narrows both bounds until `content` holds of them or `aim` is met.
+pub(crate) fn narrow(
+    products: &[Product; 2],
+    values: [ValueFunction; 2],
+    aim: Aim,
+    content: impl Fn([&ValueFunction; 2]) -> bool,
+) -> ([ValueFunction; 2], Option<Limit>) {
+    let process = products[0].process;
+    let (bands, mut gap) =
+        bands(&products[0], &values, if aim.rough { SETTLED * aim.gap } else { 0.0 });
+    let [lower, upper] = values;
+    let (mut lower, mut upper) = rayon::join(
+        || Iteration::new(&products[0], lower, aim.surcharge),
+        || Iteration::new(&products[1], upper, aim.surcharge),
+    );
+    let contraction = process.horizon.continuation() * process.horizon.discount();
+    let still = aim.gap * (1.0 - contraction).max(1e-4) / 16.0;
+    let (work, mut before, mut limit) =
+        (upper.work_of_round(&bands), f64::INFINITY, Some(Limit::Iterations));
+    let first_gap = gap;
+    for _ in 0..most_rounds(work).min(aim.rounds) {
+        let changes = if work > 1e5 {
+            rayon::join(|| lower.round(&bands), || upper.round(&bands))
+        } else {
+            (lower.round(&bands), upper.round(&bands))
+        };
+        let change = match (changes, process.control.stop()) {
+            ((Ok(lower), Ok(upper)), None) => lower.and(upper),
+            ((Err(stop), _) | (_, Err(stop)), _) | (_, Some(stop)) => {
+                limit = Some(stop);
+                break;
+            }
+        };
+        gap -= change.total;
+        process.control.report("narrowing the bounds", 1.0 - gap / first_gap);
+        // The changes shrink about geometrically, which tells what all further ones would add up to.
+        let ratio = change.total / before;
+        let outdone = aim.rough
+            && before.is_finite()
+            && ratio < 1.0
+            && change.total * ratio / (1.0 - ratio) < 0.2 * gap;
+        if change.greatest <= still
+            || outdone
+            || content([&lower.sweeper.values, &upper.sweeper.values])
+        {
+            limit = None;
+            break;
+        }
+        before = change.total;
+    }
+    ([lower.sweeper.values, upper.sweeper.values], limit)
+}

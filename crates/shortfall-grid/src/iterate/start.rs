@@ -1,0 +1,103 @@
+//! The values that an iteration starts from.
+
+use rayon::prelude::*;
+use shortfall_core::{Limit, StateId};
+
+use crate::product::{
+    Beyond, Endings, FAR, Product, Side, Span, Status, Table, Term, ValueFunction,
+};
+
+/// The a-priori bounds on `window`, in a table of all `levels`, narrowed by an `earlier` bound. Where a
+/// loss can be 0, it is set to that at the levels that can be secured, since iteration would only approach it.
+pub(crate) fn first_values(
+    product: &Product,
+    levels: Span,
+    window: Span,
+    earlier: Option<(&Product, &ValueFunction)>,
+    secures: bool,
+) -> Result<ValueFunction, Limit> {
+    let (process, scale) = (product.process, product.scale());
+    let mut table = Table::of_all(process.model.state_count(), levels);
+    let secures = secures
+        && product.side == Side::Upper
+        && product.objective.reward == 0.0
+        && !process.horizon.must_arrive();
+    let secured =
+        if secures { secured_levels(product, window.start, window.end - 1) } else { None };
+    let earlier_cells: Vec<i64> = earlier.map_or(Vec::new(), |(coarse, _)| {
+        window.clone().map(|level| coarse.scale().ceil(scale.value(level))).collect()
+    });
+
+    let (origin, tighter) = (table.levels.start, product.side.tighter());
+    let lines: Vec<_> =
+        table.lines_mut().filter(|&(state, _)| process.status(state) == Status::Live).collect();
+    lines.into_par_iter().try_for_each(|(state, line)| {
+        process.control.stop().map_or(Ok(()), Err)?;
+        let line = &mut line[(window.start - origin) as usize..(window.end - origin) as usize];
+        ValueFunction::fill_apriori(product, state, window.start, line);
+        if let Some((coarse, values)) = earlier {
+            let (mut cell, mut bound) = (i64::MIN, 0.0);
+            for (value, &earlier_cell) in line.iter_mut().zip(&earlier_cells) {
+                if earlier_cell != cell {
+                    (cell, bound) = (earlier_cell, values.get(coarse, state, earlier_cell));
+                }
+                *value = tighter(*value, bound);
+            }
+        }
+        let sure =
+            secured.as_ref().map_or(0, |levels| (levels[state.index()] + 1 - window.start).max(0));
+        line[..sure as usize].fill(0.0);
+        Ok(())
+    })?;
+    Ok(ValueFunction { table, window, below: Beyond::Open, above: Beyond::Open })
+}
+
+/// For each state, a level up to which the rounded problem can meet the target for sure: the
+/// greatest fixed point below `highest`. Levels below `lowest` are given up.
+fn secured_levels(product: &Product, lowest: i64, highest: i64) -> Option<Vec<i64>> {
+    let Product { process, shifts, .. } = product;
+    let endings = Endings::new(product);
+    let arrival = |state: StateId, secured: i64| {
+        let ending = endings.of(state);
+        let mut onward = if ending.go > 0.0 {
+            (secured as f64 * process.horizon.discount()) as i64 + 1
+        } else {
+            FAR
+        };
+        while ending.go > 0.0 && secured > -FAR && product.discounted(onward).1 > secured {
+            onward -= 1;
+        }
+        ending
+            .thresholds()
+            .fold(if ending.go > 0.0 && secured == -FAR { -FAR } else { onward }, i64::min)
+    };
+    let mut secured = vec![highest; process.model.state_count()];
+    let mut on_arrival: Vec<i64> =
+        process.model.states().map(|state| arrival(state, highest)).collect();
+    let rounds = if process.horizon.discount() < 1.0 {
+        30_000
+    } else {
+        ((highest - lowest) as usize).min(300) + 10
+    };
+    for _ in 0..rounds {
+        let mut settled = true;
+        for state in process.live_states() {
+            let level = |term: Term| on_arrival[term.next.index()] + term.shift;
+            let sure =
+                product.choices(state).filter_map(|choice| shifts.terms(choice).map(level).min());
+            let sure = if product.is_monotone() { sure.max() } else { sure.min() };
+            let sure = sure.filter(|&level| level >= lowest).unwrap_or(-FAR);
+            if sure < secured[state.index()] {
+                (secured[state.index()], on_arrival[state.index()], settled) =
+                    (sure, arrival(state, sure), false);
+            }
+        }
+        if settled {
+            return Some(secured);
+        }
+        if process.control.stop().is_some() {
+            break;
+        }
+    }
+    None
+}

@@ -1,0 +1,147 @@
+//! What both kernels of a pass work from. Levels are counted as indices from 0, in the order of the pass.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use foldhash::HashMap;
+use shortfall_core::{ChoiceId, Control, Limit, StateId};
+
+use crate::product::{Beyond, Decision, Decisions, Endings, Product, Span};
+
+/// What a pass is to compute.
+pub(crate) struct Traversal {
+    /// 1 to go up through the window, −1 to go down.
+    pub(crate) sign: i64,
+    pub(crate) window: Span,
+    /// The loss of each state at the last level before the window.
+    pub(crate) boundary: Vec<f64>,
+    /// What lies after the window.
+    pub(crate) beyond: Beyond,
+    /// The only states whose loss is asked for, if the rest of the table is not needed.
+    pub(crate) starts: Option<Vec<StateId>>,
+    /// The gap that each zero-reward component may leave.
+    pub(crate) gap: f64,
+    /// Whether to record the choices in those components, and the rule that ties go to; that may be empty.
+    pub(crate) records: bool,
+    pub(crate) preferred: Vec<Option<ChoiceId>>,
+}
+
+/// A pass under way.
+pub(super) struct Pass<'a> {
+    pub(super) product: &'a Product<'a>,
+    pub(super) traversal: &'a Traversal,
+    pub(super) endings: Endings,
+    pub(super) length: usize,
+    /// Whether the bounds of some component stayed apart.
+    pub(super) is_loose: AtomicBool,
+    /// The limit that a component has met, and the time that is left for finishing its level.
+    pub(super) stopping: OnceLock<(Limit, Control)>,
+    /// By state, each change of its decision, with the index.
+    changes: Mutex<HashMap<StateId, Vec<(i64, Decision)>>>,
+}
+
+/// How far a kernel came.
+pub(super) struct Reached {
+    /// The number of levels that are final.
+    pub(super) levels: usize,
+    /// If it stopped early: why, and the loss of each state at its last level.
+    pub(super) stop: Option<(Limit, Vec<f64>)>,
+}
+
+impl Reached {
+    /// A stop in the middle of a level, after which only the boundary is sure.
+    pub(super) fn nowhere(traversal: &Traversal, limit: Limit) -> Self {
+        Self { levels: 0, stop: Some((limit, traversal.boundary.clone())) }
+    }
+}
+
+impl Traversal {
+    /// A pass over all states that records nothing.
+    pub(crate) fn new(sign: i64, window: Span, boundary: Vec<f64>) -> Self {
+        Self {
+            sign,
+            window,
+            boundary,
+            beyond: Beyond::Open,
+            starts: None,
+            gap: 0.0,
+            records: false,
+            preferred: Vec::new(),
+        }
+    }
+
+    pub(super) fn level(&self, index: i64) -> i64 {
+        if self.sign > 0 { self.window.start + index } else { self.window.end - 1 - index }
+    }
+
+    pub(super) fn index(&self, level: i64) -> i64 {
+        if self.sign > 0 { level - self.window.start } else { self.window.end - 1 - level }
+    }
+
+    pub(super) fn indices(&self, levels: Span) -> Span {
+        let (a, b) = (self.index(levels.start), self.index(levels.end - 1));
+        a.min(b)..a.max(b) + 1
+    }
+
+    pub(super) fn levels(&self, indices: Span) -> Span {
+        let (a, b) = (self.level(indices.start), self.level(indices.end - 1));
+        a.min(b)..a.max(b) + 1
+    }
+}
+
+impl<'a> Pass<'a> {
+    pub(super) fn new(product: &'a Product<'a>, traversal: &'a Traversal) -> Self {
+        let (endings, length) =
+            (Endings::new(product), (traversal.window.end - traversal.window.start) as usize);
+        let (is_loose, stopping, changes) = Default::default();
+        Self { product, traversal, endings, length, is_loose, stopping, changes }
+    }
+
+    pub(super) fn preferred(&self, state: StateId) -> Option<ChoiceId> {
+        *self.traversal.preferred.get(state.index())?
+    }
+
+    /// Notes that `decision` holds in `state` from `index` on.
+    pub(super) fn record(&self, state: StateId, index: i64, decision: Decision) {
+        self.changes
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .entry(state)
+            .or_default()
+            .push((index, decision));
+    }
+
+    pub(super) fn into_decisions(self) -> Decisions {
+        let runs = |(state, changes): (StateId, Vec<(i64, Decision)>)| {
+            let ends = changes.iter().skip(1).map(|&(index, _)| index).chain([self.length as i64]);
+            let runs = changes.iter().zip(ends).filter(|&(&(start, _), end)| start < end);
+            (
+                state,
+                runs.map(|(&(start, decision), end)| (self.traversal.levels(start..end), decision))
+                    .collect(),
+            )
+        };
+        Decisions(
+            self.changes
+                .into_inner()
+                .unwrap_or_else(PoisonError::into_inner)
+                .into_iter()
+                .map(runs)
+                .collect(),
+        )
+    }
+
+    /// G at index −1, by state.
+    pub(super) fn arrivals_before(&self) -> Vec<f64> {
+        let level = self.traversal.level(-1);
+        let arrival = |state: StateId| {
+            self.endings.of(state).arrival(level, self.traversal.boundary[state.index()])
+        };
+        self.product.process.model.states().map(arrival).collect()
+    }
+
+    /// What G gains with each index further before the window.
+    pub(super) fn slope_before(&self) -> f64 {
+        if self.traversal.sign < 0 { self.product.slope() } else { 0.0 }
+    }
+}

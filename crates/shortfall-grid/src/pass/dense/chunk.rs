@@ -1,0 +1,140 @@
+//! A run of consecutive states with their tracks and entries: one task of the dense kernel.
+//!
+//! The size of the chunks depends on the model alone, and so the result does not depend on the threads.
+
+use std::ops::Range;
+
+use super::batch::Batch;
+use super::delays::{Delayed, Delays};
+use super::source::Source;
+use crate::pass::context::Pass;
+use shortfall_core::numerics::least;
+
+/// The slots of a chunk: those of its states, and those of their free choices.
+#[derive(Clone)]
+pub(super) struct Slots {
+    pub(super) states: Range<usize>,
+    pub(super) extra: Range<usize>,
+}
+
+impl Slots {
+    /// Those of every chunk.
+    pub(super) fn all(delays: &Delays) -> Vec<Self> {
+        // Small chunks share out better, and in large ones memory can be fetched further ahead.
+        let (size, mut next) = ((delays.state_count / 64).clamp(256, 1024), delays.state_count);
+        let chunk = |first: usize| {
+            let states = first..(first + size).min(delays.state_count);
+            let count = delays.free_of(states.clone()).iter().filter_map(|free| free.slot).count();
+            next += count;
+            Self { states, extra: next - count..next }
+        };
+        (0..delays.state_count).step_by(size).map(chunk).collect()
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.states.len() + self.extra.len()
+    }
+
+    fn position(&self, slot: usize) -> usize {
+        if self.states.contains(&slot) {
+            slot - self.states.start
+        } else {
+            self.states.len() + slot - self.extra.start
+        }
+    }
+}
+
+pub(super) struct Chunk<'a> {
+    pub(super) slots: Slots,
+    pub(super) tracks: &'a mut [f64],
+    /// Each run of its states that have one kind of ending, counted from its first state.
+    pub(super) kinds: Vec<(usize, Range<usize>)>,
+    /// One for each source.
+    pub(super) batches: Vec<Batch>,
+    /// Room for a list of groups.
+    pub(super) due: Vec<u32>,
+}
+
+impl<'a> Chunk<'a> {
+    /// `before` is G at the last level before the window; empty if that is zero everywhere.
+    pub(super) fn new(
+        pass: &Pass,
+        delays: &Delays,
+        sources: &[Source],
+        before: &[f64],
+        slots: Slots,
+        tracks: &'a mut [f64],
+    ) -> Self {
+        let track_stride = tracks.len() / slots.len();
+        let track = |slot: u32| slots.position(slot as usize) * track_stride;
+        let entries = delays.entries(pass.product, slots.states.clone());
+        tracks.fill(f64::INFINITY);
+        let mut greatest = vec![0; slots.len()];
+        for of_slot in entries.chunk_by(|a, b| a.slot == b.slot) {
+            let position = slots.position(of_slot[0].slot as usize);
+            prime(
+                pass,
+                delays,
+                of_slot,
+                before,
+                &mut tracks[position * track_stride..][..track_stride],
+            );
+            greatest[position] = of_slot.iter().map(|entry| entry.delay).fold(0, i64::max);
+        }
+        let rises = pass.traversal.sign > 0 && pass.product.mask.is_none();
+        let is_prunable =
+            |entry: &Delayed| rises && entry.delay < greatest[slots.position(entry.slot as usize)];
+        let batch = |source: &Source| {
+            let own = entries.iter().filter(|entry| source.delays.contains(&entry.delay));
+            Batch::new(pass, delays, own.copied().collect(), source, track, is_prunable)
+        };
+        let mut end = 0;
+        let kinds = pass.endings.kind_of[slots.states.clone()].chunk_by(u32::eq).map(|run| {
+            end += run.len();
+            (run[0] as usize, end - run.len()..end)
+        });
+        Self {
+            kinds: kinds.collect(),
+            batches: sources.iter().map(batch).collect(),
+            slots,
+            tracks,
+            due: Vec::new(),
+        }
+    }
+}
+
+/// Fills the start of one slot's track with what its entries read before the window.
+fn prime(pass: &Pass, delays: &Delays, entries: &[Delayed], before: &[f64], track: &mut [f64]) {
+    let Pass { product, traversal, .. } = pass;
+    let (slope, mut mass, mut longest) = (pass.slope_before(), 1.0, 0);
+    for entry in entries {
+        let reads = delays.terms(product, entry.choice);
+        let first = reads.clone().map(|term| {
+            term.probability * (before[term.next.index()] + slope * (term.shift - 1) as f64)
+        });
+        let value = if before.is_empty() { 0.0 } else { first.sum() } + delays.cost(product, entry);
+        let delay = entry.delay.min(pass.length as i64);
+        if let Some(mask) = product.mask {
+            for span in mask
+                .spans(entry.choice)
+                .within(traversal.levels(0..delay))
+                .map(|levels| traversal.indices(levels))
+            {
+                track[span.start as usize..span.end as usize]
+                    .iter_mut()
+                    .for_each(|kept| *kept = least(value, *kept));
+            }
+        } else {
+            longest = longest.max(delay as usize);
+            track[delay as usize - 1] = least(value, track[delay as usize - 1]);
+        }
+        if entry.slot as usize >= delays.state_count {
+            mass = reads.map(|term| term.probability).sum();
+        }
+    }
+    let mut best = f64::INFINITY;
+    for (index, kept) in track[..longest].iter_mut().enumerate().rev() {
+        best = least(best, *kept);
+        *kept = best - slope * mass * index as f64;
+    }
+}

@@ -1,0 +1,126 @@
+//! The choices of a pass, split by delay.
+//!
+//! A slot collects the least of its entries. Each state has one, for its choices whose outcomes all
+//! have a delay. A choice with outcomes of both kinds has its own, for the sum over the delayed ones.
+
+use std::ops::Range;
+
+use shortfall_core::{ChoiceId, StateId};
+
+use super::source::WIDEST;
+use crate::pass::context::Pass;
+use crate::pass::order::is_free;
+use crate::product::{Product, Term};
+
+/// The delayed outcomes of one choice.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Delayed {
+    pub(super) slot: u32,
+    pub(super) choice: ChoiceId,
+    /// The least delay, above 0.
+    pub(super) delay: i64,
+}
+
+/// A choice with an outcome of no delay.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct FreeChoice {
+    pub(super) state: StateId,
+    pub(super) choice: ChoiceId,
+    /// The slot of its delayed outcomes, if it has any.
+    pub(super) slot: Option<u32>,
+}
+
+pub(super) struct Delays {
+    sign: i64,
+    pub(super) state_count: usize,
+    /// By state.
+    pub(super) free: Vec<FreeChoice>,
+    pub(super) slot_count: usize,
+    /// The greatest delay of an entry, up to the length of the pass.
+    pub(super) longest: usize,
+    /// By delay, with the last place for all greater ones: how much further than that the outcomes of an
+    /// entry reach back, up to the length of the pass. None where no entry has the delay.
+    pub(super) reach: [Option<usize>; WIDEST + 1],
+}
+
+impl Delays {
+    pub(super) fn new(pass: &Pass) -> Self {
+        let (product, length) = (pass.product, pass.length as i64);
+        let (sign, state_count) = (pass.traversal.sign, product.process.model.state_count());
+        let (free, reach) = (Vec::new(), [None; WIDEST + 1]);
+        let mut program =
+            Self { sign, state_count, free, slot_count: state_count, longest: 0, reach };
+        for state in product.process.model.states() {
+            for choice in product.choices(state) {
+                let delays = program.delays(product, choice);
+                if is_free(product, choice) {
+                    let slot = delays.map(|_| program.slot_count as u32);
+                    program.free.push(FreeChoice { state, choice, slot });
+                    program.slot_count += usize::from(slot.is_some());
+                }
+                let Some((least, most)) = delays else { continue };
+                program.longest = program.longest.max(least.min(length) as usize);
+                if least < length {
+                    let reach = &mut program.reach[least.min(WIDEST as i64) as usize];
+                    *reach = (*reach).max(Some((most - least).min(length) as usize));
+                }
+            }
+        }
+        program
+    }
+
+    /// The least and the greatest delay of the outcomes of `choice` that have one.
+    #[inline]
+    fn delays(&self, product: &Product, choice: ChoiceId) -> Option<(i64, i64)> {
+        if product.shifts.even_row(choice).is_some() {
+            let delay = self.sign * product.shifts.base(choice);
+            return (delay != 0).then_some((delay, delay));
+        }
+        let delays = self.terms(product, choice).map(|term| (term.shift, term.shift));
+        delays.reduce(|(least, most), (delay, _)| (least.min(delay), most.max(delay)))
+    }
+
+    /// The free choices of `states`.
+    pub(super) fn free_of(&self, states: Range<usize>) -> &[FreeChoice] {
+        let from = |state: usize| self.free.partition_point(|free| free.state.index() < state);
+        &self.free[from(states.start)..from(states.end)]
+    }
+
+    /// The entries of `states` and of their free choices, by slot.
+    pub(super) fn entries(&self, product: &Product, states: Range<usize>) -> Vec<Delayed> {
+        let mut entries = Vec::new();
+        for state in states.clone() {
+            for choice in product.choices(StateId::new(state)) {
+                let delay = self.sign * product.shifts.base(choice);
+                entries.extend((delay != 0).then_some(Delayed {
+                    slot: state as u32,
+                    choice,
+                    delay,
+                }));
+            }
+        }
+        entries.extend(self.free_of(states).iter().filter_map(
+            |&FreeChoice { choice, slot, .. }| {
+                Some(Delayed { slot: slot?, choice, delay: self.delays(product, choice)?.0 })
+            },
+        ));
+        entries
+    }
+
+    /// The delayed outcomes of `choice`, with their delays as shifts.
+    #[inline]
+    pub(super) fn terms(
+        &self,
+        product: &Product<'_>,
+        choice: ChoiceId,
+    ) -> impl Iterator<Item = Term> + Clone {
+        let sign = self.sign;
+        let delayed = product.shifts.terms(choice).filter(|term| term.shift != 0);
+        delayed.map(move |term| Term { shift: sign * term.shift, ..term })
+    }
+
+    /// The running loss that `entry` carries. That of a free choice is added in the inner solve.
+    pub(super) fn cost(&self, product: &Product, entry: &Delayed) -> f64 {
+        if (entry.slot as usize) < self.state_count { product.cost(entry.choice) } else { 0.0 }
+    }
+}

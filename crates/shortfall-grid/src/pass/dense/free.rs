@@ -1,0 +1,132 @@
+//! The inner solve of the dense kernel: one level's choices with outcomes of no delay.
+
+use std::ops::Range;
+
+use shortfall_core::{ChoiceId, Limit, StateId};
+
+use super::delays::Delays;
+use crate::pass::component::ZeroRewardComponent;
+use crate::pass::context::Pass;
+use crate::pass::order::Order;
+use shortfall_core::numerics::least;
+
+/// A free choice: cost + the value of its slot + Σ p · G over its outcomes of no delay.
+struct Move {
+    choice: ChoiceId,
+    slot: Option<u32>,
+    cost: f64,
+    terms: Range<usize>,
+}
+
+pub(super) struct Free {
+    /// The states without free choices that a free choice leads to.
+    leaves: Vec<StateId>,
+    /// The states with free choices, in the order in which they are settled, each with its moves.
+    states: Vec<(StateId, Range<usize>)>,
+    moves: Vec<Move>,
+    terms: Vec<(StateId, f64)>,
+    /// Each with the position of its first state.
+    components: Vec<(usize, ZeroRewardComponent)>,
+    /// G at the current level, by state.
+    arrivals: Vec<f64>,
+    outside: Vec<f64>,
+}
+
+impl Free {
+    pub(super) fn new(pass: &Pass, delays: &Delays) -> Self {
+        let (product, order) = (pass.product, Order::new(pass.product));
+        let (mut states, mut moves, mut terms) = (Vec::new(), Vec::new(), Vec::new());
+        let mut is_read = vec![false; delays.state_count];
+        let mut in_cycle = vec![false; order.states.len()];
+        order.cycles.iter().for_each(|cycle| in_cycle[cycle.clone()].fill(true));
+        for (&state, in_cycle) in order.states.iter().zip(in_cycle).skip(order.first_free) {
+            let first = moves.len();
+            for free in delays.free_of(state.index()..state.index() + 1) {
+                let begin = terms.len();
+                let instant = product.shifts.terms(free.choice).filter(|term| term.shift == 0);
+                terms.extend(instant.map(|term| (term.next, term.probability)));
+                moves.push(Move {
+                    choice: free.choice,
+                    slot: free.slot,
+                    // A component keeps its own account of the running loss.
+                    cost: if in_cycle { 0.0 } else { product.cost(free.choice) },
+                    terms: begin..terms.len(),
+                });
+            }
+            states.push((state, first..moves.len()));
+        }
+        terms.iter().for_each(|(next, _)| is_read[next.index()] = true);
+        let leaves = order.states[..order.first_free]
+            .iter()
+            .copied()
+            .filter(|state| is_read[state.index()])
+            .collect();
+        let component = |cycle: &Range<usize>| {
+            (
+                cycle.start - order.first_free,
+                ZeroRewardComponent::new(pass, &order.states[cycle.clone()]),
+            )
+        };
+        let components = order.cycles.iter().map(component).collect();
+        Self {
+            leaves,
+            states,
+            moves,
+            terms,
+            components,
+            arrivals: vec![0.0; delays.state_count],
+            outside: Vec::new(),
+        }
+    }
+
+    /// Lowers the states' `slots`, which hold the least of their delayed choices at `index`, to W.
+    pub(super) fn settle(
+        &mut self,
+        pass: &Pass,
+        index: usize,
+        slots: &mut [f64],
+    ) -> Result<(), Limit> {
+        let level = pass.traversal.level(index as i64);
+        let arrival = |state: StateId, loss: f64| pass.endings.of(state).arrival(level, loss);
+        let value = |of: &Move, slots: &[f64], arrivals: &[f64]| {
+            if pass.product.mask.is_some_and(|mask| mask.spans(of.choice).around(level).is_none()) {
+                return f64::INFINITY;
+            }
+            let known = of.cost + of.slot.map_or(0.0, |slot| slots[slot as usize]);
+            self.terms[of.terms.clone()]
+                .iter()
+                .fold(known, |sum, &(next, probability)| sum + probability * arrivals[next.index()])
+        };
+        for &leaf in &self.leaves {
+            self.arrivals[leaf.index()] = arrival(leaf, slots[leaf.index()]);
+        }
+        let (mut components, mut position) = (self.components.iter_mut().peekable(), 0);
+        while let Some((state, moves)) = self.states.get(position) {
+            let Some((_, component)) = components.next_if(|(first, _)| *first == position) else {
+                let values =
+                    self.moves[moves.clone()].iter().map(|of| value(of, slots, &self.arrivals));
+                slots[state.index()] = values.fold(slots[state.index()], least);
+                self.arrivals[state.index()] = arrival(*state, slots[state.index()]);
+                position += 1;
+                continue;
+            };
+            let members = &self.states[position..position + component.states.len()];
+            members.iter().for_each(|(state, _)| self.arrivals[state.index()] = 0.0);
+            self.outside.clear();
+            for (state, moves) in members {
+                self.outside.push(slots[state.index()]);
+                self.outside.extend(
+                    self.moves[moves.clone()].iter().map(|of| value(of, slots, &self.arrivals)),
+                );
+            }
+            for ((state, _), &loss) in
+                members.iter().zip(component.settle(pass, index, &self.outside)?)
+            {
+                (slots[state.index()], self.arrivals[state.index()]) =
+                    (loss, arrival(*state, loss));
+            }
+            position += members.len();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,193 @@
+//! The model as the sparse kernel needs it: nodes in the order of settling, linked by their outcomes.
+//!
+//! Each outcome is an input that holds the G value it last received, so a node is evaluated from one
+//! stretch of memory. Each node lists the inputs that it feeds.
+
+use std::collections::BTreeMap;
+
+use shortfall_core::StateId;
+
+use crate::pass::component::ZeroRewardComponent;
+use crate::pass::context::Pass;
+use crate::pass::order::{Order, is_free};
+
+/// A state, at the current level.
+pub(super) struct Node {
+    pub(super) loss: f64,
+    pub(super) arrival: f64,
+    pub(super) state: StateId,
+    pub(super) ending: u32,
+    first_input: u32,
+    first_edge: u32,
+}
+
+/// An outcome, or a running cost.
+pub(super) struct Input {
+    /// The probability; negative on the last input of a choice.
+    weight: f64,
+    pub(super) value: f64,
+}
+
+/// The way from a node to an input.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Edge {
+    pub(super) input: u32,
+    pub(super) node: u32,
+    pub(super) delay: u32,
+    /// The last index at which a value sent along it can still matter to a start.
+    pub(super) until: u32,
+}
+
+pub(super) struct DependencyGraph {
+    /// With one more at the end, where the inputs and edges of the last one stop.
+    pub(super) nodes: Vec<Node>,
+    pub(super) inputs: Vec<Input>,
+    edges: Vec<Edge>,
+    /// Each with its first node. The outcomes that stay inside one are not inputs.
+    pub(super) components: Vec<(usize, ZeroRewardComponent)>,
+}
+
+impl DependencyGraph {
+    pub(super) fn new(pass: &Pass) -> Self {
+        let (product, sign) = (pass.product, pass.traversal.sign);
+        let (order, distance) = rayon::join(|| Order::new(product), || distances(pass));
+        let (count, before) = (order.states.len(), pass.arrivals_before());
+        let mut node_of = vec![0u32; count];
+        order
+            .states
+            .iter()
+            .enumerate()
+            .for_each(|(node, state)| node_of[state.index()] = node as u32);
+
+        let transitions = product.process.model.transition_count();
+        let (mut nodes, mut inputs) =
+            (Vec::with_capacity(count + 1), Vec::<Input>::with_capacity(transitions));
+        let (mut loose, mut first_edge) = (Vec::with_capacity(transitions), vec![0u32; count + 2]);
+        let mut cycles = order.cycles.iter().peekable();
+        for (node, &state) in order.states.iter().enumerate() {
+            cycles.next_if(|cycle| cycle.end == node);
+            let component = cycles
+                .peek()
+                .filter(|cycle| cycle.start <= node)
+                .map_or(0..0, |&cycle| cycle.clone());
+            let (loss, arrival, ending) = (
+                pass.traversal.boundary[state.index()],
+                before[state.index()],
+                pass.endings.kind_of[state.index()],
+            );
+            nodes.push(Node {
+                loss,
+                arrival,
+                state,
+                ending,
+                first_input: inputs.len() as u32,
+                first_edge: 0,
+            });
+            let last_index = pass.length as i64 - 1 - distance[state.index()];
+            for choice in product.choices(state) {
+                let first = inputs.len();
+                for term in product.shifts.terms(choice) {
+                    let (from, delay) = (node_of[term.next.index()], sign * term.shift);
+                    if delay == 0 && component.contains(&(from as usize)) {
+                        continue;
+                    }
+                    if delay <= last_index {
+                        let (input, until) = (inputs.len() as u32, (last_index - delay) as u32);
+                        loose.push((
+                            from,
+                            Edge { input, node: node as u32, delay: delay as u32, until },
+                        ));
+                        first_edge[from as usize + 2] += 1;
+                    }
+                    inputs
+                        .push(Input { weight: term.probability, value: before[term.next.index()] });
+                }
+                // A component keeps its own account of the running loss.
+                let is_inner = !component.is_empty() && is_free(product, choice);
+                match (
+                    if is_inner { 0.0 } else { product.cost(choice) },
+                    inputs[first..].last_mut(),
+                ) {
+                    (0.0, Some(last)) => last.weight = -last.weight,
+                    (value, _) => inputs.push(Input { weight: -1.0, value }),
+                }
+            }
+        }
+        let (state, first_input) = (StateId::new(0), inputs.len() as u32);
+        nodes.push(Node { loss: 0.0, arrival: 0.0, state, ending: 0, first_input, first_edge: 0 });
+
+        // A counting sort of the edges, by the node that they leave.
+        (2..count + 2).for_each(|node| first_edge[node] += first_edge[node - 1]);
+        let mut edges = vec![Edge::default(); loose.len()];
+        for (from, edge) in loose {
+            let place = &mut first_edge[from as usize + 1];
+            edges[*place as usize] = edge;
+            *place += 1;
+        }
+        nodes.iter_mut().zip(first_edge).for_each(|(node, first)| node.first_edge = first);
+        let components = order
+            .cycles
+            .iter()
+            .map(|cycle| {
+                (cycle.start, ZeroRewardComponent::new(pass, &order.states[cycle.clone()]))
+            })
+            .collect();
+        Self { nodes, inputs, edges, components }
+    }
+
+    /// Calls `each` with the sum of the inputs of each choice of `node`.
+    #[inline]
+    pub(super) fn sums(&self, node: usize, mut each: impl FnMut(f64)) {
+        let mut sum = 0.0;
+        for input in &self.inputs
+            [self.nodes[node].first_input as usize..self.nodes[node + 1].first_input as usize]
+        {
+            sum += input.weight.abs() * input.value;
+            if input.weight < 0.0 {
+                each(std::mem::take(&mut sum));
+            }
+        }
+    }
+
+    /// The edges that leave `node`, and all inputs.
+    #[inline]
+    pub(super) fn edges(&mut self, node: usize) -> (&[Edge], &mut [Input]) {
+        (
+            &self.edges
+                [self.nodes[node].first_edge as usize..self.nodes[node + 1].first_edge as usize],
+            &mut self.inputs,
+        )
+    }
+}
+
+/// For each state, the least delay with which a start can reach it; zero if every state is asked for.
+fn distances(pass: &Pass) -> Vec<i64> {
+    let Pass { product, traversal, length, .. } = pass;
+    let count = product.process.model.state_count();
+    let Some(starts) = &traversal.starts else { return vec![0; count] };
+    let mut distance = vec![*length as i64; count];
+    starts.iter().for_each(|start| distance[start.index()] = 0);
+    let mut by_distance = BTreeMap::from([(0, starts.clone())]);
+    while let Some((here, mut nearest)) = by_distance.pop_first() {
+        while let Some(state) = nearest.pop() {
+            if distance[state.index()] < here {
+                continue;
+            }
+            for choice in product.choices(state) {
+                for term in product.shifts.terms(choice) {
+                    let there = here + traversal.sign * term.shift;
+                    if there < distance[term.next.index()] {
+                        distance[term.next.index()] = there;
+                        if there == here {
+                            &mut nearest
+                        } else {
+                            by_distance.entry(there).or_default()
+                        }
+                        .push(term.next);
+                    }
+                }
+            }
+        }
+    }
+    distance
+}

@@ -1,0 +1,209 @@
+//! The sparse kernel of a pass: only what changes from one level to the next is computed.
+//!
+//! In protocols and planning tasks a state's risk is a staircase with few steps, and most states are
+//! either decided or out of the start's reach at most levels. When G of a state changes, the new value
+//! is sent to the outcomes that lead there, and arrives after their delay. Where changes prove dense,
+//! the kernel gives up.
+
+use std::cmp::Reverse;
+
+use shortfall_core::Limit;
+
+use super::graph::{DependencyGraph, Edge, Node};
+use crate::pass::context::{Pass, Reached};
+use crate::pass::order::is_free;
+use crate::product::{Span, Table};
+use shortfall_core::numerics::least;
+
+/// The longest delay for which a calendar is kept.
+const LONGEST_DELAY: i64 = 1 << 22;
+/// A value sent costs about as much as this many outcomes of the dense kernel.
+const SENDING_COST: usize = 8;
+/// The work between two looks at the clock.
+const POLL_WORK: usize = 1 << 18;
+
+struct Events<'a> {
+    pass: &'a Pass<'a>,
+    graph: DependencyGraph,
+    /// By index, around a ring: the input, its node and the value to deliver.
+    calendar: Vec<Vec<(u32, u32, f64)>>,
+    /// A bit for each node that must be evaluated again.
+    stale: Vec<u64>,
+    table: &'a mut Table,
+    /// The indices that the table holds, and by state the index up to which its line is written.
+    wanted: Span,
+    written: Vec<i64>,
+    work: usize,
+}
+
+/// Runs the pass, unless the dense kernel suits it better.
+pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<Reached> {
+    let Pass { product, traversal, length, .. } = *pass;
+    let (model, control) = (product.process.model, product.process.control);
+    let longest = product.shifts.range.1.max(-product.shifts.range.0).min(length as i64);
+    let sparse =
+        product.process.horizon.must_arrive() || 4 * product.shifts.free.0 >= model.choice_count();
+    if product.mask.is_some()
+        || product.objective.linear
+        || longest > LONGEST_DELAY
+        || length > u32::MAX as usize
+        || !sparse
+    {
+        return None;
+    }
+    let mut events = Events {
+        pass,
+        graph: DependencyGraph::new(pass),
+        calendar: vec![Vec::new(); (longest as usize + 1).next_power_of_two()],
+        stale: vec![0; model.state_count().div_ceil(64)],
+        wanted: traversal.indices(table.levels.clone()),
+        written: vec![0; model.state_count()],
+        table,
+        work: 0,
+    };
+    // The boundary is at rest, so all change begins where a run that ends crosses the target.
+    let mut crossings: Vec<(i64, usize)> = Vec::new();
+    for (node, Node { ending, .. }) in events.graph.nodes[..model.state_count()].iter().enumerate()
+    {
+        let index = |met: i64| traversal.index(met).max(traversal.index(met + 1));
+        crossings.extend(
+            pass.endings.kinds[*ending as usize].thresholds().map(|met| (index(met), node)),
+        );
+    }
+    crossings.sort_unstable_by_key(|&crossing| Reverse(crossing));
+
+    let budget = model.transition_count().saturating_mul(length / SENDING_COST + 4);
+    let (mut reached, mut polled) = (Reached { levels: length, stop: None }, 0);
+    for index in 0..length {
+        let mut busy = events.deliver(index);
+        while let Some((_, node)) = crossings.pop_if(|(at, _)| *at <= index as i64) {
+            mark(&mut events.stale, node);
+            busy = true;
+        }
+        if busy && let Err(limit) = events.settle(index) {
+            return Some(Reached::nowhere(traversal, limit));
+        }
+        if events.work > budget {
+            return None;
+        }
+        if (events.work + index > polled + POLL_WORK || pass.stopping.get().is_some())
+            && index + 1 < length
+        {
+            polled = events.work + index;
+            control.report("solving", index as f64 / length as f64);
+            if let Some(limit) = control.stop() {
+                let mut last = vec![0.0; model.state_count()];
+                events.graph.nodes[..last.len()]
+                    .iter()
+                    .for_each(|node| last[node.state.index()] = node.loss);
+                reached = Reached { levels: index + 1, stop: Some((limit, last)) };
+                break;
+            }
+        }
+    }
+    (0..model.state_count()).for_each(|node| events.write(node, reached.levels));
+    Some(reached)
+}
+
+#[inline]
+fn mark(stale: &mut [u64], node: usize) {
+    stale[node / 64] |= 1 << (node % 64);
+}
+
+impl Events<'_> {
+    /// Hands over the values that are due at `index`, and says whether there were any.
+    fn deliver(&mut self, index: usize) -> bool {
+        let day = index & (self.calendar.len() - 1);
+        let due = &mut self.calendar[day];
+        let busy = !due.is_empty();
+        for (input, node, value) in due.drain(..) {
+            self.graph.inputs[input as usize].value = value;
+            mark(&mut self.stale, node as usize);
+        }
+        busy
+    }
+
+    /// Evaluates the stale nodes in order. Each can only make later ones stale.
+    fn settle(&mut self, index: usize) -> Result<(), Limit> {
+        let mut component = 0;
+        for word in 0..self.stale.len() {
+            while self.stale[word] != 0 {
+                let node = 64 * word + self.stale[word].trailing_zeros() as usize;
+                self.stale[word] &= self.stale[word] - 1;
+                if self.graph.components.get(component).is_some_and(|(first, _)| *first <= node) {
+                    component +=
+                        self.graph.components[component..].partition_point(|(first, component)| {
+                            first + component.states.len() <= node
+                        });
+                    if self.graph.components.get(component).is_some_and(|(first, _)| *first <= node)
+                    {
+                        self.settle_component(component, index)?;
+                        continue;
+                    }
+                }
+                let mut loss = f64::INFINITY;
+                self.graph.sums(node, |sum| loss = least(sum, loss));
+                self.set(node, loss, index);
+            }
+        }
+        Ok(())
+    }
+
+    fn settle_component(&mut self, component: usize, index: usize) -> Result<(), Limit> {
+        let (product, first) = (self.pass.product, self.graph.components[component].0);
+        let mut outside = Vec::new();
+        for node in first..first + self.graph.components[component].1.states.len() {
+            self.stale[node / 64] &= !(1 << (node % 64));
+            let (delayed, mut choices) =
+                (outside.len(), product.choices(self.graph.nodes[node].state));
+            outside.push(f64::INFINITY);
+            self.graph.sums(node, |sum| match choices.next() {
+                Some(choice) if is_free(product, choice) => outside.push(sum),
+                _ => outside[delayed] = least(sum, outside[delayed]),
+            });
+        }
+        let losses =
+            self.graph.components[component].1.settle(self.pass, index, &outside)?.to_vec();
+        (first..).zip(losses).for_each(|(node, loss)| self.set(node, loss, index));
+        Ok(())
+    }
+
+    /// Makes `loss` the value of `node` from `index` on, and sends what that changes.
+    #[inline]
+    fn set(&mut self, node: usize, loss: f64, index: usize) {
+        if index as i64 > self.wanted.start && loss != self.graph.nodes[node].loss {
+            self.write(node, index);
+        }
+        let own = &mut self.graph.nodes[node];
+        let ending = &self.pass.endings.kinds[own.ending as usize];
+        let value = ending.arrival(self.pass.traversal.level(index as i64), loss);
+        own.loss = loss;
+        if std::mem::replace(&mut own.arrival, value) == value {
+            return;
+        }
+        let ((edges, inputs), wrap) = (self.graph.edges(node), self.calendar.len() - 1);
+        self.work += edges.len();
+        for &Edge { input, node, delay, .. } in
+            edges.iter().filter(|edge| index <= edge.until as usize)
+        {
+            if delay == 0 {
+                inputs[input as usize].value = value;
+                mark(&mut self.stale, node as usize);
+            } else {
+                self.calendar[(index + delay as usize) & wrap].push((input, node, value));
+            }
+        }
+    }
+
+    /// Writes the loss of `node` into its line of the table, up to the index `end`.
+    fn write(&mut self, node: usize, end: usize) {
+        let (Node { state, loss, .. }, first) = (&self.graph.nodes[node], self.table.levels.start);
+        let Some(line) = self.table.line_mut(*state) else { return };
+        let from = std::mem::replace(&mut self.written[state.index()], end as i64);
+        let indices = from.max(self.wanted.start)..self.wanted.end.min(end as i64);
+        if !indices.is_empty() {
+            let levels = self.pass.traversal.levels(indices);
+            line[(levels.start - first) as usize..(levels.end - first) as usize].fill(*loss);
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! A pass from its start to the value function that it leaves.
+
+use std::sync::atomic::Ordering;
+
+use shortfall_core::Limit;
+
+use super::context::{Pass, Traversal};
+use super::{dense, events};
+use crate::product::{Beyond, Decisions, Product, Table, ValueFunction};
+
+/// What a pass gives.
+pub(crate) struct Passed {
+    pub(crate) values: ValueFunction,
+    /// The choices in the zero-reward components, if they were recorded.
+    pub(crate) decisions: Decisions,
+    /// Whether the bounds of some component stayed apart, so that the other side needs a pass of its own.
+    pub(crate) is_loose: bool,
+    pub(crate) limit: Option<Limit>,
+}
+
+/// Solves `product` along `traversal` and fills `table`, whose levels lie in the window.
+pub(crate) fn solve(product: &Product, traversal: Traversal, mut table: Table) -> Passed {
+    let mut pass = Pass::new(product, &traversal);
+    let reached = events::run(&pass, &mut table).unwrap_or_else(|| {
+        log::debug!("the pass takes the dense kernel");
+        pass = Pass::new(product, &traversal);
+        dense::run(&pass, &mut table)
+    });
+    let (length, is_loose) = (pass.length as i64, pass.is_loose.load(Ordering::Relaxed));
+    let decisions = pass.into_decisions();
+    let wanted = traversal.indices(table.levels.clone());
+    let mut done = wanted.start..wanted.end.min(reached.levels as i64);
+    let complete = done.end == length;
+    if let Some((_, last)) = reached.stop.as_ref().filter(|_| done.is_empty()) {
+        done = reached.levels as i64 - 1..reached.levels as i64;
+        table = Table::of_all(last.len(), traversal.levels(done.clone()));
+        table.values.copy_from_slice(last);
+    }
+    let window = traversal.levels(done.clone());
+    let before = if done.start == 0 { Beyond::Known(traversal.boundary) } else { Beyond::Open };
+    let after = if complete { traversal.beyond } else { Beyond::Open };
+    let (below, above) = if traversal.sign > 0 { (before, after) } else { (after, before) };
+    let (values, limit) =
+        (ValueFunction { table, window, below, above }, reached.stop.map(|stop| stop.0));
+    Passed { values, decisions, is_loose, limit }
+}

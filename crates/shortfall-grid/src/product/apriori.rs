@@ -1,0 +1,385 @@
+//! What is known of the loss before any solving: the start of every iteration, and its values outside
+//! the window.
+//!
+//! The upper bound on a least loss is achieved by the risk-neutral policy. So every iterate from it is
+//! achieved by its own greedy policy.
+
+use shortfall_core::graph::Predecessors;
+use shortfall_core::numerics::OWN_DIGITS;
+use shortfall_core::shortest_path::{Effort, Endless, Problem, Solver};
+use shortfall_core::{Bounds, ChoiceId, Error, StateId, expected};
+
+use super::levels::AprioriLevels;
+use super::objective::Objective;
+use super::process::{Process, Status};
+use super::query::Query;
+use super::scale::{Scale, Side};
+use crate::plan::Plan;
+
+/// Bounds by state; one entry stands for all states.
+#[derive(Clone, Debug)]
+struct ByState(Vec<Bounds>);
+
+impl ByState {
+    fn all(lower: f64, upper: f64) -> Self {
+        Self(vec![Bounds { lower, upper }])
+    }
+
+    /// A state that is not live is never read, so any finite number serves there.
+    fn map(process: &Process, values: &[Bounds], map: impl Fn(Bounds) -> Bounds) -> Self {
+        let is_live = |state| process.status(state) == Status::Live;
+        let states = process.model.states().zip(values);
+        Self(
+            states
+                .map(|(state, &value)| if is_live(state) { map(value) } else { Bounds::exact(0.0) })
+                .collect(),
+        )
+    }
+
+    #[inline]
+    fn get(&self, state: StateId) -> Bounds {
+        self.0[state.index().min(self.0.len() - 1)]
+    }
+}
+
+/// A-priori bounds on the loss, on one scale.
+#[derive(Clone, Debug)]
+pub(crate) struct Apriori {
+    scale: Scale,
+    objective: Objective,
+    levels: AprioriLevels,
+    /// The loss where the target is met for sure.
+    secured: ByState,
+    /// The loss where it is missed for sure, less the remaining target if the loss is linear.
+    lost: ByState,
+    /// The loss of a given policy in between. A least loss lies between the other two.
+    between: Option<ByState>,
+    /// By state, a remaining target up to which it is secured, and one above which it is lost; empty if unknown.
+    floors: Vec<f64>,
+    ceilings: Vec<f64>,
+    /// What the runs that are too long for `levels` can change, where secured and where lost.
+    errors: [f64; 2],
+    /// For a linear loss: the risk-neutral policy's expected number of steps, and the most that a step and
+    /// an ending can lose. Without them, `lost` holds for every total.
+    steps: Option<(ByState, f64, f64)>,
+    /// Where a given policy's total has no known bound outside the window: a guess, which must be verified.
+    pub(crate) guess: Option<f64>,
+}
+
+impl Apriori {
+    /// Bounds that hold for every policy and every number of steps to go.
+    pub(crate) fn of_any_policy(
+        process: &Process,
+        objective: Objective,
+        scale: Scale,
+        levels: AprioriLevels,
+    ) -> Self {
+        let horizon = process.horizon;
+        let (secured, lost) = if objective.is_probability() {
+            (ByState::all(0.0, f64::from(horizon.must_arrive())), ByState::all(objective.miss, 1.0))
+        } else {
+            // The expected total needs only the mean length of a run; a linear loss needs the longest.
+            let steps = if objective.linear {
+                horizon.steps().map_or(f64::INFINITY, f64::from)
+            } else {
+                process.longest_run()
+            };
+            let length = (1.0 - horizon.discount()).recip().min(steps);
+            let extent =
+                |step: f64, end: f64| end.max(0.0) + if step > 0.0 { step * length } else { 0.0 };
+            let (rewards, ends) = (process.rewards, process.model.terminal_range());
+            let mut minus_total =
+                Bounds { lower: -extent(rewards.1, ends.1), upper: extent(-rewards.0, -ends.0) };
+            if process.plan.is_some() && horizon.must_arrive() && horizon.discount() == 1.0 {
+                minus_total.upper = f64::INFINITY;
+            }
+            let secured = minus_total.scaled(objective.reward);
+            let lost = if objective.linear {
+                minus_total
+            } else {
+                secured + Bounds::exact(objective.miss)
+            };
+            (ByState(vec![secured]), ByState(vec![lost]))
+        };
+        let totals = if objective.is_probability() {
+            0.0
+        } else {
+            4.0 * process.reward_size() * process.longest_run()
+        };
+        let error = |exception: f64| {
+            if exception > 0.0 { exception * (objective.miss + totals) } else { 0.0 }
+        };
+        let (floors, ceilings, errors) = (Vec::new(), Vec::new(), levels.exceptions.map(error));
+        Self {
+            scale,
+            objective,
+            levels,
+            secured,
+            lost,
+            between: None,
+            floors,
+            ceilings,
+            errors,
+            steps: None,
+            guess: None,
+        }
+    }
+
+    /// Bounds on the least loss of a process without a last step, exact where the target is decided.
+    pub(crate) fn for_best_policy(mut self, process: &Process) -> Result<Self, Error> {
+        let (objective, horizon) = (self.objective, process.horizon);
+        if objective.is_probability() {
+            if horizon.must_arrive() {
+                self.secured = ByState::map(process, &process.non_arrival()?.values, |risk| risk);
+            }
+            return Ok(self);
+        }
+        let best = process.risk_neutral()?;
+        self.lost =
+            ByState::map(process, &best.values, |total| Bounds::exact(objective.miss) - total);
+        if !objective.linear {
+            self.secured = ByState::map(process, &best.values, |total| -total);
+            return Ok(self);
+        }
+        let steps = if horizon.must_arrive() {
+            let counting = process.model.map_rewards(|_| 1.0)?;
+            let steps =
+                expected::evaluate(&counting, horizon, &best.rule, &process.expected_settings())?;
+            ByState::map(process, &steps.values, |steps| steps)
+        } else {
+            let steps = 1.0 + (1.0 - horizon.discount()).recip().min(process.longest_run());
+            ByState::all(steps, steps)
+        };
+        let taken = process.live_states().filter_map(|state| best.rule[state.index()]);
+        let worst = taken
+            .flat_map(|choice| process.model.outcomes(choice))
+            .fold(0.0, |worst, to| to.reward.min(worst));
+        Ok(Self { steps: Some((steps, -worst, -process.marks().0)), ..self })
+    }
+
+    /// Bounds on the loss of the last rule of `plan`. Where the target is decided it keeps to its
+    /// outermost choices, whose loss is computed for the `ends` that are wanted: secured, and lost.
+    pub(crate) fn for_policy(
+        mut self,
+        process: &Process,
+        plan: &Plan,
+        ends: [bool; 2],
+    ) -> Result<Self, Error> {
+        let (model, horizon, objective) = (process.model, process.horizon, self.objective);
+        self.between = Some(ByState::all(self.secured.0[0].lower, self.lost.0[0].upper));
+        for (end, remaining) in [(0, f64::NEG_INFINITY), (1, f64::INFINITY)] {
+            let is_known = objective == Objective::MISS && (end == 1 || !horizon.must_arrive());
+            if is_known || !ends[end] {
+                continue;
+            }
+            let rule: Vec<_> = model
+                .states()
+                .map(|state| plan.rule(usize::MAX).choice(state, remaining))
+                .collect();
+            *[&mut self.secured, &mut self.lost][end] = if objective.is_probability() {
+                ByState::map(
+                    process,
+                    &expected::non_arrival(model, horizon, Some(&rule), process.control)?.values,
+                    |risk| risk,
+                )
+            } else {
+                let totals =
+                    expected::evaluate(model, horizon, &rule, &process.expected_settings())?.values;
+                let loss = |total: Bounds| {
+                    if total.upper == f64::NEG_INFINITY {
+                        Bounds::exact(objective.lost)
+                    } else {
+                        -total
+                    }
+                };
+                ByState::map(process, &totals, loss)
+            };
+        }
+        Ok(self)
+    }
+
+    /// Adds the levels that are decided for single states: under a discount by the range of their totals,
+    /// and else because the remaining target can never turn back from there.
+    pub(crate) fn by_state(mut self, query: &Query) -> Result<Self, Error> {
+        let (process, (least, most)) = (query.process, query.process.marks());
+        let model = process.model;
+        let outermost = |state, remaining| {
+            process.plan.and_then(|plan| plan.rule(usize::MAX).choice(state, remaining))
+        };
+        let can_meet = |kept: &dyn Fn(StateId, ChoiceId) -> bool, sign: f64| {
+            let (mut allowed, mut meets) =
+                (vec![false; model.choice_count()], vec![false; model.state_count()]);
+            for state in process.live_states() {
+                for choice in process.choices(state).filter(|&choice| kept(state, choice)) {
+                    allowed[choice.index()] = true;
+                    meets[state.index()] |= model.outcomes(choice).any(|to| sign * to.reward > 0.0);
+                }
+            }
+            let ways =
+                Predecessors::new(model, |choice| allowed[choice]).attractor(&meets, &allowed);
+            meets.into_iter().zip(ways).map(|(meets, way)| meets || way.is_some())
+        };
+        if process.may_linger() || process.plan.is_some() {
+            let neutral =
+                if process.plan.is_none() { &process.risk_neutral()?.rule[..] } else { &[] };
+            let taken = |state: StateId| {
+                outermost(state, f64::NEG_INFINITY).or_else(|| *neutral.get(state.index())?)
+            };
+            let loses = can_meet(&|state, choice| taken(state) == Some(choice), -1.0);
+            self.floors =
+                loses.map(|loses| if loses { f64::NEG_INFINITY } else { least }).collect();
+            let gains = can_meet(
+                &|state, choice| outermost(state, f64::INFINITY).is_none_or(|own| own == choice),
+                1.0,
+            );
+            self.ceilings = gains.map(|gains| if gains { f64::INFINITY } else { most }).collect();
+        }
+        if let Some(extremes) = query.extremes()?.filter(|_| self.objective == Objective::MISS) {
+            self.ceilings.resize(model.state_count(), f64::INFINITY);
+            self.ceilings
+                .iter_mut()
+                .zip(&extremes.ceilings)
+                .for_each(|(own, other)| *own = own.min(*other));
+        }
+        Ok(self)
+    }
+
+    /// Until a goal, bounds the total of a given policy by the best and the worst that its choices can
+    /// give in any order. Where loops make those infinite, `factor` times its known totals is a guess.
+    pub(crate) fn for_total_until_goal(mut self, process: &Process, factor: f64) -> Self {
+        let (model, mut guessed) = (process.model, false);
+        let [least, most] =
+            [(1.0, Endless::Worst(f64::INFINITY)), (-1.0, Endless::Best(f64::NEG_INFINITY))].map(
+                |(sign, endless)| {
+                    let mut problem = Problem::default();
+                    for state in model.states() {
+                        for choice in process.choices(state) {
+                            let (mut exit, mut cost) = (0.0, 0.0);
+                            for to in model.outcomes(choice) {
+                                if process.status(to.next) == Status::Ended {
+                                    exit += to.probability;
+                                    cost -= sign
+                                        * to.probability
+                                        * (to.reward + model.terminal_reward(to.next));
+                                } else {
+                                    problem.add_edge(
+                                        to.next.index(),
+                                        to.probability,
+                                        -sign * to.reward,
+                                    );
+                                }
+                            }
+                            problem.end_choice(exit, cost);
+                        }
+                        problem.end_node();
+                    }
+                    let mut solver = Solver::new(problem, endless);
+                    solver.solve(&Effort {
+                        absolute: f64::MAX,
+                        relative: OWN_DIGITS.sqrt(),
+                        evaluations: u64::MAX,
+                        control: process.control,
+                    });
+                    solver.values
+                },
+            );
+        let (marks, scale) = (process.marks(), process.scale());
+        let guess = factor * (self.magnitude() + marks.1 - marks.0 + scale.largest);
+        let bounds = |state: StateId| {
+            let known =
+                Bounds { lower: least[state.index()].lower, upper: -most[state.index()].lower };
+            let is_unknown = process.status(state) == Status::Live
+                && known.lower < f64::INFINITY
+                && known.width().is_infinite();
+            let may_guess = is_unknown
+                && guess.is_finite()
+                && (self.secured.get(state) + self.lost.get(state)).upper.is_finite();
+            guessed |= may_guess;
+            if may_guess {
+                Bounds { lower: known.lower.max(-guess), upper: known.upper.min(guess) }
+            } else {
+                known
+            }
+        };
+        let between: Vec<Bounds> = model.states().map(bounds).collect();
+        self.between = Some(ByState::map(process, &between, |bounds| bounds));
+        Self { guess: guessed.then_some(guess), ..self }
+    }
+
+    fn all_bounds(&self) -> impl Iterator<Item = &Bounds> {
+        let columns =
+            [&self.secured, &self.lost].into_iter().chain(self.steps.iter().map(|steps| &steps.0));
+        columns.flat_map(|column| &column.0)
+    }
+
+    /// Whether iteration can start from these bounds.
+    pub(crate) fn is_finite(&self) -> bool {
+        let mut all = self.all_bounds().chain(self.between.iter().flat_map(|between| &between.0));
+        self.guess.is_none()
+            && all.all(|bounds| bounds.lower.is_finite() && bounds.upper.is_finite())
+    }
+
+    /// The greatest finite size of a loss where the target is decided.
+    pub(crate) fn magnitude(&self) -> f64 {
+        let ends = self.all_bounds().flat_map(|bounds| [bounds.lower, bounds.upper]);
+        ends.map(f64::abs).filter(|size| size.is_finite()).fold(0.0, f64::max)
+    }
+
+    /// The loss from `state` at `level`, given that the target is met for sure or, if `lost`, missed.
+    pub(crate) fn when_decided(&self, state: StateId, level: i64, lost: bool) -> Bounds {
+        let (loss, scale) = (if lost { &self.lost } else { &self.secured }.get(state), self.scale);
+        if !(lost && self.objective.linear) {
+            return loss;
+        }
+        let (bottom, rounding) =
+            if scale.exact { (level, 0.0) } else { (level - 1, 2.0 * scale.step()) };
+        let drag = self
+            .steps
+            .as_ref()
+            .filter(|_| !scale.exact)
+            .map_or(0.0, |steps| rounding * steps.0.get(state).upper);
+        Bounds {
+            lower: loss.lower + scale.value(bottom),
+            upper: loss.upper + scale.value(level) + drag,
+        }
+    }
+
+    /// One `side` of the loss from `state`, on the cell at `level`. It rises with the level, unless it
+    /// is that of a given policy.
+    pub(crate) fn bound(&self, side: Side, state: StateId, level: i64) -> f64 {
+        let (scale, linear) = (self.scale, self.objective.linear);
+        let [secured, lost] = [false, true].map(|lost| self.when_decided(state, level, lost));
+        // The error, if the level is decided.
+        let is_secured = match self.floors.get(state.index()) {
+            Some(&floor) if floor.is_finite() && level <= scale.floor(floor) => Some(0.0),
+            _ => (level <= self.levels.secured).then_some(self.errors[0]),
+        };
+        let is_lost = match self.ceilings.get(state.index()) {
+            Some(&ceiling) if ceiling < f64::INFINITY && level > scale.ceil(ceiling) => Some(0.0),
+            _ => (level >= self.levels.lost).then_some(self.errors[1]),
+        };
+        match (side, is_secured, is_lost, &self.between) {
+            (Side::Lower, Some(error), _, Some(_)) => secured.lower - error,
+            (Side::Upper, Some(error), ..) => secured.upper + error,
+            (Side::Lower, _, Some(error), _) if !linear => lost.lower - error,
+            (Side::Upper, _, Some(error), Some(_)) => lost.upper + error,
+            (.., Some(between)) => side.pick(between.get(state).lower, between.get(state).upper),
+            // Above 0 this keeps the slope that the kernels assume beyond their window.
+            (Side::Lower, ..) if linear && (level > 0 || is_lost.is_some()) => lost.lower,
+            (Side::Lower, ..) => secured.lower,
+            (Side::Upper, ..) if !linear => lost.upper,
+            (Side::Upper, _, error, _) => match (&self.steps, error) {
+                (Some((steps, step, end)), None) => {
+                    (scale.value(level) + end).max(0.0)
+                        + (step + 2.0 * scale.step()) * steps.get(state).upper
+                }
+                _ => lost.upper.max(0.0) + error.unwrap_or(0.0),
+            },
+        }
+    }
+
+    /// Whether a bound that is equal at two levels is constant between them.
+    pub(super) fn is_stepped(&self) -> bool {
+        !self.objective.linear && self.between.is_none()
+    }
+}

@@ -1,0 +1,112 @@
+//! The totals that each state can guarantee, and can at best attain, where a discount or a last step
+//! bounds them. They say where the risk is exactly 0 or 1, and which choices no policy needs.
+
+use shortfall_core::graph::Game;
+use shortfall_core::{ChoiceId, Error, StateId};
+
+use super::process::{Process, Status};
+
+/// The most steps of a game without a last step.
+const MOST_STEPS: f64 = 3000.0;
+
+/// By state, a total that some policy guarantees, and one that none exceeds.
+pub(crate) struct Extremes {
+    pub(super) floors: Vec<f64>,
+    pub(super) ceilings: Vec<f64>,
+}
+
+impl Extremes {
+    /// Plays both games backwards, and shows `visit` the totals after each step of a fixed horizon, or
+    /// else the last ones. Without a last step they start from bounds, so that every iterate is one too.
+    pub(super) fn new(
+        process: &Process,
+        mut visit: impl FnMut(&Self),
+    ) -> Result<Option<Self>, Error> {
+        let Process { model, horizon, rewards, .. } = *process;
+        // Until a goal, a guarantee also needs a policy that arrives.
+        let arriving = horizon.must_arrive().then(|| process.risk_neutral()).transpose()?;
+        let strays = |state: StateId| {
+            arriving.is_some_and(|own| own.values[state.index()].upper == f64::NEG_INFINITY)
+        };
+        let (ends, length) = (model.terminal_range(), (1.0 - horizon.discount()).recip());
+        let start = |far: f64| {
+            let endless =
+                |state| horizon.steps().is_none() && process.status(state) == Status::Live;
+            model
+                .states()
+                .map(|s| if endless(s) { far } else { model.terminal_reward(s) })
+                .collect()
+        };
+        let mut extremes = Self {
+            floors: start(ends.0.min(rewards.0 * length).min(0.0)),
+            ceilings: start(ends.1.max(rewards.1 * length).max(0.0)),
+        };
+        model
+            .states()
+            .filter(|&s| strays(s))
+            .for_each(|s| extremes.floors[s.index()] = f64::NEG_INFINITY);
+        let fading = (1e-4 * process.scale().largest / process.reward_size()).min(1e-4).ln()
+            / horizon.discount().ln();
+        for _ in 0..horizon.steps().unwrap_or(fading.min(MOST_STEPS) as u32 + 1) {
+            if process.control.stop().is_some() {
+                return Ok(None);
+            } else if horizon.steps().is_some() {
+                visit(&extremes);
+            }
+            let (mut floors, mut ceilings) = (extremes.floors.clone(), extremes.ceilings.clone());
+            for state in process.live_states() {
+                let arrives = |&choice: &ChoiceId| {
+                    arriving
+                        .is_none_or(|own| own.rule[state.index()] == Some(choice) && !strays(state))
+                };
+                let worst =
+                    process.choices(state).filter(arrives).map(|c| extremes.worst(process, c));
+                floors[state.index()] = worst.fold(f64::NEG_INFINITY, f64::max);
+                let best = process.choices(state).map(|choice| extremes.best(process, choice));
+                ceilings[state.index()] = best.fold(f64::NEG_INFINITY, f64::max);
+            }
+            extremes = Self { floors, ceilings };
+        }
+        if horizon.steps().is_none() {
+            visit(&extremes);
+        }
+        Ok(Some(extremes))
+    }
+
+    fn worst(&self, &Process { model, horizon, .. }: &Process, choice: ChoiceId) -> f64 {
+        Game { model, horizon, chance: f64::min }.total(choice, &self.floors)
+    }
+
+    fn best(&self, &Process { model, horizon, .. }: &Process, choice: ChoiceId) -> f64 {
+        Game { model, horizon, chance: f64::max }.total(choice, &self.ceilings)
+    }
+}
+
+/// Where a reward is outsized, drops each choice whose best total is far below what its state can
+/// guarantee, and the states that are then out of reach. Every loss falls as the total rises, so the least
+/// one stays as it was, and the levels need not span a reward that only forbids an action.
+pub(crate) fn drop_ruinous_choices(process: &mut Process, starts: &[StateId]) -> Result<(), Error> {
+    let is_bounded = process.horizon.discount() < 1.0 || process.horizon.steps().is_some();
+    if !(is_bounded && process.scale().has_outsized) {
+        return Ok(());
+    }
+    let (mut useful, far) =
+        (vec![false; process.model.choice_count()], 1e3 * process.scale().largest);
+    let played = Extremes::new(process, |after| {
+        for state in process.live_states() {
+            let floor = match process.horizon.steps() {
+                Some(_) => {
+                    process.choices(state).map(|c| after.worst(process, c)).fold(f64::MIN, f64::max)
+                }
+                None => after.floors[state.index()],
+            };
+            let is_useful =
+                |choice| after.best(process, choice) >= floor - far - 1e-6 * floor.abs();
+            process.choices(state).for_each(|choice| useful[choice.index()] |= is_useful(choice));
+        }
+    })?;
+    if played.is_some() {
+        process.keep(|_, choice| useful[choice.index()], Some(starts));
+    }
+    Ok(())
+}

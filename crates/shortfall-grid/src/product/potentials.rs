@@ -1,0 +1,65 @@
+//! Whether the remaining target only ever moves one way.
+//!
+//! With rewards of one sign it does. It also does where only the cycles have one sign, as with a
+//! cost for each step and a prize at the goal: counting each state's levels from its own origin, its
+//! potential, turns a shift m from s to s' into m + potential(s') − potential(s), and suitable potentials give all one sign.
+
+use super::process::Process;
+use super::scale::Scale;
+
+/// The rounds of Bellman-Ford after which the cycles are taken to have both signs.
+const ROUNDS: usize = 40;
+/// Greater potentials would widen the window by more than the single pass saves.
+const GREATEST_POTENTIAL: i64 = 1 << 20;
+
+/// The direction in which levels depend on each other.
+#[derive(Clone, Debug)]
+pub(crate) struct Drift {
+    /// 1 if a level depends only on lower ones (gains), −1 if only on higher ones (losses).
+    pub(crate) sign: i64,
+    /// By state; empty if all are zero.
+    pub(crate) potentials: Vec<i64>,
+}
+
+impl Drift {
+    /// The drift of `process` on `scale`, if it has one.
+    pub(crate) fn find(process: &Process, scale: Scale) -> Option<Self> {
+        match process.rewards {
+            (least, _) if least >= 0.0 => Some(Self { sign: 1, potentials: Vec::new() }),
+            (_, most) if most <= 0.0 => Some(Self { sign: -1, potentials: Vec::new() }),
+            _ if scale.exact => Self::with_potentials(process, scale, -1)
+                .or_else(|| Self::with_potentials(process, scale, 1)),
+            _ => None,
+        }
+    }
+
+    fn with_potentials(process: &Process, scale: Scale, sign: i64) -> Option<Self> {
+        let mut height = vec![0i64; process.model.state_count()];
+        for _ in 0..ROUNDS {
+            let mut settled = true;
+            for state in process.model.states() {
+                for outcome in
+                    process.choices(state).flat_map(|choice| process.model.outcomes(choice))
+                {
+                    let needed = height[state.index()] - sign * scale.floor(outcome.reward);
+                    if needed > height[outcome.next.index()] {
+                        if needed > GREATEST_POTENTIAL || outcome.next == state {
+                            return None;
+                        }
+                        (height[outcome.next.index()], settled) = (needed, false);
+                    }
+                }
+            }
+            if settled {
+                return Some(Self {
+                    sign,
+                    potentials: height.into_iter().map(|height| sign * height).collect(),
+                });
+            }
+            if process.control.stop().is_some() {
+                break;
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,237 @@
+//! The decision process of a question, apart from any grid: who may do what, and at what loss.
+
+use std::sync::OnceLock;
+
+use shortfall_core::graph::reachable;
+use shortfall_core::numerics::{UNDERFLOW, least, range_of};
+use shortfall_core::scale::RewardScale;
+use shortfall_core::{ChoiceId, Control, Error, Horizon, Model, RowId, StateId, expected};
+
+use super::objective::Objective;
+use super::risk_neutral::RiskNeutral;
+use crate::plan::Plan;
+
+/// Where a run can take more steps than this on average, their rounding and their ties can add up to
+/// more than the last digits.
+const MANY_STEPS: f64 = 1e3;
+
+/// What becomes of a run in a state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    /// It may go on.
+    Live,
+    /// It ends, with the terminal reward. So does a state that no run comes to.
+    Ended,
+    /// It never arrives.
+    Lost,
+}
+
+/// The model, horizon and loss of a question, and the policy if one is being evaluated.
+#[derive(Clone)]
+pub(crate) struct Process<'a> {
+    pub(crate) model: &'a Model,
+    pub(crate) horizon: &'a Horizon,
+    pub(crate) objective: Objective,
+    pub(crate) plan: Option<&'a Plan>,
+    pub(crate) control: &'a Control,
+    /// The least and the greatest reward of the choices that may be taken.
+    pub(crate) rewards: (f64, f64),
+    /// The least size of a target.
+    target: f64,
+    status: Vec<Status>,
+    /// Empty where every choice of a live state may be taken.
+    allowed: Vec<bool>,
+    risk_neutral: OnceLock<Result<RiskNeutral, Error>>,
+    non_arrival: OnceLock<Result<expected::Solution, Error>>,
+    scale: OnceLock<RewardScale>,
+    least_probability: OnceLock<f64>,
+}
+
+impl<'a> Process<'a> {
+    pub(crate) fn new(
+        model: &'a Model,
+        horizon: &'a Horizon,
+        objective: Objective,
+        targets: &[f64],
+        control: &'a Control,
+    ) -> Result<Self, Error> {
+        let goal = horizon.goal_mask(model)?;
+        let stuck = if horizon.must_arrive() { Status::Lost } else { Status::Ended };
+        let status = model.states().map(|state| match state {
+            _ if goal[state.index()] || horizon.steps() == Some(0) => Status::Ended,
+            _ if model.choice_range(state).is_empty() => stuck,
+            _ => Status::Live,
+        });
+        Ok(Self {
+            model,
+            horizon,
+            objective,
+            plan: None,
+            control,
+            rewards: model.reward_range(),
+            target: range_of(targets.iter().map(|target| target.abs())).0,
+            status: status.collect(),
+            allowed: Vec::new(),
+            risk_neutral: OnceLock::new(),
+            non_arrival: OnceLock::new(),
+            scale: OnceLock::new(),
+            least_probability: OnceLock::new(),
+        })
+    }
+
+    /// Keeps only the choices after which the run can still surely arrive, as a total requires.
+    pub(crate) fn keep_arriving_policies(&mut self, starts: &[StateId]) -> Result<(), Error> {
+        let (model, values) = (self.model, self.risk_neutral()?.values.clone());
+        let infinite = |state: StateId| {
+            let value = values[state.index()];
+            value.lower == value.upper && value.lower.is_infinite()
+        };
+        if let Some(&start) = starts.iter().find(|&&start| infinite(start)) {
+            let name = model.state_name(start);
+            return Err(Error::NoAnswer(if values[start.index()].lower > 0.0 {
+                format!(
+                    "the expected total from state {name:?} is unbounded: a loop earns without end before the goal"
+                )
+            } else {
+                format!(
+                    "no policy surely reaches the goal from state {name:?}, so it has no expected total"
+                )
+            }));
+        }
+        model
+            .states()
+            .filter(|&state| infinite(state))
+            .for_each(|state| self.status[state.index()] = Status::Lost);
+        self.keep(|_, choice| !model.outcomes(choice).any(|to| infinite(to.next)), None);
+        Ok(())
+    }
+
+    /// Keeps only the choices that `plan` takes somewhere, and the states that they reach from `starts`.
+    pub(crate) fn following(mut self, plan: &'a Plan, starts: &[StateId]) -> Self {
+        let mut taken = vec![false; self.model.choice_count()];
+        for (rule, state) in
+            plan.rules().iter().flat_map(|rule| self.model.states().map(move |s| (rule, s)))
+        {
+            rule.intervals(state).iter().for_each(|(_, choice)| taken[choice.index()] = true);
+        }
+        self.keep(|_, choice| taken[choice.index()], Some(starts));
+        Self { plan: Some(plan), ..self }
+    }
+
+    /// Keeps only the choices that are `kept`, and the states that they reach from `starts`, if given.
+    pub(super) fn keep(
+        &mut self,
+        kept: impl Fn(StateId, ChoiceId) -> bool,
+        starts: Option<&[StateId]>,
+    ) {
+        let (model, mut allowed) = (self.model, vec![false; self.model.choice_count()]);
+        for state in model.states() {
+            self.choices(state).for_each(|choice| allowed[choice.index()] = kept(state, choice));
+        }
+        if let Some(starts) = starts {
+            let reached =
+                reachable(model, starts.iter().map(|start| start.index()), |c| allowed[c]);
+            let unreached = self.status.iter_mut().zip(reached).filter(|(_, reached)| !reached);
+            unreached.for_each(|(status, _)| *status = Status::Ended);
+        }
+        self.allowed = allowed;
+        let choices = model.states().flat_map(|state| self.choices(state));
+        let (least, most) =
+            range_of(choices.flat_map(|choice| model.outcomes(choice)).map(|to| to.reward));
+        self.rewards = if least <= most { (least, most) } else { (0.0, 0.0) };
+    }
+
+    #[inline]
+    pub(crate) fn status(&self, state: StateId) -> Status {
+        self.status[state.index()]
+    }
+
+    /// Whether a run from `state` takes no step, so that a policy has no choice there.
+    pub(crate) fn is_over(&self, state: StateId) -> bool {
+        self.horizon.steps() == Some(0) || self.horizon.goal().binary_search(&state).is_ok()
+    }
+
+    pub(crate) fn live_states(&self) -> impl Iterator<Item = StateId> + Clone {
+        self.model.states().filter(|&state| self.status(state) == Status::Live)
+    }
+
+    /// The choices that a run in `state` has.
+    #[inline]
+    pub(crate) fn choices(&self, state: StateId) -> impl Iterator<Item = ChoiceId> + Clone {
+        let range =
+            if self.status(state) == Status::Live { self.model.choice_range(state) } else { 0..0 };
+        range.filter(|&choice| self.allowed.get(choice) != Some(&false)).map(ChoiceId::new)
+    }
+
+    /// The mean number of steps of the longest run, as far as the horizon tells.
+    pub(crate) fn longest_run(&self) -> f64 {
+        let steps = self.horizon.steps().map_or(f64::INFINITY, f64::from);
+        (self.horizon.stopping() + self.horizon.lapsing()).recip().min(steps)
+    }
+
+    /// Whether a run can stay in a loop for so long that one step does not tell the better choice.
+    pub(crate) fn may_linger(&self) -> bool {
+        let ends = self.horizon.discount() < 1.0
+            && self.horizon.goal().is_empty()
+            && self.horizon.continuation() == 1.0;
+        self.horizon.steps().is_none() && self.longest_run() > MANY_STEPS && !ends
+    }
+
+    /// The least and the greatest remaining target at which an ending, or a given policy, makes a difference.
+    pub(crate) fn marks(&self) -> (f64, f64) {
+        let (least, most) = self.model.terminal_range();
+        let counts = self.objective != Objective::MISS || self.horizon.must_arrive();
+        let ends = self.plan.filter(|_| counts).into_iter().flat_map(Plan::ends);
+        range_of(ends.chain([least, most, 0.0]))
+    }
+
+    /// This process under other limits.
+    pub(crate) fn under<'b>(&'b self, control: &'b Control) -> Process<'b> {
+        Process { control, ..self.clone() }
+    }
+
+    /// The policy with the best expected total, computed on first use.
+    pub(crate) fn risk_neutral(&self) -> Result<&RiskNeutral, Error> {
+        let solve = || {
+            RiskNeutral::new(self.model, self.horizon, &self.expected_settings(), || {
+                self.non_arrival()
+            })
+        };
+        self.risk_neutral.get_or_init(solve).as_ref().map_err(Clone::clone)
+    }
+
+    /// Until a goal, the least probability of never arriving. It is that of the risk-neutral policy.
+    pub(super) fn non_arrival(&self) -> Result<&expected::Solution, Error> {
+        let solve = || expected::non_arrival(self.model, self.horizon, None, self.control);
+        self.non_arrival.get_or_init(solve).as_ref().map_err(Clone::clone)
+    }
+
+    pub(crate) fn expected_settings(&self) -> expected::Settings {
+        RiskNeutral::settings(self.scale().largest, self.control)
+    }
+
+    /// The choices of `state`, from the best expected total to the worst.
+    pub(crate) fn ranking(&self, state: StateId) -> Result<Vec<ChoiceId>, Error> {
+        Ok(self.risk_neutral()?.ranking(self.model, self.horizon, state, self.choices(state)))
+    }
+
+    pub(crate) fn scale(&self) -> RewardScale {
+        *self.scale.get_or_init(|| RewardScale::new(self.model, self.target))
+    }
+
+    /// The largest size of a reward, terminal ones included.
+    pub(crate) fn reward_size(&self) -> f64 {
+        let (least_end, most_end) = self.model.terminal_range();
+        self.rewards.1.max(-self.rewards.0).max(most_end).max(-least_end)
+    }
+
+    /// The least upper bound on a risk that is not 0. No outcome is rare enough to make 0 of it.
+    pub(crate) fn least_risk(&self) -> f64 {
+        let rarest = self.least_probability.get_or_init(|| {
+            let rows =
+                (0..self.model.row_count()).map(|row| self.model.successors(RowId::new(row)).1);
+            rows.flatten().copied().fold(1.0, least)
+        });
+        (UNDERFLOW / 1e10).max(1e-320 / rarest)
+    }
+}

@@ -1,0 +1,113 @@
+//! Where the loss of a process is asked for, and how precisely.
+
+use std::sync::OnceLock;
+
+use shortfall_core::numerics::{
+    LAST_DIGITS, NEGLIGIBLE, PROBABILITY_TOLERANCE, ROUNDED_TOLERANCE, TOTAL_TOLERANCE, UNDERFLOW,
+    range_of,
+};
+use shortfall_core::{Bounds, Error, StateId};
+
+use super::extremes::Extremes;
+use super::objective::Objective;
+use super::process::Process;
+use crate::question::Options;
+
+/// A process with its starts and targets.
+pub(crate) struct Query<'a> {
+    pub(crate) process: &'a Process<'a>,
+    pub(crate) starts: &'a [StateId],
+    pub(crate) targets: &'a [f64],
+    pub(crate) options: &'a Options,
+    /// The targets that a rounded grid should have among its levels.
+    pub(crate) anchors: &'a [f64],
+    /// By start and target, whether the answer is of no use, so that its gap does not count; empty if all are.
+    pub(crate) ignored: Vec<bool>,
+    /// What sizes the windows, computed on first use.
+    pub(super) decay_rates: OnceLock<(f64, f64)>,
+    extremes: OnceLock<Result<Option<Extremes>, Error>>,
+}
+
+impl<'a> Query<'a> {
+    pub(crate) fn new(
+        process: &'a Process<'a>,
+        starts: &'a [StateId],
+        targets: &'a [f64],
+        options: &'a Options,
+    ) -> Self {
+        let (ignored, decay_rates, extremes) = (Vec::new(), OnceLock::new(), OnceLock::new());
+        Self { process, starts, targets, options, anchors: targets, ignored, decay_rates, extremes }
+    }
+
+    /// Each start with each target, in the order of the answer.
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = (StateId, f64)> {
+        self.starts
+            .iter()
+            .flat_map(|&start| self.targets.iter().map(move |&target| (start, target)))
+    }
+
+    /// The pairs whose gap counts.
+    pub(crate) fn asked(&self) -> impl Iterator<Item = (StateId, f64)> {
+        let counts = |(index, pair)| (self.ignored.get(index) != Some(&true)).then_some(pair);
+        self.pairs().enumerate().filter_map(counts)
+    }
+
+    /// The least and the greatest target, those of the curves included.
+    pub(crate) fn target_range(&self) -> (f64, f64) {
+        let ends = self.options.curve.into_iter().flat_map(|(from, to)| [from, to]);
+        range_of(self.targets.iter().copied().chain(ends))
+    }
+
+    /// The gap that is allowed around `value`, on a lattice if `exact`.
+    pub(crate) fn allowed_gap(&self, value: Bounds, exact: bool) -> f64 {
+        let (objective, tolerance) = (self.process.objective, self.options.tolerance);
+        let size = value.lower.abs().min(value.upper.abs());
+        let allowed = match (objective.is_probability(), exact) {
+            _ if objective == Objective::NEVER_ARRIVES => {
+                return if size > 0.0 { 1.0 } else { f64::MIN_POSITIVE };
+            }
+            (true, true) => tolerance.unwrap_or(PROBABILITY_TOLERANCE),
+            (true, false) => tolerance.unwrap_or(ROUNDED_TOLERANCE),
+            (false, true) => tolerance.unwrap_or(TOTAL_TOLERANCE),
+            (false, false) => {
+                tolerance.unwrap_or(ROUNDED_TOLERANCE)
+                    * size.max(self.process.scale().typical.min(1.0))
+            }
+        };
+        allowed.max(10.0 * (LAST_DIGITS * size).max(UNDERFLOW))
+    }
+
+    /// How many times wider than allowed `value` is.
+    pub(crate) fn excess(&self, value: Bounds, exact: bool) -> f64 {
+        let width = value.width();
+        if width.is_finite() { width / self.allowed_gap(value, exact) } else { f64::MAX }
+    }
+
+    /// The gap that is allowed around a small loss.
+    pub(crate) fn least_gap(&self, exact: bool) -> f64 {
+        self.allowed_gap(Bounds::exact(0.0), exact).max(UNDERFLOW)
+    }
+
+    /// The probability of the runs that are so long that their loss may be left to the a-priori bounds.
+    pub(crate) fn cutoff(&self, exact: bool) -> f64 {
+        let process = self.process;
+        let totals = if process.objective.is_probability() {
+            0.0
+        } else {
+            process.reward_size() * process.longest_run()
+        };
+        (1e-3 * self.least_gap(exact) / (process.objective.miss + totals))
+            .clamp(UNDERFLOW, NEGLIGIBLE)
+    }
+
+    /// The range of the totals, for a loss that is 0 below it, under a discount.
+    pub(super) fn extremes(&self) -> Result<Option<&Extremes>, Error> {
+        let Process { horizon, objective, .. } = *self.process;
+        let applies = horizon.discount() < 1.0
+            && horizon.steps().is_none()
+            && objective.reward == 0.0
+            && objective != Objective::NEVER_ARRIVES;
+        let play = || if applies { Extremes::new(self.process, |_| ()) } else { Ok(None) };
+        self.extremes.get_or_init(play).as_ref().map(Option::as_ref).map_err(Clone::clone)
+    }
+}

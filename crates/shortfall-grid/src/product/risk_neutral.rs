@@ -1,0 +1,61 @@
+//! The policy with the best expected total: what to do once the target is secured or lost.
+
+use shortfall_core::{Bounds, ChoiceId, Control, Error, Horizon, Model, StateId, expected};
+
+/// The best expected totals, and a rule that achieves them.
+#[derive(Clone, Debug)]
+pub(crate) struct RiskNeutral {
+    pub(crate) values: Vec<Bounds>,
+    /// Until a goal, states without a finite total take the rule most likely to arrive.
+    pub(crate) rule: Vec<Option<ChoiceId>>,
+}
+
+impl RiskNeutral {
+    /// `arriving` gives the policy that is most likely to arrive.
+    pub(super) fn new<'a>(
+        model: &Model,
+        horizon: &Horizon,
+        settings: &expected::Settings,
+        arriving: impl Fn() -> Result<&'a expected::Solution, Error>,
+    ) -> Result<Self, Error> {
+        let expected::Solution { values, mut rules, .. } =
+            expected::solve(model, horizon, settings)?;
+        let mut rule = rules.swap_remove(if horizon.must_arrive() { rules.len() - 1 } else { 0 });
+        for state in (0..rule.len()).filter(|&state| values[state].upper == f64::NEG_INFINITY) {
+            rule[state] = arriving()?.rules[0][state];
+        }
+        Ok(Self { values, rule })
+    }
+
+    /// Settings under which expected totals add nothing visible to the gap of an answer.
+    pub(crate) fn settings(typical_reward: f64, control: &Control) -> expected::Settings {
+        let mut settings = expected::Settings::default();
+        settings.tolerance = Some(1e-10 * typical_reward.clamp(1e-200, 10.0));
+        (settings.first_rule_only, settings.control) = (true, control.clone());
+        settings
+    }
+
+    /// The `choices` of `state`, from the best expected total to the worst.
+    pub(super) fn ranking(
+        &self,
+        model: &Model,
+        horizon: &Horizon,
+        state: StateId,
+        choices: impl Iterator<Item = ChoiceId>,
+    ) -> Vec<ChoiceId> {
+        let after = |next: StateId| {
+            let onward = self.values[next.index()].lower.clamp(-1e300, 1e300);
+            horizon.stopping() * model.terminal_reward(next) + horizon.continuation() * onward
+        };
+        let total = |choice| {
+            if self.rule[state.index()] == Some(choice) {
+                return f64::INFINITY;
+            }
+            let later = model.outcomes(choice).map(|to| to.probability * after(to.next));
+            model.mean_reward(choice) + horizon.discount() * later.sum::<f64>()
+        };
+        let mut ranked: Vec<(f64, ChoiceId)> = choices.map(|c| (total(c), c)).collect();
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        ranked.into_iter().map(|(_, choice)| choice).collect()
+    }
+}

@@ -1,0 +1,108 @@
+//! One side of the product, on one scale.
+
+use shortfall_core::numerics::{CLEAR_LEAD, TIE};
+use shortfall_core::{ChoiceId, StateId};
+
+use super::apriori::Apriori;
+use super::mask::Mask;
+use super::objective::Objective;
+use super::process::Process;
+use super::scale::{Scale, Side};
+use super::shifts::Shifts;
+use super::spans::Span;
+
+/// One side of a process on one scale.
+#[derive(Clone, Copy)]
+pub(crate) struct Product<'a> {
+    pub(crate) process: &'a Process<'a>,
+    pub(crate) shifts: &'a Shifts<'a>,
+    pub(crate) side: Side,
+    pub(crate) objective: Objective,
+    pub(crate) apriori: &'a Apriori,
+
+    /// The levels at which each choice may be taken; all of them without a mask.
+    pub(crate) mask: Option<&'a Mask>,
+    /// The levels at which each choice may still be best, if earlier bounds have ruled some out.
+    pub(crate) shortlist: Option<&'a Mask>,
+    /// Whether a cell can land in two cells, at its shift and one level below. It can under a given
+    /// policy, whose loss need not rise with the target, after a reward between two levels.
+    pub(crate) straddles: bool,
+}
+
+impl Product<'_> {
+    pub(crate) fn scale(&self) -> Scale {
+        self.shifts.scale
+    }
+
+    /// Whether the loss is known to rise with the target. That of a given policy need not.
+    pub(crate) fn is_monotone(&self) -> bool {
+        self.process.plan.is_none()
+    }
+
+    /// Whether a cell takes the worst of its choices: it bounds a policy that changes inside the cell.
+    pub(crate) fn takes_worst(&self) -> bool {
+        self.side == Side::Upper && !self.is_monotone()
+    }
+
+    /// Whether `choice` is known not to be best at any of `levels`.
+    #[inline(always)]
+    pub(crate) fn eliminates(&self, choice: ChoiceId, levels: Span) -> bool {
+        self.shortlist
+            .is_some_and(|shortlist| shortlist.spans(choice).within(levels).next().is_none())
+    }
+
+    /// The a-priori bound on the cell at `level` of `state`.
+    pub(crate) fn apriori_bound(&self, state: StateId, level: i64) -> f64 {
+        self.apriori.bound(self.side, state, level + self.shifts.potential(state))
+    }
+
+    /// Losses that differ by at most this share of their size, plus this amount, are tied. A policy that
+    /// takes the worse one at every step of a long run still keeps to the last digits of its bound.
+    pub(crate) fn tie(&self) -> (f64, f64) {
+        let steps = self.process.longest_run().min(1e5);
+        let share = if self.process.may_linger() { TIE } else { TIE.min(CLEAR_LEAD / steps) };
+        (share, share * self.objective.reward * self.process.scale().typical)
+    }
+
+    /// What iteration adds to the upper bound at each step where a run may linger and a policy is wanted,
+    /// as a share of its size and an amount. A choice that still keeps to the bound then lowers it by more
+    /// than rounding, so a policy of such choices neither circles for ever nor loses to a false tie.
+    pub(crate) fn surcharge(&self) -> (f64, f64) {
+        let least =
+            if self.process.horizon.must_arrive() { self.process.least_risk() } else { 0.0 };
+        (
+            TIE,
+            if self.objective.is_probability() {
+                least
+            } else {
+                TIE * (self.apriori.magnitude() + self.process.scale().typical)
+            },
+        )
+    }
+
+    /// The running loss of `choice`.
+    pub(crate) fn cost(&self, choice: ChoiceId) -> f64 {
+        if self.objective.reward == 0.0 {
+            0.0
+        } else {
+            -self.objective.reward * self.process.model.mean_reward(choice)
+        }
+    }
+
+    /// What one more level of target adds to a loss that is linear in it.
+    pub(crate) fn slope(&self) -> f64 {
+        if self.objective.linear { self.scale().step() } else { 0.0 }
+    }
+
+    /// The choices of `state` that can be taken at some level.
+    pub(crate) fn choices(&self, state: StateId) -> impl Iterator<Item = ChoiceId> {
+        self.process
+            .choices(state)
+            .filter(|&choice| self.mask.is_none_or(|mask| !mask.spans(choice).is_empty()))
+    }
+
+    /// The least and the greatest level that a remaining target in cell `level` has after discounting.
+    pub(crate) fn discounted(&self, level: i64) -> (i64, i64) {
+        Scale::discounted(level, self.process.horizon.discount())
+    }
+}

@@ -1,0 +1,117 @@
+//! Sets of levels, as sorted intervals.
+
+use std::ops::Range;
+
+/// Consecutive levels.
+pub(crate) type Span = Range<i64>;
+
+/// The least span that holds all of `spans`.
+pub(crate) fn hull(spans: impl IntoIterator<Item = Span>) -> Span {
+    spans
+        .into_iter()
+        .filter(|span| !span.is_empty())
+        .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))
+        .unwrap_or(0..0)
+}
+
+/// Consecutive pieces of `levels`, each `size` long but the last.
+pub(crate) fn pieces(levels: Span, size: i64) -> impl DoubleEndedIterator<Item = Span> {
+    let count = (levels.end - levels.start + size - 1) / size;
+    (0..count).map(move |piece| {
+        levels.start + piece * size..levels.end.min(levels.start + (piece + 1) * size)
+    })
+}
+
+pub(crate) fn overlap(a: &Span, b: &Span) -> Span {
+    a.start.max(b.start)..a.end.min(b.end)
+}
+
+/// A set of levels: spans in rising order, none empty and no two touching.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Spans(Vec<Span>);
+
+impl Spans {
+    /// The union of `spans`, given in any order.
+    pub(crate) fn of(spans: impl IntoIterator<Item = Span>) -> Self {
+        let mut sorted: Vec<Span> = spans.into_iter().collect();
+        sorted.sort_unstable_by_key(|span| span.start);
+        let mut set = Self::default();
+        sorted.into_iter().for_each(|span| set.push(span));
+        set
+    }
+
+    /// Adds `span`, which starts no earlier than any other.
+    pub(crate) fn push(&mut self, span: Span) {
+        match self.0.last_mut() {
+            _ if span.is_empty() => {}
+            Some(last) if last.end >= span.start => last.end = last.end.max(span.end),
+            _ => self.0.push(span),
+        }
+    }
+
+    pub(crate) fn iter(&self) -> impl DoubleEndedIterator<Item = Span> {
+        self.0.iter().cloned()
+    }
+
+    /// The number of levels.
+    pub(crate) fn len(&self) -> i64 {
+        self.0.iter().map(|span| span.end - span.start).sum()
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The span that holds `level`.
+    pub(crate) fn around(&self, level: i64) -> Option<Span> {
+        self.0
+            .get(self.0.partition_point(|span| span.end <= level))
+            .filter(|span| span.start <= level)
+            .cloned()
+    }
+
+    /// The parts of the set inside `window`.
+    #[inline]
+    pub(crate) fn within(&self, window: Span) -> impl Iterator<Item = Span> {
+        let later = &self.0[self.0.partition_point(|span| span.end <= window.start)..];
+        later
+            .iter()
+            .take_while(move |span| span.start < window.end)
+            .map(move |span| span.start.max(window.start)..span.end.min(window.end))
+    }
+
+    pub(crate) fn union(&self, other: &Self) -> Self {
+        Self::of(self.iter().chain(other.iter()))
+    }
+
+    pub(crate) fn without(&self, other: &Self) -> Self {
+        let mut rest = Self::default();
+        for span in self.iter() {
+            let mut from = span.start;
+            for hole in other.within(span.clone()) {
+                rest.push(from..hole.start);
+                from = hole.end;
+            }
+            rest.push(from..span.end);
+        }
+        rest
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Spans;
+
+    #[test]
+    fn set_operations_agree_with_bit_sets() {
+        let set = |bits: u32| {
+            Spans::of((0..6).filter(|bit| bits >> bit & 1 == 1).map(|bit| bit..bit + 1))
+        };
+        for (a, b) in (0..64).flat_map(|a| (0..64).map(move |b| (a, b))) {
+            assert_eq!(set(a).union(&set(b)), set(a | b));
+
+            assert_eq!(set(a).without(&set(b)), set(a & !b));
+            assert_eq!(set(a).around(3).is_some(), a & 8 != 0);
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! From the last refinement to the solution: entries, curves and the policy.
+
+use std::time::Duration;
+
+use shortfall_core::numerics::enclose;
+use shortfall_core::{Bounds, ChoiceId, Control, Error, Limit, StateId};
+
+use super::refinement::Refinement;
+use crate::bellman::greedy;
+use crate::plan::{Plan, Rule};
+use crate::policy::{self, Evidence};
+use crate::product::{Endings, Product, Query, Scale, Side, Span, Status, ValueFunction};
+use crate::solution::{Curve, Entry, Resolution, Solution};
+
+/// Up to this much work, a tie for the first action is settled by computing the whole policy.
+const TIE_WORK: f64 = 3e7;
+
+/// The time that a stopped solve may still spend on its policy.
+const GRACE: Duration = Duration::from_millis(300);
+
+/// Tables larger than this take longer than that just to be filled.
+const GRACE_BYTES: f64 = 3e8;
+
+/// A solution whose entries have no first choice yet.
+pub(super) struct Answer {
+    pub(super) solution: Solution,
+    /// Without a policy, the first choices that achieve the upper bound of each entry.
+    pub(super) tied: Vec<Vec<ChoiceId>>,
+    /// Whether only the whole policy should decide among them.
+    pub(super) needs_policy: bool,
+}
+
+/// The answer of `latest`. A `reserve` from an earlier refinement has a policy, should there be no time for this one's.
+pub(super) fn compose(
+    query: &Query,
+    mut latest: Refinement,
+    mut limit: Option<Limit>,
+    reserve: Option<Solution>,
+) -> Result<Answer, Error> {
+    let (process, mut solution) = (query.process, read(query, &latest)?);
+    let tied = if process.plan.is_none() && !query.options.plan {
+        best_first_choices(query, &mut latest)
+    } else {
+        Vec::new()
+    };
+    if query.options.plan {
+        let upper = std::mem::take(&mut latest.values).pop();
+        match policy(query, &latest, upper)? {
+            Ok(plan) => solution.plan = Some(plan),
+            Err(stop) => {
+                // Only an upper bound that a policy is known to achieve can stand: at worst, the a-priori one.
+                let plan = Some(Plan::stationary(fallback(query)?));
+                let mut achieved = reserve.map_or_else(
+                    || Ok::<_, Error>(Solution { plan, ..read(query, &latest)? }),
+                    Ok,
+                )?;
+                for (entry, newer) in achieved.entries.iter_mut().zip(&solution.entries) {
+                    entry.value =
+                        enclose(newer.value.lower, entry.value.upper, latest.apriori.magnitude())?;
+                }
+                (solution, limit) = (achieved, Some(stop));
+            }
+        }
+    }
+    // Where a run may linger, a tie in one step may be none, and waiting ties with the best choice.
+    let may_be_false = process.may_linger() && latest.decisions.is_none();
+    let needs_policy = limit.is_none() && (latest.grid.work <= TIE_WORK || may_be_false);
+    Ok(Answer { solution: Solution { limit, ..solution }, tied, needs_policy })
+}
+
+/// The bounds at the targets and along the curves.
+pub(super) fn read(query: &Query, latest: &Refinement) -> Result<Solution, Error> {
+    let grid = &latest.grid;
+    let varying = |state| {
+        let potential = grid.shifts(Side::Upper).potential(state);
+        grid.window.start + potential - 1..grid.window.end + potential + 1
+    };
+    let is_total = !query.process.objective.is_probability();
+    let size =
+        if is_total { latest.apriori.magnitude() + query.process.scale().largest } else { 0.0 };
+    let loss = |state, target| {
+        let Bounds { lower, upper } = latest.loss(query, state, target);
+        enclose(lower, upper, size)
+    };
+    read_from(query, grid.scale, grid.levels() as u64, varying, loss)
+}
+
+/// The `loss` at the targets and along the curves, on so many `levels` of `scale`. From a live state it
+/// changes only on the levels that `varying` gives.
+pub(super) fn read_from(
+    query: &Query,
+    scale: Scale,
+    levels: u64,
+    varying: impl Fn(StateId) -> Span,
+    loss: impl Fn(StateId, f64) -> Result<Bounds, Error>,
+) -> Result<Solution, Error> {
+    let entry =
+        |(state, target)| Ok(Entry { state, target, value: loss(state, target)?, choice: None });
+    let mut curves = Vec::new();
+    for (&(from, to), &state) in query.options.curve.iter().cycle().zip(query.starts) {
+        let ending = scale.floor(query.process.model.terminal_reward(state));
+        let is_live = query.process.status(state) == Status::Live;
+        let varying = if is_live { varying(state) } else { ending..ending + 2 };
+        let (first, last) = (scale.floor(from), scale.ceil(to));
+        let inner = varying.start.max(first + 1)..varying.end.min(last);
+        let mut curve = Curve { state, points: Vec::new() };
+        for level in [first].into_iter().chain(inner).chain((last > first).then_some(last)) {
+            curve.push(scale.value(level), loss(state, scale.value(level))?);
+        }
+        curves.push(curve);
+    }
+    let resolution = Resolution { step: scale.step(), levels, exact: scale.exact };
+    let entries = query.pairs().map(entry).collect::<Result<_, Error>>()?;
+    Ok(Solution { entries, curves, plan: None, limit: None, resolution })
+}
+
+/// For each start and target, the first choices that achieve the upper bound.
+fn best_first_choices(query: &Query, latest: &mut Refinement) -> Vec<Vec<ChoiceId>> {
+    if !latest.first_choices.is_empty() {
+        return std::mem::take(&mut latest.first_choices);
+    }
+    let product = latest.product(Side::Upper);
+    let endings = Endings::new(&product);
+    let best = |(start, target)| {
+        let level = product.shifts.level(start, target);
+        let decided =
+            |choice| latest.decisions.as_ref()?.allow(product.shifts, start, level, choice);
+        let choices = query.process.choices(start).filter(|&choice| decided(choice) != Some(false));
+        match latest.values.last() {
+            Some(values) if choices.clone().nth(1).is_some() => {
+                greedy::best_at(&product, &endings, values, choices, level)
+            }
+            _ => choices.collect(),
+        }
+    };
+    query.pairs().map(best).collect()
+}
+
+/// The one of `tied` that promises the better total, without computing the policy.
+pub(super) fn break_tie(
+    query: &Query,
+    entry: &Entry,
+    tied: &[ChoiceId],
+) -> Result<Option<ChoiceId>, Error> {
+    let (process, model) = (query.process, query.process.model);
+    if tied.len() < 2 {
+        return Ok(tied.first().copied());
+    }
+    // Until a goal, the expected totals can cost more than the risk did. They are worth it once nothing else counts.
+    let decided =
+        !process.objective.is_probability() || entry.value.upper == 0.0 || entry.value.lower == 1.0;
+    if (decided || !process.horizon.must_arrive()) && process.control.stop().is_none() {
+        return Ok(process.ranking(entry.state)?.into_iter().find(|choice| tied.contains(choice)));
+    }
+    let earns =
+        |a: &ChoiceId, b: &ChoiceId| model.mean_reward(*b).total_cmp(&model.mean_reward(*a));
+    Ok(tied.iter().copied().min_by(earns))
+}
+
+/// A rule that achieves the a-priori upper bound.
+fn fallback(query: &Query) -> Result<Rule, Error> {
+    let choices = query.process.model.states().map(|state| policy::fallback(query.process, state));
+    Ok(Rule::plain(choices.collect::<Result<Vec<_>, _>>()?))
+}
+
+/// The policy that achieves `upper`, the upper bound of `latest`, unless a limit comes first.
+pub(super) fn policy(
+    query: &Query,
+    latest: &Refinement,
+    upper: Option<ValueFunction>,
+) -> Result<Result<Plan, Limit>, Error> {
+    let Some(values) = upper else { return Ok(Ok(Plan::stationary(fallback(query)?))) };
+    if let Some(schedule) = &latest.grid.schedule {
+        let mut rules = latest.rules.clone();
+        if !schedule.ends || rules.is_empty() {
+            rules.push(fallback(query)?);
+        }
+        return Plan::by_step(rules).map(Ok);
+    }
+    query.process.risk_neutral()?;
+    // A solve that was stopped still hands over its policy, if that takes no more than a moment.
+    let control = match query.process.control.stop() {
+        Some(stop) if latest.grid.bytes > GRACE_BYTES => return Ok(Err(stop)),
+        Some(_) => Control::default().with_time_limit(GRACE),
+        None => query.process.control.clone(),
+    };
+    let product =
+        Product { process: &query.process.under(&control), ..latest.product(Side::Upper) };
+    let evidence =
+        Evidence { sign: latest.grid.algorithm.sign(), decisions: latest.decisions.as_ref() };
+    let rule = policy::rule(&product, values, evidence, query.options.smooth)?;
+    Ok(rule.map(Plan::stationary).map_err(|stop| query.process.control.stop().unwrap_or(stop)))
+}

@@ -1,0 +1,198 @@
+//! The entry points of the default solver.
+
+use shortfall_core::graph::Predecessors;
+use shortfall_core::numerics::{LAST_DIGITS, PROBABILITY_TOLERANCE, TOTAL_TOLERANCE};
+use shortfall_core::{Bounds, Error, Horizon, Limit, Model, StateId, expected};
+
+use super::algorithm::Algorithm;
+use super::targets::answer;
+use crate::plan::Plan;
+use crate::product::{Objective, Process, Query, Scale, Status, drop_ruinous_choices};
+use crate::question::{Loss, Measure, Options};
+use crate::solution::{Curve, Entry, Resolution, Solution};
+
+/// The least `loss` from each of `starts` at each of `targets`.
+///
+/// Where a goal is the only horizon, a penalty and a shortfall range over the policies that surely
+/// arrive. [`Error::NoAnswer`] says so if none does, or if the expected total is unbounded.
+pub fn optimize(
+    model: &Model,
+    horizon: &Horizon,
+    loss: Loss,
+    starts: &[StateId],
+    targets: &[f64],
+    options: &Options,
+) -> Result<Solution, Error> {
+    check(model, starts, targets, options)?;
+    let mut process =
+        Process::new(model, horizon, Objective::of_loss(loss)?, targets, &options.control)?;
+    if horizon.must_arrive() && !process.objective.is_probability() {
+        process.keep_arriving_policies(starts)?;
+    }
+    drop_ruinous_choices(&mut process, starts)?;
+    answer(&Query::new(&process, starts, targets, options))
+}
+
+/// The `measure` of `plan` from each of `starts` at each of `targets`.
+///
+/// Where a goal is the only horizon, the expected total of a plan that may never arrive is −∞.
+pub fn evaluate(
+    model: &Model,
+    horizon: &Horizon,
+    plan: &Plan,
+    measure: Measure,
+    starts: &[StateId],
+    targets: &[f64],
+    options: &Options,
+) -> Result<Solution, Error> {
+    check(model, starts, targets, options)?;
+    plan.check_cover(model, horizon, starts)?;
+    let plan = &plan.completed(model);
+    let options = &Options { plan: false, ..options.clone() };
+    let process = |objective| {
+        Ok::<_, Error>(
+            Process::new(model, horizon, objective, targets, &options.control)?
+                .following(plan, starts),
+        )
+    };
+    if measure == Measure::Risk {
+        return answer(&Query::new(&process(Objective::MISS)?, starts, targets, options));
+    }
+    if plan.rules().len() == 1 && plan.ends().next().is_none() {
+        return plain_total(model, horizon, plan, starts, targets, options);
+    }
+    // A run that never arrives has an infinite loss. But under a discount that would fade like any other,
+    // so it is asked about apart.
+    let asks_apart = horizon.must_arrive() && horizon.discount() < 1.0;
+    let earning = process(if asks_apart {
+        Objective { lost: 0.0, ..Objective::TOTAL }
+    } else {
+        Objective::TOTAL
+    })?;
+    let mut query = Query::new(&earning, starts, targets, options);
+    let mut never = Vec::new();
+    if asks_apart && !surely_arrives(&earning, plan) {
+        let options = Options { curve: None, ..options.clone() };
+        never =
+            answer(&Query::new(&process(Objective::NEVER_ARRIVES)?, starts, targets, &options))?
+                .entries;
+        query.ignored = never.iter().map(|never| never.value.lower > 0.0).collect();
+    }
+    let mut solution = answer(&query)?;
+    for (_, total) in solution.curves.iter_mut().flat_map(|curve| &mut curve.points) {
+        // Arrival is shown at the targets only.
+        *total =
+            if never.is_empty() { -*total } else { Bounds { lower: f64::NEG_INFINITY, ..-*total } };
+    }
+    solution.entries.iter_mut().for_each(|entry| entry.value = -entry.value);
+    for (entry, never) in solution.entries.iter_mut().zip(never) {
+        if never.value.lower > 0.0 {
+            entry.value = Bounds::exact(f64::NEG_INFINITY);
+        } else if never.value.upper > 0.0 {
+            entry.value.lower = f64::NEG_INFINITY;
+            solution.limit = solution.limit.or(options.control.stop()).or(Some(Limit::Precision));
+        }
+    }
+    Ok(solution)
+}
+
+/// True only if `plan` arrives, whatever remains of the target: its last rule has no end component.
+fn surely_arrives(process: &Process, plan: &Plan) -> bool {
+    let (model, mut taken) = (process.model, vec![false; process.model.choice_count()]);
+    for state in process.live_states() {
+        plan.rule(usize::MAX)
+            .intervals(state)
+            .iter()
+            .for_each(|(_, choice)| taken[choice.index()] = true);
+    }
+    let ended: Vec<bool> =
+        model.states().map(|state| process.status(state) == Status::Ended).collect();
+    !Predecessors::new(model, |choice| taken[choice]).steps_to_enter(&ended, &taken).contains(&None)
+}
+
+/// The expected total of a plan that ignores the target and the step.
+fn plain_total(
+    model: &Model,
+    horizon: &Horizon,
+    plan: &Plan,
+    starts: &[StateId],
+    targets: &[f64],
+    options: &Options,
+) -> Result<Solution, Error> {
+    let rule: Vec<_> = model.states().map(|state| plan.rule(0).choice(state, 0.0)).collect();
+    let mut settings = expected::Settings::default();
+    settings.tolerance = Some(options.tolerance.unwrap_or(1.0).min(PROBABILITY_TOLERANCE));
+    (settings.first_rule_only, settings.control) = (true, options.control.clone());
+    let totals = expected::evaluate(model, horizon, &rule, &settings)?;
+    let of_start = |&state: &StateId| {
+        let (value, choice) = (totals.values[state.index()], totals.rules[0][state.index()]);
+        targets.iter().map(move |&target| Entry { state, target, value, choice })
+    };
+    let flat = |state: StateId, (from, to): (f64, f64)| Curve {
+        state,
+        points: [from, to].map(|x| (x, totals.values[state.index()])).into(),
+    };
+    let is_wide = |total: Bounds| {
+        !(total.width()
+            <= options
+                .tolerance
+                .unwrap_or(TOTAL_TOLERANCE)
+                .max(LAST_DIGITS * total.lower.abs().min(total.upper.abs()))
+            && total.width().is_finite())
+    };
+    Ok(Solution {
+        entries: starts.iter().flat_map(of_start).collect(),
+        curves: options
+            .curve
+            .iter()
+            .flat_map(|&range| starts.iter().map(move |&state| flat(state, range)))
+            .collect(),
+        plan: None,
+        limit: totals
+            .limit
+            .filter(|_| starts.iter().any(|start| is_wide(totals.values[start.index()]))),
+        resolution: Resolution { step: 1.0, levels: 1, exact: true },
+    })
+}
+
+fn check(
+    model: &Model,
+    starts: &[StateId],
+    targets: &[f64],
+    options: &Options,
+) -> Result<(), Error> {
+    starts.iter().try_for_each(|&start| model.check_state(start))?;
+    let refuse = |message: String| Err(Error::Question(message));
+    if starts.is_empty() || targets.is_empty() {
+        return refuse("a question needs at least one start and one target".into());
+    }
+    let ends = options.curve.iter().flat_map(|&(from, to)| [from, to]);
+    if let Some(target) =
+        targets.iter().copied().chain(ends).find(|target| target.is_nan() || target.abs() > 1e150)
+    {
+        return refuse(format!(
+            "the target is {target:e}; give a finite number of at most 1e150 in size"
+        ));
+    }
+    if let Some((from, to)) = options.curve.filter(|(from, to)| from > to) {
+        return refuse(format!("the curve runs from {from} to {to}; give the lesser target first"));
+    }
+    let sizes = [("tolerance", options.tolerance), ("greatest step", options.max_step)];
+    match sizes.into_iter().find_map(|(name, size)| {
+        Some((name, size.filter(|size| !(size.is_finite() && *size > 0.0))?))
+    }) {
+        Some((name, size)) => refuse(format!("the {name} is {size}; give a number above 0")),
+        None => Ok(()),
+    }
+}
+
+/// How [`optimize`] would find the least risk of `model` over `horizon`, in a few words.
+pub fn describe(model: &Model, horizon: &Horizon) -> &'static str {
+    let lattice = model.lattice().filter(|_| horizon.discount() == 1.0);
+    let scale = lattice.map_or(Scale::at_most(Default::default(), 1.0), Scale::exact);
+    let control = Default::default();
+    Process::new(model, horizon, Objective::MISS, &[], &control)
+        .map_or("none, since the goal is not of this model", |process| {
+            Algorithm::choose(&process, scale).0.describe(&process, scale.exact)
+        })
+}

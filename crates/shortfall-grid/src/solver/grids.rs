@@ -1,0 +1,224 @@
+//! From one discretization to the next, until the bounds are close enough.
+//!
+//! A problem that is exact on a lattice is solved on it, if that fits the memory and some seconds of
+//! work. Any other is solved on ever finer scales, and with gains and losses on ever wider windows.
+
+use shortfall_core::numerics::{INPUT_NOISE, intersect};
+use shortfall_core::refinement::{Refine, refine};
+use shortfall_core::{Bounds, Error, Limit};
+
+use super::algorithm::Algorithm;
+use super::chords::{self, Attempt};
+use super::discretization::{Discretization, Extent, LITTLE_WORK, MOST_WORK};
+use super::refinement::Refinement;
+use super::{answer, scales};
+use crate::product::{Query, Scale};
+use crate::solution::Solution;
+
+/// Up to here a lattice is used although a coarser grid would meet the default tolerance.
+const LATTICE_WORK: f64 = 1e11;
+
+/// The coarsest grid that is worth solving.
+const FEWEST_LEVELS: f64 = 16.0;
+
+struct Grids<'a> {
+    query: &'a Query<'a>,
+    latest: Refinement<'a>,
+    /// The exact discretization, if it is still to come.
+    lattice: Option<Discretization<'a>>,
+    /// An earlier solution with a policy, should there be no time for the latest one's.
+    reserve: Option<Solution>,
+}
+
+/// The solution of `query`, and for each entry the first choices that may be best.
+pub(super) fn solve(query: &Query) -> Result<answer::Answer, Error> {
+    let lattice =
+        scales::lattice_scale(query).map(|scale| Discretization::new(query, scale, Extent::FIRST));
+    let most_work = if query.options.tolerance.is_some() { MOST_WORK } else { LATTICE_WORK };
+    let lattice =
+        lattice.transpose()?.filter(|grid| grid.work <= most_work || !may_round(query, grid));
+    let crowded_out = lattice.as_ref().is_some_and(|grid| !fits(query, grid));
+    let mut lattice = lattice.filter(|_| !crowded_out);
+    // Before a long exact solve comes a coarse one: it may do, and it gives bounds should time run out.
+    let first =
+        lattice.take_if(|grid| !may_round(query, grid)).map_or_else(|| coarse(query), Ok)?;
+    let mut grids =
+        Grids { query, latest: Refinement::solve(query, first, None)?, lattice, reserve: None };
+    let by_chords = match chords::attempt(query, &grids.latest)? {
+        Attempt::Done(answer) => return Ok(answer),
+        Attempt::Stalled(entries) => entries,
+    };
+    let limit = refine(&mut grids, &query.options.control)?;
+    let coarsened = crowded_out
+        && query.options.tolerance.is_none()
+        && grids.latest.excess_at(query, true) > 1.0;
+    let limit = limit.or(coarsened.then_some(Limit::Memory));
+    let mut answer = answer::compose(query, grids.latest, limit, grids.reserve)?;
+    for (entry, other) in
+        answer.solution.entries.iter_mut().zip(by_chords).filter(|_| limit.is_some())
+    {
+        // The policy achieves only the upper bound that it came from.
+        let upper = if query.options.plan { 1.0 } else { other.value.upper };
+        entry.value = intersect(entry.value, Bounds { upper, ..other.value }, 1e-6)?;
+    }
+    Ok(answer)
+}
+
+impl Grids<'_> {
+    /// How many times longer than allowed the step is.
+    fn coarseness(&self) -> f64 {
+        let scale = self.latest.grid.scale;
+        self.query.options.max_step.filter(|_| !scale.exact).map_or(0.0, |most| scale.step() / most)
+    }
+
+    /// Whether the lattice is to be solved whatever a rounded grid gives, as the default tolerance promises.
+    fn insists(&self) -> bool {
+        self.lattice.is_some() && self.query.options.tolerance.is_none()
+    }
+}
+
+impl Refine for Grids<'_> {
+    fn excess(&self) -> f64 {
+        let excess = self.latest.excess(self.query).max(self.coarseness());
+        if self.insists() { excess.max(2.0) } else { excess }
+    }
+
+    /// A small grid may simply not have reached the size at which the gap begins to close.
+    fn is_hopeless(&self, stalls: usize) -> bool {
+        let grid = &self.latest.grid;
+        let work = if self.latest.is_explicit { 1000.0 * grid.work } else { grid.work };
+        stalls >= 4
+            && work > LITTLE_WORK / 4.0
+            && self.coarseness() <= 1.0
+            && self.latest.limit.is_none()
+    }
+
+    fn narrow(&mut self, excess: f64, stalls: usize) -> Result<Option<Limit>, Error> {
+        let (query, Refinement { grid, limit, is_loose, .. }) = (self.query, &self.latest);
+        if limit.is_some() {
+            return Ok(*limit);
+        }
+        let Discretization { scale, open, .. } = *grid;
+        let is_closed = scale.exact && !open;
+        let suspects_loops =
+            if grid.algorithm.sign().is_some() { *is_loose } else { query.process.may_linger() };
+        let blames_loops =
+            grid.extent.blames_loops || (suspects_loops && (stalls > 0 || is_closed));
+        let extent = Extent { blames_loops, ..grid.extent };
+        let next = if is_closed && blames_loops == grid.extent.blames_loops {
+            Err(Limit::Precision)
+        } else if is_closed || (open && (scale.exact || stalls % 2 == 1)) {
+            let widening = extent.widening * if stalls > 1 { 4.0 } else { 2.0 };
+            let wider =
+                Discretization::new(query, scale, Extent { widening, focus: None, ..extent })?;
+            obstacle(query, &wider).map_or(Ok(wider), Err)
+        } else {
+            let (finer, insists) = (finer(query, &self.latest, extent, excess)?, self.insists());
+            let is_near = |lattice: &mut Discretization| {
+                insists || finer.as_ref().map_or(true, |finer| 2.0 * finer.work >= lattice.work)
+            };
+            self.lattice.take_if(is_near).map_or(finer, Ok)
+        };
+        let next = match next {
+            Ok(next) => next,
+            Err(limit) => return Ok(Some(limit)),
+        };
+        // Should time run out in a long refinement, its policy may be too dear to extract.
+        let is_cheap = matches!(grid.algorithm, Algorithm::Iteration) || grid.work <= LITTLE_WORK;
+        if query.options.plan && next.work > LITTLE_WORK && is_cheap {
+            let plan = answer::policy(query, &self.latest, self.latest.values.last().cloned())?;
+            let solution = answer::read(query, &self.latest)?;
+            self.reserve = plan
+                .ok()
+                .map(|plan| Solution { plan: Some(plan), ..solution })
+                .or(self.reserve.take());
+        }
+        let solved = Refinement::solve(query, next, Some(&mut self.latest))?;
+        // If it is cut short, whichever of the two is narrower stands.
+        let is_worse = |solved: &Refinement| {
+            self.latest.excess_at(query, false) < solved.excess_at(query, false)
+        };
+        if solved.limit.is_some() && is_worse(&solved) {
+            self.latest.limit = solved.limit;
+        } else {
+            self.latest = solved;
+        }
+        Ok(None)
+    }
+}
+
+fn fits(query: &Query, grid: &Discretization) -> bool {
+    // The kernels address their tables with 32 bits.
+    grid.bytes <= (query.options.control.max_memory() as f64).min(3e10)
+}
+
+fn obstacle(query: &Query, grid: &Discretization) -> Option<Limit> {
+    if !fits(query, grid) {
+        Some(Limit::Memory)
+    } else if grid.levels() > 1e11
+        || grid.scale.step() < INPUT_NOISE * query.process.scale().typical
+    {
+        Some(Limit::Precision)
+    } else {
+        (grid.work > MOST_WORK).then_some(Limit::Iterations)
+    }
+}
+
+/// Whether a rounded grid could be quicker than the `lattice`. In a pass it is not if it would turn
+/// many rewards into zero, since free steps are dear.
+fn may_round(query: &Query, lattice: &Discretization) -> bool {
+    let is_coarse = || query.process.scale().typical < 256.0 * lattice.scale.step();
+    let frees_steps =
+        || lattice.algorithm.sign().is_some() && lattice.work <= MOST_WORK && is_coarse();
+    lattice.work > LITTLE_WORK && lattice.levels() > 8192.0 && !frees_steps()
+}
+
+/// The first rounded discretization: quick to solve, and within the memory.
+fn coarse<'a>(query: &'a Query) -> Result<Discretization<'a>, Error> {
+    let (base, options, (least, most)) =
+        (scales::base_lattice(query), query.options, query.target_range());
+    let longest = 4.0 * query.process.reward_size().max(most).max(-least);
+    let mut step =
+        options.max_step.unwrap_or(f64::INFINITY).min(query.process.scale().typical / 16.0);
+    loop {
+        let grid = Discretization::new(query, Scale::at_most(base, step), Extent::FIRST)?;
+        let wanted = options.max_step.is_some_and(|most| step > most / 2.0);
+        let excess = (grid.levels() / 2048.0)
+            .min(grid.work / if wanted { MOST_WORK } else { LITTLE_WORK / 20.0 });
+        if fits(query, &grid) && (excess <= 1.0 || step > longest) {
+            return Ok(grid);
+        } else if !fits(query, &grid) && (grid.levels() <= FEWEST_LEVELS || step > longest) {
+            return Err(Error::TooLarge(format!(
+                "even the coarsest grid needs {:.0} MB, more than the {:.0} MB allowed; raise --max-memory{}",
+                (grid.bytes / 1e6).ceil(),
+                options.control.max_memory() as f64 / 1e6,
+                if options.plan { ", or do without the policy" } else { "" }
+            )));
+        }
+        step = grid.scale.step() * excess.max(2.0);
+    }
+}
+
+/// A finer discretization than that of `latest`, whose gap is `excess` times too wide.
+fn finer<'a>(
+    query: &'a Query,
+    latest: &Refinement,
+    extent: Extent,
+    excess: f64,
+) -> Result<Result<Discretization<'a>, Limit>, Error> {
+    let extent = Extent { focus: latest.focus(query), ..extent };
+    // An iteration starts from the last bounds, so small strides are cheap. The others start afresh.
+    let longest_stride = match latest.grid.algorithm {
+        Algorithm::Iteration if excess > 32.0 => 4.0,
+        Algorithm::Iteration => 2.0,
+        _ => 16.0,
+    };
+    let mut parts = (1.1 * excess).log2().ceil().exp2().clamp(2.0, longest_stride);
+    loop {
+        let grid = Discretization::new(query, latest.grid.scale.divided(parts), extent)?;
+        match obstacle(query, &grid) {
+            Some(_) if parts > 2.0 => parts /= 2.0,
+            obstacle => return Ok(obstacle.map_or(Ok(grid), Err)),
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! The default solver: it picks an algorithm, a scale and a window, and refines them.
+//!
+//! `entry` poses the question, and `algorithm` is the one place that says how it is solved. A
+//! `discretization` plans that on one scale, a `refinement` carries it out, and `grids` goes from one to
+//! the next until the bounds are close enough. `answer` reads the solution from the last, and
+//! `targets` tries again for those targets that have spoilt each other's grid.
+
+mod algorithm;
+mod answer;
+mod chords;
+mod discretization;
+mod entry;
+mod grids;
+mod refinement;
+mod scales;
+mod targets;
+
+pub use entry::{describe, evaluate, optimize};

@@ -1,0 +1,80 @@
+//! A query with all its targets: their bounds, and the first choice at each.
+
+use shortfall_core::Error;
+use shortfall_core::numerics::intersect;
+
+use super::answer::{Answer, break_tie};
+use super::grids;
+use crate::product::{Query, Status};
+use crate::question::Options;
+use crate::solution::{Entry, Solution};
+
+/// The most targets that are solved again, each alone, where together they have left a gap.
+const MOST_RETRIES: usize = 4;
+
+/// Solves `query`, and names the first choice of each entry.
+pub(super) fn answer(query: &Query) -> Result<Solution, Error> {
+    let Query { process, starts, targets, options, .. } = *query;
+    let Answer { mut solution, tied, needs_policy } = grids::solve(query)?;
+    let mut settled = None;
+    if needs_policy && tied.iter().any(|tied| tied.len() > 1) {
+        let options = Options { plan: true, curve: None, ..options.clone() };
+        let again = grids::solve(&Query::new(process, starts, targets, &options))
+            .map(|again| again.solution);
+        settled = again.ok().filter(|again| again.limit.is_none()).and_then(|again| again.plan);
+    }
+    let plan = process.plan.or(solution.plan.as_ref()).or(settled.as_ref());
+    for (index, entry) in solution.entries.iter_mut().enumerate() {
+        entry.choice = match plan {
+            _ if process.status(entry.state) != Status::Live => None,
+            Some(plan) => plan.rule(0).choice(entry.state, entry.target),
+            None => break_tie(query, entry, &tied[index])?,
+        };
+    }
+    // The ends of a curve are not targets in their own right.
+    let is_curve = options.curve.is_some_and(|(from, to)| targets == [from, to]);
+    let may_retry = solution.limit.is_some() && query.anchors.len() > 1 && !is_curve;
+    if may_retry { retry_alone(query, solution) } else { Ok(solution) }
+}
+
+/// One grid serves all targets, so one that is far off, or on no simple lattice, can spoil it for the
+/// others. Each target with a gap is solved again on a grid of its own. A policy must serve them all, so
+/// where one is wanted, the best grid for all of them is taken.
+fn retry_alone(query: &Query, mut joint: Solution) -> Result<Solution, Error> {
+    let Query { process, starts, targets, options, .. } = *query;
+    let alone = Options { curve: options.curve.filter(|_| options.plan), ..options.clone() };
+    let exact = process.model.lattice().is_some() && process.horizon.discount() == 1.0;
+    let is_wide = |solution: &Solution, at: usize| {
+        query.ignored.get(at) != Some(&true)
+            && query.excess(solution.entries[at].value, exact) > 1.0
+    };
+    let count = joint.entries.len();
+    let wide = |solution: &Solution| (0..count).filter(|&at| is_wide(solution, at)).count();
+    let mut retries = 0;
+    for index in 0..targets.len() {
+        let own = || (index..count).step_by(targets.len());
+        if retries == MOST_RETRIES
+            || options.control.stop().is_some()
+            || !own().any(|at| is_wide(&joint, at))
+        {
+            continue;
+        }
+        retries += 1;
+        let anchors = &targets[index..=index];
+        let mut again =
+            Query::new(process, starts, if options.plan { targets } else { anchors }, &alone);
+        again.anchors = anchors;
+        let again = answer(&again)?;
+        if options.plan {
+            joint =
+                if again.limit.is_none() || wide(&again) < wide(&joint) { again } else { joint };
+            continue;
+        }
+        for (at, own) in own().zip(again.entries) {
+            let value = intersect(joint.entries[at].value, own.value, process.scale().largest)?;
+            joint.entries[at] = Entry { value, ..own };
+        }
+    }
+    let is_met = wide(&joint) == 0 && options.curve.is_none();
+    Ok(Solution { limit: joint.limit.filter(|_| !is_met), ..joint })
+}
