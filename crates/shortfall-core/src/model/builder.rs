@@ -3,10 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::mdp::Shape;
 use super::names::Names;
+use super::rewards::{LARGEST_REWARD, reward_problem};
 use super::rows::Packer;
 use super::runs::Runs;
-use super::{ActionId, Model, Outcome, Shape, StateId, reward_problem};
+use super::{ActionId, Model, Outcome, StateId};
 use crate::{Control, Error, Limit};
 
 /// Probabilities that miss 1 by no more than this were only printed short, and are rescaled.
@@ -86,8 +88,7 @@ impl ModelBuilder {
     pub fn add_outcome(&mut self, state: StateId, action: ActionId, outcome: Outcome) -> &mut Self {
         self.runs.enter(state, action, self.line);
         let Outcome { probability, next, reward } = outcome;
-        let sound =
-            probability >= 0.0 && probability.is_finite() && reward.abs() <= super::LARGEST_REWARD;
+        let sound = probability >= 0.0 && probability.is_finite() && reward.abs() <= LARGEST_REWARD;
         if !sound || self.runs.next.len() >= MOST {
             self.refuse(state, action, outcome);
         } else if probability > 0.0 {

@@ -7,8 +7,9 @@ use std::ops::Range;
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 
+use super::rewards::Payoffs;
 use super::runs::Runs;
-use super::{Outcome, Payoffs, RowId, StateId};
+use super::{Outcome, RowId, StateId};
 
 /// Up to this many outcomes, finding a row in a hash table would take longer than reading it.
 const SHORT: usize = 4;

@@ -1,0 +1,257 @@
+//! The validated, immutable model.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::names::{Names, hint};
+use super::rewards::{Outcome, Payoffs, Rewards, range_of, reward_problem};
+use super::rows::Rows;
+use super::{ActionId, ChoiceId, RowId, StateId};
+use crate::{Error, Lattice};
+
+/// A Markov decision process with named states and actions, and a reward on each outcome.
+///
+/// The probabilities of each choice sum to 1 and all numbers are finite. Clones share their storage.
+/// Methods that take an id panic if it is out of range, as indexing a slice does.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub(super) shape: Arc<Shape>,
+    pub(super) payoffs: Arc<Payoffs>,
+    pub(super) terminal: Option<Arc<[f64]>>,
+}
+
+/// All but the rewards.
+#[derive(Debug)]
+pub(super) struct Shape {
+    pub(super) states: Names,
+    pub(super) actions: Names,
+    pub(super) first_choice: Vec<u32>,
+    pub(super) action_of: Vec<ActionId>,
+    pub(super) row_of: Vec<RowId>,
+    pub(super) rows: Rows,
+    pub(super) transitions: usize,
+    pub(super) labels: BTreeMap<String, Vec<StateId>>,
+    pub(super) initial: Vec<StateId>,
+}
+
+impl Model {
+    /// The number of states.
+    pub fn state_count(&self) -> usize {
+        self.shape.first_choice.len() - 1
+    }
+
+    /// The number of state-action pairs.
+    pub fn choice_count(&self) -> usize {
+        self.shape.row_of.len()
+    }
+
+    /// The number of outcomes of all choices together.
+    pub fn transition_count(&self) -> usize {
+        self.shape.transitions
+    }
+
+    /// The number of distinct distributions of next states.
+    pub fn row_count(&self) -> usize {
+        self.shape.rows.len()
+    }
+
+    /// Every state, in order.
+    pub fn states(
+        &self,
+    ) -> impl ExactSizeIterator<Item = StateId> + DoubleEndedIterator + Clone + use<> {
+        (0..self.state_count() as u32).map(StateId)
+    }
+
+    /// The actions of `state`. A state without any ends the run.
+    #[inline]
+    pub fn choices(
+        &self,
+        state: StateId,
+    ) -> impl ExactSizeIterator<Item = ChoiceId> + Clone + use<> {
+        self.choice_range(state).map(ChoiceId::new)
+    }
+
+    /// The positions of the choices of `state`.
+    #[inline]
+    pub fn choice_range(&self, state: StateId) -> Range<usize> {
+        let first = &self.shape.first_choice;
+        first[state.index()] as usize..first[state.index() + 1] as usize
+    }
+
+    /// What can happen after `choice`, by rising next state.
+    #[inline]
+    pub fn outcomes(
+        &self,
+        choice: ChoiceId,
+    ) -> impl ExactSizeIterator<Item = Outcome> + Clone + '_ {
+        let (next, probabilities) = self.successors(self.row(choice));
+        let rewards = self.reward_slice(choice);
+        (0..next.len()).map(move |i| Outcome {
+            probability: probabilities[i],
+            next: next[i],
+            reward: rewards[i.min(rewards.len() - 1)],
+        })
+    }
+
+    /// The distribution of next states after `choice`.
+    #[inline]
+    pub fn row(&self, choice: ChoiceId) -> RowId {
+        self.shape.row_of[choice.index()]
+    }
+
+    /// The next states of `row` and their probabilities. A state repeats where its rewards differ.
+    #[inline]
+    pub fn successors(&self, row: RowId) -> (&[StateId], &[f64]) {
+        self.shape.rows.get(row)
+    }
+
+    /// The rewards of `choice`.
+    #[inline]
+    pub fn rewards(&self, choice: ChoiceId) -> Rewards<'_> {
+        match self.reward_slice(choice) {
+            &[same] => Rewards::Same(same),
+            each => Rewards::Each(each),
+        }
+    }
+
+    /// The mean reward of `choice`. It serves expected totals, and never a question of risk.
+    #[inline]
+    pub fn mean_reward(&self, choice: ChoiceId) -> f64 {
+        match self.rewards(choice) {
+            Rewards::Same(reward) => reward,
+            Rewards::Each(_) => {
+                self.outcomes(choice).map(|outcome| outcome.probability * outcome.reward).sum()
+            }
+        }
+    }
+
+    #[inline]
+    fn reward_slice(&self, choice: ChoiceId) -> &[f64] {
+        let Payoffs { first, values, .. } = &*self.payoffs;
+        &values[first[choice.index()] as usize..first[choice.index() + 1] as usize]
+    }
+
+    /// The least and the greatest reward of a step, r⁻ and r⁺.
+    pub fn reward_range(&self) -> (f64, f64) {
+        self.payoffs.range
+    }
+
+    /// The reward for ending the run in `state`, h(s).
+    #[inline]
+    pub fn terminal_reward(&self, state: StateId) -> f64 {
+        self.terminal.as_ref().map_or(0.0, |rewards| rewards[state.index()])
+    }
+
+    /// The least and the greatest terminal reward, h⁻ and h⁺.
+    pub fn terminal_range(&self) -> (f64, f64) {
+        range_of(self.terminal.as_deref().unwrap_or_default())
+    }
+
+    /// The common unit of all rewards, terminal ones included, if they have one.
+    pub fn lattice(&self) -> Option<Lattice> {
+        self.payoffs.lattice?.with(self.terminal.as_deref().unwrap_or_default().iter().copied())
+    }
+
+    /// The name of `state`.
+    pub fn state_name(&self, state: StateId) -> &str {
+        self.shape.states.get(state.0)
+    }
+
+    /// The name of the action of `choice`.
+    pub fn action_name(&self, choice: ChoiceId) -> &str {
+        self.shape.actions.get(self.shape.action_of[choice.index()].0)
+    }
+
+    /// The state called `name`. Failing that, here and in the other look-ups by name, `7` finds `007`
+    /// or `7.0` if no other name spells that whole number.
+    pub fn state(&self, name: &str) -> Result<StateId, Error> {
+        self.shape.states.find_alike(name).map(StateId).ok_or_else(|| Error::UnknownName {
+            kind: "state",
+            name: name.into(),
+            hint: hint(name, self.shape.states.iter()),
+        })
+    }
+
+    /// The choice of `state` whose action is called `name`.
+    pub fn choice(&self, state: StateId, name: &str) -> Option<ChoiceId> {
+        let action = ActionId(self.shape.actions.find_alike(name)?);
+        self.choices(state).find(|choice| self.shape.action_of[choice.index()] == action)
+    }
+
+    /// The states with the label `name`, or else the state of that name.
+    pub fn states_called(&self, name: &str) -> Result<Vec<StateId>, Error> {
+        let labelled = self.shape.labels.get(name).cloned();
+        labelled
+            .or_else(|| self.shape.states.find_alike(name).map(|index| vec![StateId(index)]))
+            .ok_or_else(|| {
+                let known =
+                    self.shape.labels.keys().map(String::as_str).chain(self.shape.states.iter());
+                Error::UnknownName {
+                    kind: "state or label",
+                    name: name.into(),
+                    hint: hint(name, known),
+                }
+            })
+    }
+
+    /// Each label and its states, by name.
+    pub fn labels(&self) -> impl Iterator<Item = (&str, &[StateId])> {
+        self.shape.labels.iter().map(|(name, states)| (name.as_str(), states.as_slice()))
+    }
+
+    /// The states marked as initial, or else the first state. Never empty.
+    pub fn initial_states(&self) -> &[StateId] {
+        &self.shape.initial
+    }
+
+    /// Fails if `state` is not a state of this model.
+    pub fn check_state(&self, state: StateId) -> Result<(), Error> {
+        if state.index() < self.state_count() {
+            return Ok(());
+        }
+        Err(Error::Question(format!(
+            "state number {} is out of range: the model has {} states, counted from 0",
+            state.index(),
+            self.state_count()
+        )))
+    }
+
+    /// This model with the given terminal rewards. A state that is not listed gets 0.
+    pub fn with_terminal_rewards(
+        &self,
+        rewards: impl IntoIterator<Item = (StateId, f64)>,
+    ) -> Result<Self, Error> {
+        let mut terminal = vec![0.0; self.state_count()];
+        for (state, reward) in rewards {
+            self.check_state(state)?;
+            if let Some(problem) = reward_problem(reward) {
+                return Err(Error::Model(format!(
+                    "state {:?}: the terminal {problem}",
+                    self.state_name(state)
+                )));
+            }
+            terminal[state.index()] = reward + 0.0;
+        }
+        Ok(Self {
+            terminal: terminal.iter().any(|&reward| reward != 0.0).then(|| terminal.into()),
+            ..self.clone()
+        })
+    }
+
+    /// This model with every reward, terminal ones included, passed through `map`. Ids stay the same.
+    pub fn map_rewards(&self, map: impl Fn(f64) -> f64) -> Result<Self, Error> {
+        let values: Vec<f64> =
+            self.payoffs.values.iter().map(|&reward| map(reward) + 0.0).collect();
+        if let Some(problem) = values.iter().find_map(|&reward| reward_problem(reward)) {
+            return Err(Error::Model(format!("after mapping, a {problem}")));
+        }
+        let mapped = Self {
+            payoffs: Arc::new(Payoffs::new(self.payoffs.first.clone(), values)),
+            ..self.clone()
+        };
+        mapped.with_terminal_rewards(
+            self.states().map(|state| (state, map(self.terminal_reward(state)))),
+        )
+    }
+}

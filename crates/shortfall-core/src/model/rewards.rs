@@ -1,0 +1,55 @@
+//! Outcomes and their rewards.
+
+use super::StateId;
+use crate::Lattice;
+
+/// Rewards beyond this could overflow a total.
+pub(super) const LARGEST_REWARD: f64 = 1e100;
+
+/// One thing that can happen after an action.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Outcome {
+    /// Its probability, above 0.
+    pub probability: f64,
+    /// The next state.
+    pub next: StateId,
+    /// The reward of the step.
+    pub reward: f64,
+}
+
+/// The rewards of a choice.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rewards<'a> {
+    /// Every outcome has this reward.
+    Same(f64),
+    /// One reward for each entry of the choice's row.
+    Each(&'a [f64]),
+}
+
+/// The rewards of each choice: one value where its outcomes agree.
+#[derive(Debug)]
+pub(super) struct Payoffs {
+    pub(super) first: Vec<u32>,
+    pub(super) values: Vec<f64>,
+    pub(super) range: (f64, f64),
+    pub(super) lattice: Option<Lattice>,
+}
+
+impl Payoffs {
+    pub(super) fn new(first: Vec<u32>, values: Vec<f64>) -> Self {
+        let range = range_of(&values);
+        Self { lattice: Lattice::of(values.iter().copied()), first, values, range }
+    }
+}
+
+pub(super) fn range_of(values: &[f64]) -> (f64, f64) {
+    let first = values.first().copied().unwrap_or(0.0);
+    values.iter().fold((first, first), |(least, most), &value| (least.min(value), most.max(value)))
+}
+
+#[inline]
+pub(super) fn reward_problem(reward: f64) -> Option<String> {
+    (reward.is_nan() || reward.abs() > LARGEST_REWARD).then(|| {
+        format!("reward is {reward:e}; give a finite number of at most {LARGEST_REWARD:e} in size")
+    })
+}
