@@ -1,8 +1,8 @@
 //! The command line: arguments in, text or JSON and an exit status out.
 
-mod attend;
 mod definition;
 mod terminal;
+mod watchdog;
 
 use std::ffi::OsString;
 use std::fmt::Display;
@@ -12,12 +12,12 @@ use clap::{ArgMatches, FromArgMatches};
 use serde::Serialize;
 use shortfall_core::{Control, Limit};
 
-use attend::attend;
 use definition::{Purpose, bind_numbers, command_line};
 use terminal::{print, tell};
+use watchdog::with_watchdog;
 
 use crate::answer::figures::printable;
-use crate::execute::{Draft, execute_with, warning, with_resources};
+use crate::execute::{PartialAnswer, execute_with, warning, with_resources};
 use crate::{Answer, Command, Error, ErrorKind, Item, Request, example, experiment};
 
 /// Runs `shortfall` with `arguments`, of which the first is the program's name, and returns its
@@ -67,20 +67,22 @@ fn ask(command: Command, matches: &ArgMatches, json: bool) -> Result<(), Error> 
     }
     request.command = command;
     request.compare_if_quick = !json;
-    let draft = Draft::new();
+    let partial = PartialAnswer::new();
     let overdue = |limit| {
-        status(draft.conclude(&request, limit).and_then(|answer| present(&request, &answer, json)))
+        status(
+            partial.conclude(&request, limit).and_then(|answer| present(&request, &answer, json)),
+        )
     };
     let work = |control: &Control| {
-        execute_with(&request, control, Some(&draft)).or_else(|error| match control.stop() {
+        execute_with(&request, control, Some(&partial)).or_else(|error| match control.stop() {
             // Ctrl-C ends the reading with an error.
-            Some(limit) if error.kind() == ErrorKind::Failure && !draft.has_problem() => {
-                draft.conclude(&request, limit)
+            Some(limit) if error.kind() == ErrorKind::Failure && !partial.has_problem() => {
+                partial.conclude(&request, limit)
             }
             _ => Err(error),
         })
     };
-    present(&request, &attend(request.time_limit, work, overdue)?, json)
+    present(&request, &with_watchdog(request.time_limit, work, overdue)?, json)
 }
 
 fn present(request: &Request, answer: &Answer, json: bool) -> Result<(), Error> {
@@ -108,7 +110,7 @@ fn run(matches: &ArgMatches, json: bool) -> Result<(), Error> {
     };
     // Past its time limit an experiment is waited for, since its finished runs would be lost.
     let overdue = |limit: Limit| status(Err(Error::new(ErrorKind::Failure, limit.to_string())));
-    let summary = attend(None, work, overdue)??;
+    let summary = with_watchdog(None, work, overdue)??;
     show(&summary, json)?;
     summary.notes.iter().for_each(|note| tell(&format!("note: {}", printable(note))));
     Ok(())

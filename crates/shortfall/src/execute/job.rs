@@ -7,7 +7,7 @@ use shortfall_grid::{Plan, Resolution};
 use shortfall_target::policy::{Policy, Strategy};
 use shortfall_target::{Question, Settings};
 
-use super::{Draft, Problem};
+use super::{PartialAnswer, Problem};
 use crate::answer::figures::{amount, number, some_of};
 use crate::{Answer, Command, Curve, Error, Orders, Request, Row};
 
@@ -32,7 +32,11 @@ impl<'a> Job<'a> {
     }
 
     /// Fills in `answer`: first what was asked, then what only its outputs need.
-    pub(super) fn run(&self, answer: &mut Answer, draft: Option<&Draft>) -> Result<(), Error> {
+    pub(super) fn run(
+        &self,
+        answer: &mut Answer,
+        partial: Option<&PartialAnswer>,
+    ) -> Result<(), Error> {
         let (request, began) = (self.request, Instant::now());
         answer.notes.extend(self.remarks());
         match (request.command, request.risk.or(request.max_risk), request.penalty) {
@@ -45,9 +49,10 @@ impl<'a> Job<'a> {
             (_, _, Some(penalty)) => self.penalize(penalty, answer),
             _ => self.least_risk(answer),
         }?;
-        if let Some(draft) = draft.filter(|_| self.compares() || request.outputs().next().is_some())
+        if let Some(partial) =
+            partial.filter(|_| self.compares() || request.outputs().next().is_some())
         {
-            draft.note_answer(answer);
+            partial.note_answer(answer);
         }
         self.add_curves(answer)?;
         self.compare(began.elapsed(), answer);

@@ -4,12 +4,12 @@
 //! figure is turned back on the way out, by [`Job`].
 
 mod compare;
-mod draft;
 mod expect;
 mod given;
 mod job;
 mod optimize;
 mod outputs;
+mod partial;
 mod problem;
 mod summary;
 mod tradeoff;
@@ -18,8 +18,8 @@ use std::time::{Duration, Instant};
 
 use shortfall_core::{Control, Limit};
 
-pub(crate) use draft::Draft;
 use job::Job;
+pub(crate) use partial::PartialAnswer;
 pub(crate) use problem::Problem;
 use problem::horizon_in_words;
 
@@ -33,18 +33,18 @@ pub fn execute(request: &Request, control: &Control) -> Result<Answer, Error> {
     execute_with(request, control, None)
 }
 
-/// The same, and keeps `draft` up to date.
+/// The same, and keeps `partial` up to date.
 pub(crate) fn execute_with(
     request: &Request,
     control: &Control,
-    draft: Option<&Draft>,
+    partial: Option<&PartialAnswer>,
 ) -> Result<Answer, Error> {
     request.validate()?;
     outputs::check(request)?;
     with_resources(request, control, |limited| {
         let mut answer = match request.command {
             Command::Act => given::act(request)?,
-            _ => answer(request, control, limited, draft)?,
+            _ => answer(request, control, limited, partial)?,
         };
         answer.converged = answer.limit.is_none();
         answer.notes.extend(answer.limit.map(|limit| warning(request, limit)));
@@ -55,7 +55,7 @@ pub(crate) fn execute_with(
             }
             outputs::skip(request, &mut answer, Limit::Interrupt);
         } else {
-            outputs::write(request, &mut answer, draft)?;
+            outputs::write(request, &mut answer, partial)?;
         }
         Ok(answer)
     })?
@@ -126,19 +126,19 @@ fn answer(
     request: &Request,
     reading: &Control,
     limited: &Control,
-    draft: Option<&Draft>,
+    partial: Option<&PartialAnswer>,
 ) -> Result<Answer, Error> {
     let began = Instant::now();
     let problem = Problem::read(request, reading)?;
     let mut answer = begin(request, Some(&problem));
-    if let Some(draft) = draft {
-        draft.note_problem(&problem);
-        draft.note_answer(&answer);
+    if let Some(partial) = partial {
+        partial.note_problem(&problem);
+        partial.note_answer(&answer);
     }
     if matches!(request.command, Command::Check | Command::Convert) {
         answer.summary = Some(summary::describe(request, &problem)?);
     } else {
-        Job::new(request, &problem, limited)?.run(&mut answer, draft)?;
+        Job::new(request, &problem, limited)?.run(&mut answer, partial)?;
     }
     answer.seconds.read = (problem.read_at - began).as_secs_f64();
     answer.seconds.solve = problem.read_at.elapsed().as_secs_f64();

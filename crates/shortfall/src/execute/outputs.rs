@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use shortfall_core::{Bounds, Limit, Model};
 use shortfall_formats::{csv_text, write_atomically, write_model, write_policy};
 
-use super::Draft;
+use super::PartialAnswer;
 use crate::answer::figures::number;
 use crate::report;
 use crate::request::Output;
@@ -72,16 +72,16 @@ pub(super) fn skip(request: &Request, answer: &mut Answer, limit: Limit) {
 pub(super) fn write(
     request: &Request,
     answer: &mut Answer,
-    draft: Option<&Draft>,
+    partial: Option<&PartialAnswer>,
 ) -> Result<(), Error> {
-    if let Some(draft) = draft.filter(|_| request.outputs().next().is_some()) {
-        draft.note_answer(answer);
+    if let Some(partial) = partial.filter(|_| request.outputs().next().is_some()) {
+        partial.note_answer(answer);
     }
     for (output, path) in request.outputs() {
         match write_one(output, path, answer) {
             Some(outcome) => {
                 outcome?;
-                draft.inspect(|draft| draft.note_file(path));
+                partial.inspect(|partial| partial.note_file(path));
                 answer.files.push(path.into());
             }
             None => answer.notes.push(format!(

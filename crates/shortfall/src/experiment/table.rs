@@ -25,14 +25,14 @@ pub(super) struct Table {
     #[serde(default, rename = "where")]
     filter: Filter,
     #[serde(default)]
-    columns: Vec<Spanned<Entry>>,
+    columns: Vec<Spanned<ListedColumn>>,
     /// What the reference figures are called.
     reference: Option<String>,
 }
 
 /// A column, by its field's name alone or in full.
 #[derive(Debug)]
-struct Entry(Column);
+struct ListedColumn(Column);
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -74,8 +74,9 @@ impl Table {
     }
 
     pub(super) fn fill(&self, results: &Results) -> Result<Filled, Fault> {
-        let field =
-            |entry: &Spanned<Entry>| Spanned::new(entry.span(), entry.get_ref().0.field.clone());
+        let field = |entry: &Spanned<ListedColumn>| {
+            Spanned::new(entry.span(), entry.get_ref().0.field.clone())
+        };
         let fields: Vec<_> = self.columns.iter().map(field).collect();
         let rows = results.select(&self.from, &self.filter, fields.iter())?;
         let columns =
@@ -93,7 +94,7 @@ impl Table {
         let called = self.reference.as_deref().unwrap_or("reference");
         let (mut columns, mut agreement) = (Vec::new(), None::<Vec<bool>>);
         for entry in &self.columns {
-            let Entry(column) = entry.get_ref();
+            let ListedColumn(column) = entry.get_ref();
             let cells = column.cells(rows);
             if let Some(reference) = &column.reference {
                 if reference.len() != rows.len() {
@@ -287,7 +288,7 @@ fn escaped(text: &str) -> String {
     escaped
 }
 
-impl<'de> Deserialize<'de> for Entry {
+impl<'de> Deserialize<'de> for ListedColumn {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct NameOrTable;
         impl<'de> Visitor<'de> for NameOrTable {

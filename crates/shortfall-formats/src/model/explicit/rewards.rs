@@ -15,14 +15,14 @@ pub(super) type Key = [u32; 3];
 /// The rewards of one file, sorted.
 #[derive(Debug, Default)]
 pub(super) struct Rewards {
-    entries: Vec<Entry>,
+    entries: Vec<RewardLine>,
     /// The first entry of the latest state that was asked for.
     cursor: usize,
     path: PathBuf,
 }
 
 #[derive(Debug)]
-struct Entry {
+struct RewardLine {
     key: Key,
     used: bool,
     line: u64,
@@ -128,7 +128,7 @@ fn read_header(text: &str, states: u64, length: usize) -> Result<u64, Error> {
     }
 }
 
-fn read_entry(text: &str, fields: &[&str], line: u64) -> Result<Entry, Error> {
+fn read_entry(text: &str, fields: &[&str], line: u64) -> Result<RewardLine, Error> {
     let (mut words, mut key) = (text.split_whitespace(), [0; 3]);
     for &field in fields {
         let position = ["state", "choice"].iter().position(|&name| name == field).unwrap_or(2);
@@ -141,5 +141,5 @@ fn read_entry(text: &str, fields: &[&str], line: u64) -> Result<Entry, Error> {
             fields.join(", ")
         )));
     }
-    Ok(Entry { key, used: false, line, reward })
+    Ok(RewardLine { key, used: false, line, reward })
 }

@@ -1,4 +1,4 @@
-//! Attending to long work: the progress bar, Ctrl-C, and the end of work that is slow to stop.
+//! The watchdog of long work: it shows the progress, catches Ctrl-C, and ends work that is slow to stop.
 
 use std::io::{self, IsTerminal};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -25,7 +25,7 @@ const PATIENCE: Duration = Duration::from_millis(650);
 ///
 /// If the work goes on for too long after Ctrl-C or after `seconds`, the files that it is writing are
 /// removed, and the program ends with the status that `overdue` returns.
-pub(super) fn attend<T>(
+pub(super) fn with_watchdog<T>(
     seconds: Option<f64>,
     work: impl FnOnce(&Control) -> T,
     overdue: impl FnOnce(Limit) -> u8 + Send,

@@ -14,7 +14,7 @@ use super::{begin, outputs, warning};
 use crate::{Answer, Command, Error, ErrorKind, Request, Row};
 
 /// The answer so far.
-pub(crate) struct Draft {
+pub(crate) struct PartialAnswer {
     began: Instant,
     known: Mutex<Known>,
 }
@@ -26,7 +26,7 @@ struct Known {
     answer: Option<Answer>,
 }
 
-impl Draft {
+impl PartialAnswer {
     pub(crate) fn new() -> Self {
         Self { began: Instant::now(), known: Mutex::default() }
     }
@@ -136,9 +136,9 @@ mod tests {
 
     #[test]
     fn before_the_solver_is_done_any_risk_is_possible() {
-        let (request, draft) = (request(), Draft::new());
-        draft.note_problem(&Problem::read(&request, &Control::default()).unwrap());
-        let answer = draft.conclude(&request, Limit::Time).unwrap();
+        let (request, partial) = (request(), PartialAnswer::new());
+        partial.note_problem(&Problem::read(&request, &Control::default()).unwrap());
+        let answer = partial.conclude(&request, Limit::Time).unwrap();
         assert_eq!(risks(&answer), [("s", Some(Bounds::new(0.0, 1.0))); 2]);
         assert_eq!((answer.converged, answer.limit), (false, Some(Limit::Time)));
         assert!(answer.to_string().contains("0% to 100%  (not known)"), "{answer}");
@@ -151,16 +151,19 @@ mod tests {
         let request = Request { command: Command::Convert, model, output, ..Request::default() };
         let control = Control::default().with_interrupt(std::sync::Arc::new(true.into()));
         assert_eq!(execute_with(&request, &control, None).unwrap_err().exit_status(), 1);
-        assert_eq!(Draft::new().conclude(&request, Limit::Interrupt).unwrap_err().exit_status(), 1);
+        assert_eq!(
+            PartialAnswer::new().conclude(&request, Limit::Interrupt).unwrap_err().exit_status(),
+            1
+        );
         assert_eq!(folder.path().read_dir().unwrap().count(), 0);
     }
 
     #[test]
     fn the_answer_stands_while_the_comparison_runs() {
-        let (mut request, draft) = (Request { compare: true, ..request() }, Draft::new());
-        execute_with(&request, &Control::default(), Some(&draft)).unwrap();
+        let (mut request, partial) = (Request { compare: true, ..request() }, PartialAnswer::new());
+        execute_with(&request, &Control::default(), Some(&partial)).unwrap();
         request.save_curve = Some("c.csv".into());
-        let answer = draft.conclude(&request, Limit::Interrupt).unwrap();
+        let answer = partial.conclude(&request, Limit::Interrupt).unwrap();
         assert_eq!(risks(&answer), [0.0, 1.0].map(|risk| ("s", Some(Bounds::exact(risk)))));
         assert!(answer.converged);
         assert!(answer.notes.contains(&"c.csv was not written: the run was interrupted".into()));
