@@ -19,6 +19,15 @@ const FREQUENCY: usize = 2;
 /// With a `probability` or a `frequency` column beside it, that gives the weight of each row.
 /// Otherwise each row is the sales of one past period.
 pub fn read_demand(path: &Path, column: Option<&str>) -> Result<Vec<(u32, f64)>, Error> {
+    read_demand_with_sum(path, column).map(|(demand, _)| demand)
+}
+
+/// As [`read_demand`], with what the file's probabilities summed to; 1 if it has none.
+#[doc(hidden)]
+pub fn read_demand_with_sum(
+    path: &Path,
+    column: Option<&str>,
+) -> Result<(Vec<(u32, f64)>, f64), Error> {
     let columns = [
         Column::required(
             Content::Number,
@@ -55,6 +64,7 @@ pub fn read_demand(path: &Path, column: Option<&str>) -> Result<Vec<(u32, f64)>,
                 (sum * 1e9).round() / 1e9
             )));
         }
-        Ok(weights.into_iter().map(|(demand, weight)| (demand, weight / sum)).collect())
+        let demand = weights.into_iter().map(|(demand, weight)| (demand, weight / sum)).collect();
+        Ok((demand, if weighted == Some(PROBABILITY) { sum } else { 1.0 }))
     })
 }

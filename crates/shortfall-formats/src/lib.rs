@@ -13,6 +13,8 @@ mod terminal;
 mod text;
 
 pub use demand::read_demand;
+#[doc(hidden)]
+pub use demand::read_demand_with_sum;
 pub use error::{Error, ErrorKind};
 pub use model::{InlineModel, Loaded, ReadOptions, parse_model, read_model, write_model};
 pub use number::parse_number;

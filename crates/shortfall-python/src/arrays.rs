@@ -22,7 +22,9 @@ fn build(
     worker::run(py, |_| {
         let mut builder = fill().map_err(raised)?;
         builder.normalize(normalize);
-        Ok(Model { inner: builder.build().map_err(raised)?, costs, notes: Vec::new() })
+        let inner = builder.build().map_err(raised)?;
+        let notes = inner.rescaling_note(|_| None).into_iter().collect();
+        Ok(Model { inner, costs, notes })
     })
 }
 

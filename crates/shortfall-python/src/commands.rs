@@ -73,7 +73,7 @@ pub(crate) fn execute<'py>(
     if let Some(policy) = policy {
         request.policy = Some(Source::Memory(policy.inner.clone()));
     }
-    let (answer, json, text, figure) = worker::run_on(py, request.threads, stop, |control| {
+    let (mut answer, json, text, figure) = worker::run_on(py, request.threads, stop, |control| {
         let answer = shortfall::execute(&request, control).map_err(raised)?;
         let json = serde_json::to_string(&answer).map_err(failed)?;
         let long = answer.results.len() > PRINTED_ROWS;
@@ -81,6 +81,9 @@ pub(crate) fn execute<'py>(
         let figure = draw.then(|| shortfall::report::figure(&answer).ok()).flatten();
         Ok((answer, json, text, figure))
     })?;
+    if let Some(model) = model {
+        model.pass_on_rescaling(&mut answer.notes);
+    }
     let arrays = |curves: Vec<Curve>| curves.into_iter().map(|curve| arrays(py, curve)).collect();
     let has_rows = |policy: &shortfall::Policy| policy.rows().next().is_some();
     Ok(Outcome {

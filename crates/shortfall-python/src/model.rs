@@ -29,6 +29,17 @@ impl Model {
     fn from_loaded(loaded: Loaded, costs: bool) -> Self {
         Self { inner: loaded.model, costs: costs || loaded.costs, notes: loaded.notes }
     }
+
+    /// Puts its own note on rescaled probabilities among the `notes` of an answer. Unlike the inner
+    /// model's, that one names the line and survives pickling.
+    pub(crate) fn pass_on_rescaling(&self, notes: &mut Vec<String>) {
+        notes.retain(|note| !tells_of_rescaling(note));
+        notes.splice(..0, self.notes.iter().filter(|note| tells_of_rescaling(note)).cloned());
+    }
+}
+
+fn tells_of_rescaling(note: &str) -> bool {
+    note.contains(" and were rescaled, ")
 }
 
 #[pymethods]
@@ -106,6 +117,7 @@ pub(crate) fn read_model(
     })
 }
 
+/// The model of a data frame, whose `content` is CSV with one line of headings.
 #[pyfunction]
 pub(crate) fn parse_model(
     py: Python<'_>,
@@ -115,7 +127,12 @@ pub(crate) fn parse_model(
 ) -> PyResult<Model> {
     worker::run(py, |control| {
         let loaded = shortfall_formats::parse_model(content, &how.options(control));
-        Ok(Model::from_loaded(loaded.map_err(raised)?, costs))
+        let mut model = Model::from_loaded(loaded.map_err(raised)?, costs);
+        let by_row =
+            model.inner.rescaling_note(|line| Some(format!("row {}", line.checked_sub(2)?)));
+        model.notes.retain(|note| !tells_of_rescaling(note));
+        model.notes.extend(by_row);
+        Ok(model)
     })
 }
 

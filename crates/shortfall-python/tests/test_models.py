@@ -134,3 +134,20 @@ def test_a_pickled_model_is_the_same_to_the_last_bit():
         sf.convert(model, "before.toml")
         sf.convert(pickle.loads(pickle.dumps(model)), "after.toml")
         assert Path("after.toml").read_text() == Path("before.toml").read_text()
+
+
+def test_a_rescaled_row_is_noted_however_the_model_comes_in() -> None:
+    leaky = np.array([[[0.999995, 0.000001]], [[0.0, 1.0]]])
+    columns = ["state", "action", "next_state", "probability", "reward"]
+    table = pd.DataFrame([[0, 0, 0, 0.999995, 0], [0, 0, 1, 0.000001, 0]], columns=columns)
+    table.to_csv("leaky.csv", index=False)
+    for place, model in [
+        ("", sf.from_quantecon(np.zeros((2, 1)), leaky)),
+        ("", sf.from_mdptoolbox(by_action(leaky), np.zeros(2))),
+        ("row 0: ", sf.from_pandas(table)),
+        ("line 2: ", sf.read("leaky.csv")),
+    ]:
+        (note,) = model.notes
+        assert note.startswith(f'{place}state "0", action "0": the probabilities sum to 0.999996 ')
+        for same in [model, pickle.loads(pickle.dumps(model))]:
+            assert [said for said in sf.check(same).notes if "rescaled" in said] == [note]

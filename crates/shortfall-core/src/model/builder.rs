@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::mdp::Shape;
+use super::mdp::{Rescaled, Shape};
 use super::names::Names;
 use super::rewards::{LARGEST_REWARD, reward_problem};
 use super::rows::Packer;
@@ -154,13 +154,19 @@ impl ModelBuilder {
         let mut first_choice = vec![0; self.states.len() + 1];
         let action_of = runs.list.iter().map(|run| run.action).collect();
         let (mut row_of, mut outcomes, mut transitions) = (Vec::new(), Vec::new(), 0);
+        let mut rescaled = None;
         for index in 0..runs.list.len() {
             self.control.poll(index).map_err(Error::Stopped)?;
             let run = runs.list[index];
             outcomes.clear();
             outcomes.extend(runs.outcomes(index));
-            tidy(&mut outcomes, self.normalize)
+            let divisor = tidy(&mut outcomes, self.normalize)
                 .map_err(|problem| self.fault_in(run.state, run.action, run.line, problem))?;
+            let outweighs_an_outcome =
+                |sum: &f64| runs.outcomes(index).any(|given| given.probability < (sum - 1.0).abs());
+            if let Some(sum) = divisor.filter(outweighs_an_outcome) {
+                rescaled.get_or_insert(Rescaled { first: run, sum, count: 0 }).count += 1;
+            }
             first_choice[run.state.index() + 1] += 1;
             row_of.push(packer.pack_row(&outcomes, &mut runs));
             packer.pack_rewards(&outcomes, &mut runs);
@@ -188,6 +194,7 @@ impl ModelBuilder {
             transitions,
             labels,
             initial,
+            rescaled,
         };
         Ok(Model { shape: Arc::new(shape), payoffs: Arc::new(payoffs), terminal: None })
     }
@@ -270,10 +277,11 @@ impl ModelBuilder {
 }
 
 /// Sorts and merges the outcomes of one choice and makes them sum to 1, or says why they cannot.
+/// Gives the sum that they were divided by, if they were.
 #[inline]
-fn tidy(outcomes: &mut Vec<Outcome>, normalize: bool) -> Result<(), String> {
+fn tidy(outcomes: &mut Vec<Outcome>, normalize: bool) -> Result<Option<f64>, String> {
     if let [Outcome { probability: 1.0, .. }] = outcomes[..] {
-        return Ok(());
+        return Ok(None);
     }
     outcomes.sort_by(|a, b| a.next.cmp(&b.next).then_with(|| a.reward.total_cmp(&b.reward)));
     outcomes.dedup_by(|later, kept| {
@@ -294,8 +302,9 @@ fn tidy(outcomes: &mut Vec<Outcome>, normalize: bool) -> Result<(), String> {
     // Dividing cannot do better than the last bit, and would keep a model from reading back unchanged.
     if miss > f64::EPSILON || outcomes.len() == 1 {
         outcomes.iter_mut().for_each(|outcome| outcome.probability /= sum);
+        return Ok(Some(sum));
     }
-    Ok(())
+    Ok(None)
 }
 
 /// The sum of the probabilities to its last bit, however many there are (Knuth's two-sum).

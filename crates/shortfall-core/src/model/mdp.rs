@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::names::{Names, hint};
 use super::rewards::{Outcome, Payoffs, Rewards, range_of, reward_problem};
 use super::rows::Rows;
+use super::runs::Run;
 use super::{ActionId, ChoiceId, RowId, StateId};
 use crate::{Error, Lattice};
 
@@ -33,6 +34,17 @@ pub(super) struct Shape {
     pub(super) transitions: usize,
     pub(super) labels: BTreeMap<String, Vec<StateId>>,
     pub(super) initial: Vec<StateId>,
+    pub(super) rescaled: Option<Rescaled>,
+}
+
+/// The choices whose probabilities missed 1 by more than one of them, and were rescaled. What was
+/// missing may have been an outcome that matters as much as that one.
+#[derive(Debug)]
+pub(super) struct Rescaled {
+    /// The first of them, and the sum of its probabilities.
+    pub(super) first: Run,
+    pub(super) sum: f64,
+    pub(super) count: usize,
 }
 
 impl Model {
@@ -203,6 +215,24 @@ impl Model {
     /// The states marked as initial, or else the first state. Never empty.
     pub fn initial_states(&self) -> &[StateId] {
         &self.shape.initial
+    }
+
+    /// A note for the user, if a choice was rescaled whose probabilities missed 1 by more than one of
+    /// them. `place` words the number that [`at_line`](crate::ModelBuilder::at_line) gave for it.
+    #[doc(hidden)]
+    pub fn rescaling_note(&self, place: impl FnOnce(u64) -> Option<String>) -> Option<String> {
+        let Rescaled { first, sum, count } = *self.shape.rescaled.as_ref()?;
+        let place = (first.line > 0).then(|| place(first.line.into())).flatten();
+        // Fifteen digits hide the noise of the addition, unless that is all there is to show.
+        let sum = format!("{sum:.14e}").parse().ok().filter(|&short| short != 1.0).unwrap_or(sum);
+        Some(format!(
+            "{}state {:?}, action {:?}: the probabilities sum to {sum:?} and were rescaled, though \
+             they miss 1 by more than one of them; that holds for {count} state-action pair{}",
+            place.map(|place| place + ": ").unwrap_or_default(),
+            self.state_name(first.state),
+            self.shape.actions.get(first.action.0),
+            if count == 1 { "" } else { "s" }
+        ))
     }
 
     /// Fails if `state` is not a state of this model.

@@ -121,10 +121,14 @@ impl<'de> Deserialize<'de> for Number {
 impl InlineModel {
     /// The validated model. With `normalize`, probabilities that miss 1 are rescaled and not refused.
     pub fn build(&self, normalize: bool) -> Result<Loaded, Error> {
-        self.build_numbered(normalize).map_err(|error| match error.line() {
+        let mut loaded = self.build_numbered(normalize).map_err(|error| match error.line() {
             Some(number) => error.moved_to(None).about(format_args!("transition {number}")),
             None => error,
-        })
+        })?;
+        loaded
+            .notes
+            .extend(loaded.model.rescaling_note(|number| Some(format!("transition {number}"))));
+        Ok(loaded)
     }
 
     /// As `build`, with the number of the transition at fault for the line of an error.
@@ -224,14 +228,17 @@ pub(super) fn read(lines: Lines, options: &ReadOptions) -> Result<Loaded, Error>
         };
         Error::invalid(error.message().replace('\n', "; ") + mend).moved_to(line)
     })?;
+    let line_of_transition = |number: u64| {
+        let places: Places = toml::from_str(&text).ok()?;
+        Some(line_at(places.transitions.get(number as usize - 1)?.span().start))
+    };
     let loaded = inline.build_numbered(options.normalize).map_err(|error| {
-        let line = error.line().and_then(|number| {
-            let places: Places = toml::from_str(&text).ok()?;
-            Some(line_at(places.transitions.get(number as usize - 1)?.span().start))
-        });
+        let line = error.line().and_then(line_of_transition);
         error.moved_to(line)
     })?;
-    Ok(Loaded { notes: note.into_iter().collect(), ..loaded })
+    let rescaled =
+        loaded.model.rescaling_note(|number| Some(format!("line {}", line_of_transition(number)?)));
+    Ok(Loaded { notes: note.into_iter().chain(rescaled).collect(), ..loaded })
 }
 
 pub(super) fn write(model: &Model, costs: bool, path: &Path) -> Result<(), Error> {

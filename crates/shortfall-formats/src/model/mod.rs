@@ -46,6 +46,14 @@ pub struct Loaded {
     pub costs: bool,
 }
 
+impl Loaded {
+    /// With the note on rescaled probabilities, where the builder was given the lines of the file.
+    fn noting_rescaled(mut self) -> Self {
+        self.notes.extend(self.model.rescaling_note(|line| Some(format!("line {line}"))));
+        self
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Format {
     Table,

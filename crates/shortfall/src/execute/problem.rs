@@ -103,7 +103,11 @@ fn read_numbers(
             notes.extend(loaded.notes);
             Ok((loaded.model, loaded.costs))
         }
-        Some(Source::Memory(model)) => Ok((model.clone(), false)),
+        Some(Source::Memory(model)) => {
+            // There is no file here for a line to refer to.
+            notes.extend(model.rescaling_note(|_| None));
+            Ok((model.clone(), false))
+        }
         None => Err(Error::input(format!("{} needs a MODEL", request.command))),
     }
 }

@@ -115,7 +115,8 @@ impl Item {
         let capacity = self.capacity.ok_or_else(|| {
             Error::input("the item has no capacity; give the most units in stock with --capacity")
         })?;
-        let mut item = shortfall_inventory::Item::new(capacity, self.read_demand()?);
+        let (demand, sum) = self.read_demand()?;
+        let mut item = shortfall_inventory::Item::new(capacity, demand);
         item.order_cost = self.order_cost.unwrap_or(0.0);
         item.fixed_cost = self.fixed_cost.unwrap_or(0.0);
         item.holding_cost = self.holding_cost.unwrap_or(0.0);
@@ -126,15 +127,17 @@ impl Item {
             item.stock_costs = shortfall_inventory::StockCosts::Expected;
         }
         let inventory = item.build()?;
-        Ok(Built { model: inventory.model().clone(), notes: notes(&item), inventory })
+        Ok(Built { model: inventory.model().clone(), notes: notes(&item, sum), inventory })
     }
 
-    fn read_demand(&self) -> Result<Demand, Error> {
+    /// The demand, and what its probabilities summed to as the user gave them.
+    fn read_demand(&self) -> Result<(Demand, f64), Error> {
         if self.demand_column.is_some() && self.demand_file.is_none() {
             return Err(Error::input(
                 "--demand-column names a column, but there is no --demand-file",
             ));
         }
+        let mut sum = 1.0;
         let demand = match (
             &self.demand[..],
             self.poisson,
@@ -146,7 +149,10 @@ impl Item {
                     "the item has no demand; give one of {DEMAND_FLAGS}"
                 )));
             }
-            (table, None, [], None) => Demand::table((0..).zip(table.iter().copied())),
+            (table, None, [], None) => {
+                sum = table.iter().sum();
+                Demand::table((0..).zip(table.iter().copied()))
+            }
             ([], Some(mean), [], None) => Demand::poisson(mean),
             ([], None, &[mean, variance], None) => Demand::negative_binomial(mean, variance),
             ([], None, _, None) => {
@@ -155,7 +161,10 @@ impl Item {
                 ));
             }
             ([], None, [], Some(path)) => {
-                Demand::table(shortfall_formats::read_demand(path, self.demand_column.as_deref())?)
+                let table;
+                (table, sum) =
+                    shortfall_formats::read_demand_with_sum(path, self.demand_column.as_deref())?;
+                Demand::table(table)
             }
             _ => {
                 return Err(Error::input(format!(
@@ -163,12 +172,22 @@ impl Item {
                 )));
             }
         };
-        Ok(demand?)
+        Ok((demand?, sum))
     }
 }
 
-fn notes(item: &shortfall_inventory::Item) -> Vec<String> {
+/// What the user should know about `item`, whose demand had probabilities that added up to `sum`.
+fn notes(item: &shortfall_inventory::Item, sum: f64) -> Vec<String> {
     let mut notes = Vec::new();
+    let (miss, demand) = ((sum - 1.0).abs(), item.demand.probabilities());
+    let rounding = f64::EPSILON * demand.len() as f64;
+    if miss > rounding && demand.iter().any(|&(_, probability)| probability * sum < miss) {
+        notes.push(format!(
+            "the probabilities of the demand sum to {} and were rescaled, though they miss 1 by \
+             more than one of them",
+            (sum * 1e15).round() / 1e15
+        ));
+    }
     if item.price > 0.0 {
         notes.push(
             "with a price, each total is the cost less the revenue: a profit of at least 100 is a \

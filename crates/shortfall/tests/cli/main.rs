@@ -6,5 +6,6 @@ mod files;
 mod limits;
 mod questions;
 mod reference;
+mod rescaling;
 mod scratch;
 mod text;

@@ -41,7 +41,7 @@ pub(super) fn read(mut lines: Lines, options: &ReadOptions) -> Result<Loaded, Er
     check_count(header.choices, model.choices + stand_ins, "choices")?;
     let rewarded = choose_reward(&header.reward_names, options.reward.as_deref())?.is_some();
     let notes = lines.note().into_iter().chain((!rewarded).then(|| NO_REWARDS.into())).collect();
-    Ok(Loaded { model: model.build()?, notes, costs: header.costs })
+    Ok(Loaded { model: model.build()?, notes, costs: header.costs }.noting_rescaled())
 }
 
 struct Body<'a> {

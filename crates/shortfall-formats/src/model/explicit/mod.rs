@@ -64,7 +64,8 @@ pub(super) fn read(mut lines: Lines, path: &Path, options: &ReadOptions) -> Resu
         model: body.model.build()?,
         notes: notes.into_iter().flatten().collect(),
         costs: false,
-    })
+    }
+    .noting_rescaled())
 }
 
 fn read_header(lines: &mut Lines) -> Result<Layout, Error> {

@@ -77,7 +77,7 @@ pub(super) fn read(source: Source, options: &ReadOptions) -> Result<Loaded, Erro
     check_outcomes(&outcomes, options.outcome)?;
     let model = builder.build()?;
     let notes = table.note().into_iter().chain(check_spelling(&model)?).collect();
-    Ok(Loaded { model, notes, costs })
+    Ok(Loaded { model, notes, costs }.noting_rescaled())
 }
 
 fn add_row(table: &mut Table, builder: &mut ModelBuilder) -> Result<(), Error> {
