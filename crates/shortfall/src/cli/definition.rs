@@ -25,6 +25,8 @@ const RESOURCES: [&str; 3] = ["threads", "max_memory", "time_limit"];
 pub(super) fn command_line(purpose: Purpose) -> clap::Command {
     let flags = Request::augment_args(clap::Command::new("flags"));
     let json = Arg::new("json").long("json").action(ArgAction::SetTrue).global(true);
+    let verbose =
+        Arg::new("verbose").short('v').long("verbose").action(ArgAction::SetTrue).global(true);
     let help = Arg::new("help").short('h').long("help").action(ArgAction::HelpShort).global(true);
     clap::Command::new("shortfall")
         .version(env!("CARGO_PKG_VERSION"))
@@ -35,6 +37,7 @@ pub(super) fn command_line(purpose: Purpose) -> clap::Command {
         .max_term_width(100).disable_help_flag(true).subcommand_required(true)
         .arg_required_else_help(true)
         .arg(json.help("Print the answer as JSON, and compute nothing beside it"))
+        .arg(verbose.help("Tell on standard error what the solver does"))
         .arg(help.help("Print help")).subcommands(Command::ALL.map(|command| question(command, &flags, purpose)))
         .subcommands([run(&flags), example(), completions()])
 }

@@ -1,6 +1,7 @@
 //! The command line: arguments in, text or JSON and an exit status out.
 
 mod definition;
+mod logger;
 mod terminal;
 mod watchdog;
 
@@ -47,6 +48,7 @@ fn status(outcome: Result<(), Error>) -> u8 {
 
 fn dispatch(matches: &ArgMatches) -> Result<(), Error> {
     let json = matches.get_flag("json");
+    logger::set_verbose(matches.get_flag("verbose"));
     let Some((name, matches)) = matches.subcommand() else { return Ok(()) };
     match Command::ALL.into_iter().find(|command| command.name() == name) {
         Some(command) => ask(command, matches, json),

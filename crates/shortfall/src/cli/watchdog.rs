@@ -33,7 +33,8 @@ pub(super) fn with_watchdog<T>(
     let mut control = Control::default().with_interrupt(catch_interrupt());
     let limited = time_limited(&control, seconds);
     let latest = Arc::new(Mutex::new(None));
-    if io::stderr().is_terminal() {
+    // The lines of `--verbose` would tear the bar apart.
+    if io::stderr().is_terminal() && !log::log_enabled!(log::Level::Debug) {
         let shared = Arc::clone(&latest);
         control = control.with_watcher(move |progress| {
             if let Ok(mut latest) = shared.try_lock() {

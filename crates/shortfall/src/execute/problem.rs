@@ -55,6 +55,12 @@ impl Problem {
         let starts = starts(request, &model)?;
         let file = request.model.as_ref().and_then(|model| model.path()?.file_name());
         let name = file.unwrap_or_default().to_string_lossy().into_owned();
+        log::debug!(
+            "{} has {} and {}",
+            if name.is_empty() { "the model" } else { &name },
+            counted(model.state_count() as u64, "state"),
+            counted(model.transition_count() as u64, "transition")
+        );
         Ok(Self { model, costs, starts, notes, name, given, item, read_at })
     }
 

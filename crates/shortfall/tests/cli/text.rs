@@ -78,3 +78,17 @@ fn help_and_completions_offer_only_what_a_command_takes() {
     };
     assert!(offers("solve") && !offers("expect"));
 }
+
+#[test]
+fn verbose_adds_escaped_records_to_standard_error_and_nothing_else() {
+    let scratch = Scratch::new();
+    scratch.write("m\u{202e}.csv", BET);
+    let line = "solve m\u{202e}.csv --steps 2 --target 2";
+    let quiet = scratch.succeed(line);
+    for line in [format!("-v {line}"), format!("{line} --verbose")] {
+        let verbose = scratch.succeed(&line);
+        assert_eq!((&verbose.stdout, &*quiet.stderr), (&quiet.stdout, ""));
+        assert!(verbose.stderr.contains(r"m\u{202e}.csv has 1 state"), "{}", verbose.stderr);
+        assert!(verbose.stderr.lines().all(|line| line.starts_with("debug: shortfall")));
+    }
+}
