@@ -45,12 +45,16 @@ pub(crate) fn number(value: f64) -> String {
 /// `bounds` to `digits` significant digits of the larger end, but never coarser than whole numbers
 /// unless it is huge.
 fn interval(bounds: Bounds, digits: i32, unit: &str) -> String {
-    let ends = [bounds.lower, bounds.upper];
-    let size = ends.iter().filter(|end| end.is_finite()).fold(1e-290, |a, end| end.abs().max(a));
-    let first = size.log10().floor() as i32;
+    let size = |ends: [f64; 2]| {
+        ends.iter().filter(|end| end.is_finite()).fold(0.0, |size, end| end.abs().max(size))
+    };
+    // The place of the last digit of a tiny number would underflow, so it is worked on magnified.
+    let magnified = if size([bounds.lower, bounds.upper]) < 1e-280 { 100 } else { 0 };
+    let ends = [bounds.lower, bounds.upper].map(|end| end * 10f64.powi(magnified));
+    let first = size(ends).max(1e-280).log10().floor() as i32;
     let last = if first < 15 { (first + 1 - digits).min(0) } else { first + 1 - digits };
     let show = |count: f64, place: i32| {
-        let value = format!("{count}e{place}").parse().unwrap_or(count);
+        let value = format!("{count}e{}", place - magnified).parse().unwrap_or(count);
         format!("{}{unit}", number(value))
     };
     // Close ends may lie on both sides of a half; one more digit then settles it.
@@ -134,6 +138,15 @@ mod tests {
     fn a_small_risk_is_not_shown_as_none_nor_a_large_one_as_certain() {
         assert_eq!(percent(Bounds::exact(1.23456e-9)), "1.235e-7%");
         assert_eq!(percent(Bounds::new(0.0, 1e-10)), "< 0.0001%");
+        assert_eq!(percent(Bounds::exact(1e-18)), "1e-16%");
+        assert_eq!(percent(Bounds::exact(1e-300)), "1e-298%");
+        assert_eq!(percent(Bounds::new(0.0, 1e-300)), "< 0.0001%");
+        assert_eq!(amount(Bounds::new(0.0, 1e-300)), "0 to 1e-300");
+        for upper in std::iter::successors(Some(1.0), |upper| Some(upper / 2.0)).take(1075) {
+            for lower in [0.0, upper / 2.0, 0.995 * upper, upper] {
+                assert_ne!(percent(Bounds::new(lower, upper)), "0%", "{lower:e} to {upper:e}");
+            }
+        }
         assert_eq!(percent(Bounds::exact(0.999987)), "99.9987%");
         assert_eq!(percent(Bounds::new(1.0 - 1e-10, 1.0)), "> 99.9999%");
     }

@@ -75,7 +75,9 @@ impl Answer {
         if let (Command::Frontier, Some(safest)) = (self.command, self.results.last()) {
             return self.trade(row, safest);
         }
-        let figure = match (row.estimate, self.asked.risk) {
+        // A sample without a miss does not show that there is no risk, so its interval is given.
+        let sample = row.estimate.filter(|sample| sample.risk > 0.0);
+        let figure = match (sample, self.asked.risk) {
             (Some(sample), _) => Some(format!("about {}", percent(Bounds::exact(sample.risk)))),
             (None, Some(_)) => row.quantile.map(promise).or(row.cvar.or(row.expected).map(amount)),
             (None, None) => row.value.or(row.objective).map(amount).or(row.risk.map(percent)),
