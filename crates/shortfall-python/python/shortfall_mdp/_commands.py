@@ -26,7 +26,7 @@ def _ask(command: str, flags: Mapping[str, object], **required: object) -> Answe
     defaults = {"keep_policy": True} if "keep_policy" in _request.keywords_of(command) else {}
     answer = _request.execute(_request.request(command, {**defaults, **flags, **required}), True)
     if not answer.converged:
-        message = f"the bounds hold, but are wider than asked (limit: {answer.limit})"
+        message = f"the bounds hold, but some are wider than asked (limit: {answer.limit})"
         warnings.warn(message, NotConvergedWarning, stacklevel=3)
     return answer
 

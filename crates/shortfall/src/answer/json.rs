@@ -18,6 +18,16 @@ impl Serialize for Number {
     }
 }
 
+/// Documented keys whose values a limit left unknown. Flattened into an object, each is null.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct NullKeys(pub(crate) &'static [&'static str]);
+
+impl Serialize for NullKeys {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|key| (key, ())))
+    }
+}
+
 #[derive(Serialize)]
 struct Interval {
     lower: Number,

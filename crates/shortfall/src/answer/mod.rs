@@ -11,7 +11,13 @@ use serde::Serialize;
 use shortfall_core::{Bounds, Limit, Model};
 use shortfall_target::policy::{Policy, Strategy};
 
+use json::NullKeys;
+
 use crate::{Command, Orders};
+
+/// The bounds that hold for any total, and for any risk.
+pub(crate) const ANY_TOTAL: Bounds = Bounds { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
+pub(crate) const ANY_RISK: Bounds = Bounds { lower: 0.0, upper: 1.0 };
 
 /// The answer to a [`Request`](crate::Request).
 ///
@@ -30,9 +36,12 @@ pub struct Answer {
     /// The table of orders that `inventory` found.
     #[serde(flatten)]
     pub orders: Option<Orders>,
+    #[serde(flatten)]
+    pub(crate) unknown: NullKeys,
     /// Whether totals are costs.
     pub costs: bool,
-    /// Whether the bounds are as close as was asked. They hold either way.
+    /// Whether all bounds are as close as was asked, those of the comparison and the curves too.
+    /// They hold either way.
     pub converged: bool,
     /// Why they are not.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::limit")]
@@ -45,6 +54,9 @@ pub struct Answer {
     /// What the user should know, one sentence each. The command line prints them on standard error.
     #[serde(skip)]
     pub notes: Vec<String>,
+    /// The one of the notes that explains the limit.
+    #[serde(skip)]
+    pub(crate) warning: Option<String>,
     /// The question in words.
     #[serde(skip)]
     pub asked: Asked,
@@ -67,6 +79,39 @@ pub struct Answer {
     /// The policy that is best on average, if there was a comparison.
     #[serde(skip)]
     pub(crate) average: Option<Strategy>,
+}
+
+impl Answer {
+    /// Records that `limit` kept some figures from their tolerance, as `message` explains. The first
+    /// limit is the answer's, and its message is the warning.
+    pub(crate) fn fall_short(&mut self, limit: Limit, message: String) {
+        self.limit.get_or_insert(limit);
+        self.warning.get_or_insert_with(|| message.clone());
+        self.notes.push(message);
+    }
+
+    /// Sets `converged` once no more work will be done, and keeps the keys that have no value yet.
+    pub(crate) fn close(&mut self) {
+        self.converged = self.limit.is_none();
+        if self.command == Command::Inventory && self.orders.is_none() {
+            self.unknown = NullKeys(&["rule", "orders"]);
+        }
+        if self.command == Command::Simulate {
+            let unsampled = self.results.iter_mut().filter(|row| row.estimate.is_none());
+            unsampled.for_each(|row| row.unknown = NullKeys(&["estimate"]));
+        }
+    }
+
+    /// Whether `row` answers a risk limit without a policy that is proven to keep it.
+    pub(crate) fn is_unproven(&self, row: &Row) -> bool {
+        let (Some(max_risk), Some(risk), Some(expected), Some(_)) =
+            (self.asked.risk, row.risk, row.expected, &row.unmixed)
+        else {
+            return false;
+        };
+        let assured = if self.costs { expected.upper } else { expected.lower };
+        assured.is_infinite() && risk.upper > max_risk
+    }
 }
 
 /// The parts of a question that its rows do not show.
@@ -128,6 +173,8 @@ pub struct Row {
     /// The sample's own figures, around which a simulation gives confidence intervals.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub estimate: Option<Estimate>,
+    #[serde(flatten)]
+    pub(crate) unknown: NullKeys,
     /// Under a risk limit, the best policy on the frontier that needs no coin toss.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unmixed: Option<Alternative>,
@@ -145,7 +192,7 @@ impl Row {
         if mixture.len() == 1 {
             mixture.clear();
         }
-        Self { action, mixture, ..self }
+        Self { undecided: self.undecided && action.is_none(), action, mixture, ..self }
     }
 }
 
@@ -194,6 +241,15 @@ pub struct Alternative {
     pub risk: Bounds,
     /// What it does first.
     pub action: Option<String>,
+    /// Whether there is no action because the work stopped before it had one.
+    #[serde(skip)]
+    pub(crate) undecided: bool,
+}
+
+impl Alternative {
+    /// A policy of which nothing is known.
+    pub(crate) const OPEN: Self =
+        Self { expected: ANY_TOTAL, risk: ANY_RISK, action: None, undecided: true };
 }
 
 /// The risk of one start against the target.

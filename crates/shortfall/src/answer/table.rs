@@ -13,6 +13,8 @@ type Line = Vec<(&'static str, String)>;
 /// The columns that hold words, and so are aligned to the left.
 const WORDS: [&str; 3] = ["Start", "Policy", "First action"];
 
+const NOT_KNOWN: &str = "(not known)";
+
 impl Answer {
     /// The cells under their headings, with two spaces between columns.
     pub(super) fn table(&self) -> String {
@@ -49,7 +51,9 @@ impl Answer {
 
     /// A line for each row, and one for each policy that it is compared with.
     fn lines(&self) -> Vec<Line> {
-        let compared = self.results.iter().any(|row| row.average.is_some() || row.is_mixed());
+        let needs_name =
+            |row: &Row| row.average.is_some() || row.is_mixed() || self.is_unproven(row);
+        let compared = self.results.iter().any(needs_name);
         let mut lines = Vec::new();
         for (position, row) in self.results.iter().enumerate() {
             let mut line = self.place(position, row);
@@ -81,6 +85,7 @@ impl Answer {
     fn policy_name(&self, row: &Row) -> &'static str {
         match self.command {
             Command::Evaluate => "yours",
+            _ if self.is_unproven(row) => "not proven within the limit",
             _ if row.is_mixed() => "with a coin toss",
             _ if self.asked.risk.is_some() => "within the limit",
             _ if self.asked.penalty.is_some() => "with the penalty",
@@ -114,7 +119,10 @@ impl Answer {
             ("Policy", name.into()),
             ("Risk", percent(other.risk)),
             (self.expected_heading(), amount(other.expected)),
-            ("First action", action(other.action.as_deref())),
+            (
+                "First action",
+                if other.undecided { NOT_KNOWN.into() } else { action(other.action.as_deref()) },
+            ),
         ]
     }
 }
@@ -127,7 +135,7 @@ impl Row {
     /// The action, or each side of a coin toss where they differ.
     pub(super) fn first_action(&self) -> String {
         if self.undecided {
-            return "(not known)".into();
+            return NOT_KNOWN.into();
         }
         if self.mixture.iter().all(|part| part.action == self.action) {
             return action(self.action.as_deref());

@@ -75,6 +75,16 @@ impl Answer {
         if let (Command::Frontier, Some(safest)) = (self.command, self.results.last()) {
             return self.trade(row, safest);
         }
+        if let Some(max_risk) = self.asked.risk.filter(|_| self.is_unproven(row)) {
+            let (miss, share) = (self.miss(row.target), percent(Bounds::exact(max_risk)));
+            let safest = row.risk.filter(|_| !row.undecided).map(percent);
+            let safest =
+                safest.map(|risk| format!("; the safest that was found has a risk of {risk}"));
+            return format!(
+                "no policy was proven to keep the risk of {miss} within {share}{}",
+                safest.unwrap_or_default()
+            );
+        }
         // A sample without a miss does not show that there is no risk, so its interval is given.
         let sample = row.estimate.filter(|sample| sample.risk > 0.0);
         let figure = match (sample, self.asked.risk) {
@@ -92,9 +102,8 @@ impl Answer {
         let expected = |row: &Row| row.expected.map(amount).unwrap_or_default();
         if self.results.len() == 1 {
             let risk = risk(safest);
-            return format!(
-                "the risk of {miss} is {risk} under the policy that is best on average"
-            );
+            let which = if self.limit.is_some() { "was found" } else { "is best on average" };
+            return format!("the risk of {miss} is {risk} under the policy that {which}");
         }
         format!(
             "lowering the risk of {miss} from {} to {} takes the expected {total} from {} to {}",
@@ -166,6 +175,34 @@ impl fmt::Display for Answer {
                     write!(f, "\n\nThe ranges are 99.9% confidence intervals, from {runs}.")?;
                 }
                 Ok(())
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use shortfall_core::Bounds;
+
+    use crate::{Alternative, Answer, Command, Row};
+
+    #[test]
+    fn a_policy_is_said_to_keep_a_risk_limit_only_if_that_is_proven() {
+        for (costs, most_risk) in [(false, 0.3), (true, 0.3), (false, 0.05)] {
+            let expected = Bounds::new(f64::NEG_INFINITY, 7.0);
+            let row = Row {
+                expected: Some(if costs { -expected } else { expected }),
+                risk: Some(Bounds::new(0.01, most_risk)),
+                unmixed: Some(Alternative::OPEN),
+                ..Row::default()
+            };
+            let mut answer = Answer { command: Command::Solve, costs, ..Answer::default() };
+            (answer.results, answer.asked.risk) = (vec![row], Some(0.05));
+            let text = answer.to_string();
+            for words in
+                ["no policy was proven to keep", "a risk of 1% to 30%", "not proven within"]
+            {
+                assert_eq!(text.contains(words), most_risk > 0.05, "{text}");
             }
         }
     }

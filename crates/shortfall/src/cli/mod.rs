@@ -18,7 +18,7 @@ use terminal::{print, tell};
 use watchdog::with_watchdog;
 
 use crate::answer::figures::printable;
-use crate::execute::{PartialAnswer, execute_with, warning, with_resources};
+use crate::execute::{PartialAnswer, execute_with, with_resources};
 use crate::{Answer, Command, Error, ErrorKind, Item, Request, example, experiment};
 
 /// Runs `shortfall` with `arguments`, of which the first is the program's name, and returns its
@@ -70,11 +70,8 @@ fn ask(command: Command, matches: &ArgMatches, json: bool) -> Result<(), Error> 
     request.command = command;
     request.compare_if_quick = !json;
     let partial = PartialAnswer::new();
-    let overdue = |limit| {
-        status(
-            partial.conclude(&request, limit).and_then(|answer| present(&request, &answer, json)),
-        )
-    };
+    let overdue =
+        |limit| status(partial.conclude(&request, limit).and_then(|answer| present(&answer, json)));
     let work = |control: &Control| {
         execute_with(&request, control, Some(&partial)).or_else(|error| match control.stop() {
             // Ctrl-C ends the reading with an error.
@@ -84,14 +81,13 @@ fn ask(command: Command, matches: &ArgMatches, json: bool) -> Result<(), Error> 
             _ => Err(error),
         })
     };
-    present(&request, &with_watchdog(request.time_limit, work, overdue)?, json)
+    present(&with_watchdog(request.time_limit, work, overdue)?, json)
 }
 
-fn present(request: &Request, answer: &Answer, json: bool) -> Result<(), Error> {
+fn present(answer: &Answer, json: bool) -> Result<(), Error> {
     show(answer, json)?;
-    let warning = answer.limit.map(|limit| warning(request, limit));
     for note in &answer.notes {
-        let kind = if Some(note) == warning.as_ref() { "warning" } else { "note" };
+        let kind = if Some(note) == answer.warning.as_ref() { "warning" } else { "note" };
         tell(&format!("{kind}: {}", printable(note)));
     }
     Ok(())

@@ -7,7 +7,8 @@ use shortfall_grid::{Plan, Resolution};
 use shortfall_target::policy::{Policy, Strategy};
 use shortfall_target::{Question, Settings};
 
-use super::{PartialAnswer, Problem};
+use super::limits::{self, WidestGaps};
+use super::{PartialAnswer, Problem, Stage, compare};
 use crate::answer::figures::{amount, number, some_of};
 use crate::{Answer, Command, Curve, Error, Orders, Request, Row};
 
@@ -49,10 +50,13 @@ impl<'a> Job<'a> {
             (_, _, Some(penalty)) => self.penalize(penalty, answer),
             _ => self.least_risk(answer),
         }?;
-        if let Some(partial) =
-            partial.filter(|_| self.compares() || request.outputs().next().is_some())
-        {
-            partial.note_answer(answer);
+        self.check_gaps(answer);
+        if let Some(limit) = answer.limit {
+            limits::warn(request, limit, answer);
+        }
+        let goes_on = compare::is_wanted(request) || self.lacks_curves(answer);
+        if let Some(partial) = partial.filter(|_| goes_on) {
+            partial.note_answer(answer, Stage::Supplementing);
         }
         self.add_curves(answer)?;
         self.compare(began.elapsed(), answer);
@@ -63,12 +67,25 @@ impl<'a> Job<'a> {
         Ok(())
     }
 
+    /// Sets a limit where the solver reported none, although a figure is too wide.
+    fn check_gaps(&self, answer: &mut Answer) {
+        // The ranges of a simulation are confidence intervals, and have no tolerance.
+        if self.request.command != Command::Simulate && !self.are_narrow(&answer.results) {
+            answer.limit.get_or_insert(self.control.stop().unwrap_or(Limit::Precision));
+        }
+    }
+
+    pub(super) fn are_narrow(&self, rows: &[Row]) -> bool {
+        let gaps = WidestGaps::new(self.request, &self.problem.model);
+        rows.iter().all(|row| gaps.allow(row))
+    }
+
     /// Reads the table of orders out of the policy, and the usual rule out of the comparison.
     fn add_orders(&self, answer: &mut Answer) {
-        if let (Command::Inventory, Some(item), Some(strategy), Some(average)) =
-            (self.request.command, &self.problem.item, &answer.strategy, &answer.average)
+        if let (Command::Inventory, Some(item), Some(strategy)) =
+            (self.request.command, &self.problem.item, &answer.strategy)
         {
-            let (_, average) = &average.parts()[0];
+            let average = answer.average.as_ref().map(|average| &average.parts()[0].1);
             answer.orders = Some(Orders::new(item, strategy, average, &self.request.target));
             let caveats = [
                 (
@@ -182,8 +199,15 @@ impl<'a> Job<'a> {
             state: self.problem.model.state_name(state).into(),
             target: target.map(|target| self.flip(target)),
             action: self.action(choice.filter(|_| !self.is_over(state))),
+            undecided: self.is_undecided(state, choice),
             ..Row::default()
         }
+    }
+
+    /// Whether `choice` is missing because the work was stopped, and not because the run is over.
+    pub(super) fn is_undecided(&self, state: StateId, choice: Option<ChoiceId>) -> bool {
+        let has_actions = !self.problem.model.choice_range(state).is_empty();
+        choice.is_none() && has_actions && !self.is_over(state) && self.control.stop().is_some()
     }
 
     /// The first choice of each plan of `strategy`, with its weight.

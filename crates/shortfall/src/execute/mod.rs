@@ -7,6 +7,7 @@ mod compare;
 mod expect;
 mod given;
 mod job;
+mod limits;
 mod optimize;
 mod outputs;
 mod partial;
@@ -20,6 +21,7 @@ use shortfall_core::{Control, Limit};
 
 use job::Job;
 pub(crate) use partial::PartialAnswer;
+use partial::Stage;
 pub(crate) use problem::Problem;
 use problem::horizon_in_words;
 
@@ -46,8 +48,7 @@ pub(crate) fn execute_with(
             Command::Act => given::act(request)?,
             _ => answer(request, control, limited, partial)?,
         };
-        answer.converged = answer.limit.is_none();
-        answer.notes.extend(answer.limit.map(|limit| warning(request, limit)));
+        answer.close();
         if control.stop() == Some(Limit::Interrupt) {
             if request.command == Command::Convert {
                 let message = format!("{} before the model was written", Limit::Interrupt);
@@ -89,22 +90,6 @@ pub(crate) fn time_limited(control: &Control, seconds: Option<f64>) -> Control {
     }
 }
 
-/// Why the bounds are wider than `request` asked, and what would help.
-pub(crate) fn warning(request: &Request, limit: Limit) -> String {
-    let why = match limit {
-        Limit::Time => format!("{limit}; raise --time-limit"),
-        Limit::Memory => format!("{limit}; raise --max-memory"),
-        Limit::Precision if request.has_own_grid() => {
-            "the grid is too coarse; give it more points, or leave the grid to the solver".into()
-        }
-        Limit::Iterations if request.command == Command::Simulate => {
-            "the runs are so long that some were left out or unfinished".into()
-        }
-        _ => limit.to_string(),
-    };
-    format!("the bounds hold, but are wider than asked: {why}")
-}
-
 /// An answer without results, from what is known once the `problem` has been read, or before that.
 fn begin(request: &Request, problem: Option<&Problem>) -> Answer {
     let mut answer = Answer { command: request.command, costs: request.costs, ..Answer::default() };
@@ -133,7 +118,7 @@ fn answer(
     let mut answer = begin(request, Some(&problem));
     if let Some(partial) = partial {
         partial.note_problem(&problem);
-        partial.note_answer(&answer);
+        partial.note_answer(&answer, Stage::Solving);
     }
     if matches!(request.command, Command::Check | Command::Convert) {
         answer.summary = Some(summary::describe(request, &problem)?);

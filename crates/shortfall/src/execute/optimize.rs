@@ -3,6 +3,7 @@
 use shortfall_target::Question;
 
 use super::Job;
+use super::limits::reason;
 use crate::{Answer, Command, Error, Row};
 
 impl Job<'_> {
@@ -57,9 +58,14 @@ impl Job<'_> {
         question
     }
 
+    /// Whether an output needs curves that did not come with `answer`.
+    pub(super) fn lacks_curves(&self, answer: &Answer) -> bool {
+        !self.curve_starts().is_empty() && answer.curves.is_empty()
+    }
+
     /// Adds the curves that an output needs, unless they came with the answer.
     pub(super) fn add_curves(&self, answer: &mut Answer) -> Result<(), Error> {
-        if self.curve_starts().is_empty() || !answer.curves.is_empty() {
+        if !self.lacks_curves(answer) {
             return Ok(());
         }
         let (model, question) = (&self.problem.model, self.curve_question(answer));
@@ -78,9 +84,13 @@ impl Job<'_> {
                 (self.curves(found.curves, found.resolution.exact), found.limit)
             }
         };
-        answer
-            .notes
-            .extend(limit.map(|why| format!("the curve's bounds are wider than asked: {why}")));
+        if let Some(limit) = limit {
+            let why = reason(limit);
+            answer.fall_short(
+                limit,
+                format!("the curve's bounds hold, but are wider than asked: {why}"),
+            );
+        }
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use shortfall_core::{Bounds, Limit, Model};
 use shortfall_formats::{csv_text, write_atomically, write_model, write_policy};
 
-use super::PartialAnswer;
+use super::{PartialAnswer, Stage};
 use crate::answer::figures::number;
 use crate::report;
 use crate::request::Output;
@@ -75,7 +75,7 @@ pub(super) fn write(
     partial: Option<&PartialAnswer>,
 ) -> Result<(), Error> {
     if let Some(partial) = partial.filter(|_| request.outputs().next().is_some()) {
-        partial.note_answer(answer);
+        partial.note_answer(answer, Stage::Writing);
     }
     for (output, path) in request.outputs() {
         match write_one(output, path, answer) {

@@ -7,11 +7,12 @@ use std::path::Path;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use shortfall_core::{Bounds, Limit, Model, StateId};
+use shortfall_core::{Limit, Model, StateId};
 
 use super::problem::Problem;
-use super::{begin, outputs, warning};
-use crate::{Answer, Command, Error, ErrorKind, Request, Row};
+use super::{begin, compare, limits, outputs};
+use crate::answer::{ANY_RISK, ANY_TOTAL};
+use crate::{Alternative, Answer, Command, Error, ErrorKind, Request, Row};
 
 /// The answer so far.
 pub(crate) struct PartialAnswer {
@@ -24,6 +25,19 @@ struct Known {
     /// When the model had been read, with the model and its starts.
     read: Option<(Instant, Model, Vec<StateId>)>,
     answer: Option<Answer>,
+    stage: Stage,
+}
+
+/// What the work is busy with.
+#[derive(Clone, Copy, Default)]
+pub(super) enum Stage {
+    /// The rows.
+    #[default]
+    Solving,
+    /// The curves and the comparison.
+    Supplementing,
+    /// The files, with all figures known.
+    Writing,
 }
 
 impl PartialAnswer {
@@ -43,17 +57,19 @@ impl PartialAnswer {
         self.known().read.is_some()
     }
 
-    /// Keeps the part of `answer` that is printed.
-    pub(super) fn note_answer(&self, answer: &Answer) {
+    /// Keeps the part of `answer` that is printed, as the work enters `stage`.
+    pub(super) fn note_answer(&self, answer: &Answer, stage: Stage) {
         let Answer { command, costs, limit, .. } = *answer;
         let printed = Answer {
             results: answer.results.clone(),
             orders: answer.orders.clone(),
             notes: answer.notes.clone(),
+            warning: answer.warning.clone(),
             asked: answer.asked.clone(),
             ..Answer { command, costs, limit, ..Answer::default() }
         };
-        self.known().answer = Some(printed);
+        let mut known = self.known();
+        (known.answer, known.stage) = (Some(printed), stage);
     }
 
     pub(super) fn note_file(&self, written: &Path) {
@@ -62,26 +78,38 @@ impl PartialAnswer {
 
     /// The answer to `request` of a run that `limit` ends now.
     pub(crate) fn conclude(&self, request: &Request, limit: Limit) -> Result<Answer, Error> {
-        let Known { read, answer } = std::mem::take(&mut *self.known());
+        let Known { read, answer, stage } = std::mem::take(&mut *self.known());
         let mut answer = answer.unwrap_or_else(|| begin(request, None));
         if answer.results.is_empty() {
             let starts = match &read {
                 Some((_, model, starts)) => starts.iter().map(|&s| model.state_name(s)).collect(),
                 None => request.start.iter().map(String::as_str).collect(),
             };
-            (answer.results, answer.limit) = (open_rows(request, starts), Some(limit));
-        } else {
-            answer.notes.push(format!("the work after the answer was cut short: {limit}"));
+            answer.results = open_rows(request, starts);
         }
-        let stage = if read.is_some() { "before there was a result" } else { "while reading" };
+        let when = if read.is_some() { "before there was a result" } else { "while reading" };
         if answer.results.is_empty() {
             let mend = if limit == Limit::Time { "; raise --time-limit" } else { "" };
-            return Err(Error::new(ErrorKind::Failure, format!("{limit} {stage}{mend}")));
+            return Err(Error::new(ErrorKind::Failure, format!("{limit} {when}{mend}")));
         }
-        answer.notes.extend(read.is_none().then(|| format!("{limit} {stage}")));
-        answer.converged = answer.limit.is_none();
-        let warning = answer.limit.map(|limit| warning(request, limit));
-        answer.notes.extend(warning.filter(|warning| !answer.notes.contains(warning)));
+        answer.notes.extend(read.is_none().then(|| format!("{limit} {when}")));
+        match stage {
+            Stage::Solving => {
+                compare::leave_open(request, &mut answer.results);
+                limits::warn(request, limit, &mut answer);
+            }
+            Stage::Supplementing => {
+                compare::leave_open(request, &mut answer.results);
+                let part = if compare::is_wanted(request) { "comparison" } else { "curve" };
+                let why = limits::reason(limit);
+                answer.fall_short(
+                    limit,
+                    format!("the bounds hold, but the {part} is missing: {why}"),
+                );
+            }
+            Stage::Writing => {}
+        }
+        answer.close();
         outputs::skip(request, &mut answer, limit);
         let read_at = read.map_or_else(Instant::now, |(read_at, ..)| read_at);
         answer.seconds.read = (read_at - self.began).as_secs_f64();
@@ -92,8 +120,7 @@ impl PartialAnswer {
 
 /// The rows that hold whatever the model is; none for a command that has no such rows.
 fn open_rows(request: &Request, starts: Vec<&str>) -> Vec<Row> {
-    let (total, risk) =
-        (Some(Bounds::new(f64::NEG_INFINITY, f64::INFINITY)), Some(Bounds::new(0.0, 1.0)));
+    let (total, risk) = (Some(ANY_TOTAL), Some(ANY_RISK));
     let open = Row { undecided: true, ..Row::default() };
     let figures = match request.command {
         Command::Expect => Row { value: total, ..open },
@@ -103,19 +130,23 @@ fn open_rows(request: &Request, starts: Vec<&str>) -> Vec<Row> {
         Command::Solve | Command::Inventory => {
             let objective = request.penalty.and(total);
             let expected = request.penalty.or(request.max_risk).and(total);
-            Row { objective, expected, risk, ..open }
+            let unmixed = request.max_risk.and(Some(Alternative::OPEN));
+            Row { objective, expected, risk, unmixed, ..open }
         }
         Command::Frontier | Command::Check | Command::Act | Command::Convert => return Vec::new(),
     };
     let mut targets: Vec<_> = request.target.iter().copied().map(Some).collect();
-    targets.resize(targets.len().max(1), None);
+    if targets.is_empty() {
+        // Where nothing is promised, any target does to start with. The solvers give 0 too.
+        targets.push(matches!(request.command, Command::Quantile | Command::Cvar).then_some(0.0));
+    }
     let pairs = starts.into_iter().flat_map(|start| targets.iter().map(move |&x| (start, x)));
     pairs.map(|(start, target)| Row { state: start.into(), target, ..figures.clone() }).collect()
 }
 
 #[cfg(test)]
 mod tests {
-    use shortfall_core::{Control, ModelBuilder, Outcome};
+    use shortfall_core::{Bounds, Control, ModelBuilder, Outcome};
 
     use super::*;
     use crate::Source;
@@ -159,13 +190,24 @@ mod tests {
     }
 
     #[test]
-    fn the_answer_stands_while_the_comparison_runs() {
+    fn the_answer_stands_while_the_comparison_runs_but_has_not_converged() {
         let (mut request, partial) = (Request { compare: true, ..request() }, PartialAnswer::new());
         execute_with(&request, &Control::default(), Some(&partial)).unwrap();
         request.save_curve = Some("c.csv".into());
         let answer = partial.conclude(&request, Limit::Interrupt).unwrap();
         assert_eq!(risks(&answer), [0.0, 1.0].map(|risk| ("s", Some(Bounds::exact(risk)))));
-        assert!(answer.converged);
+        assert_eq!((answer.converged, answer.limit), (false, Some(Limit::Interrupt)));
+        assert!(answer.results.iter().all(|row| row.expected.is_some() && row.average.is_some()));
+        assert!(answer.warning.unwrap().contains("the comparison is missing"));
         assert!(answer.notes.contains(&"c.csv was not written: the run was interrupted".into()));
+    }
+
+    #[test]
+    fn the_answer_has_converged_once_only_files_are_left() {
+        let (folder, partial) = (tempfile::tempdir().unwrap(), PartialAnswer::new());
+        let save_curve = Some(folder.path().join("c.csv"));
+        let request = Request { compare: true, save_curve, ..request() };
+        execute_with(&request, &Control::default(), Some(&partial)).unwrap();
+        assert!(partial.conclude(&request, Limit::Time).unwrap().converged);
     }
 }

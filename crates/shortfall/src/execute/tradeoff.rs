@@ -42,6 +42,7 @@ impl Job<'_> {
                     expected: self.total(best.unmixed.expected),
                     risk: best.unmixed.risk,
                     action: self.action(best.unmixed.choice),
+                    undecided: self.is_undecided(start, best.unmixed.choice),
                 };
                 answer.results.push(Row {
                     expected: Some(self.total(best.expected)),
@@ -53,6 +54,13 @@ impl Job<'_> {
                 // Each pair has a mixture of its own, so no one policy serves several.
                 answer.strategy = (answer.results.len() == 1).then_some(best.strategy);
             }
+        }
+        if answer.results.iter().any(|row| answer.is_unproven(row)) {
+            answer.notes.push(
+                "where the risk's upper bound is above --max-risk, no policy was proven to keep \
+                 the limit, and the policy is only the safest that was found"
+                    .into(),
+            );
         }
         Ok(())
     }
@@ -75,6 +83,11 @@ impl Job<'_> {
 
         let count = frontier.vertices.len();
         let chosen = self.request.vertex.unwrap_or(count);
+        if chosen > count && frontier.limit.is_some() {
+            let found = counted(count as u64, "row");
+            answer.notes.push(format!("--vertex is {chosen}, but the search ended with {found}"));
+            return Ok(());
+        }
         if chosen > count {
             return Err(Error::input(format!(
                 "--vertex is {chosen}, but the frontier has only {}; run it without --vertex to see them",

@@ -16,8 +16,8 @@ use crate::answer::figures::number;
 /// It serialises to the keys `rule` and `orders`, and displays as a table for people.
 #[derive(Clone, Debug, Serialize)]
 pub struct Orders {
-    /// What minimises the expected cost in the first period.
-    pub(super) rule: AverageRule,
+    /// What minimises the expected cost in the first period; none if a limit came before it was found.
+    pub(super) rule: Option<AverageRule>,
     /// By side of the coin toss, the likelier first; then by step, stock and rising budget.
     orders: Vec<Line>,
     /// The budgets that were asked about.
@@ -95,7 +95,12 @@ impl Built {
 
 impl Orders {
     /// The orders of `strategy` beside those of `average`, to be shown around `budgets`.
-    pub(crate) fn new(built: &Built, strategy: &Strategy, average: &Plan, budgets: &[f64]) -> Self {
+    pub(crate) fn new(
+        built: &Built,
+        strategy: &Strategy,
+        average: Option<&Plan>,
+        budgets: &[f64],
+    ) -> Self {
         let inventory = &built.inventory;
         let mut parts: Vec<_> = strategy.parts().iter().collect();
         parts.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -120,16 +125,16 @@ impl Orders {
         }
         let window = built.window(budgets.iter().copied());
         Self {
-            rule: AverageRule::new(inventory, average),
+            rule: average.map(|plan| AverageRule::new(inventory, plan)),
             orders,
             budgets: budgets.to_vec(),
             window,
         }
     }
 
-    /// The rule with the least expected cost, in words, such as "order up to 4".
+    /// The rule with the least expected cost, in words, such as "order up to 4", or "not known".
     pub fn rule_name(&self) -> String {
-        self.rule.form.to_string()
+        self.rule.as_ref().map_or("not known".into(), |rule| rule.form.to_string())
     }
 
     /// The whole table as CSV, with the same columns as the JSON.

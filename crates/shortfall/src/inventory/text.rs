@@ -19,13 +19,17 @@ impl fmt::Display for Orders {
         let mut table = Table::new();
         table.load_preset(presets::NOTHING);
         table.set_header(
-            ["Stock".into()].into_iter().chain(headings).chain(["Best on average".into()]),
+            ["Stock".into()]
+                .into_iter()
+                .chain(headings)
+                .chain(self.rule.as_ref().map(|_| "Best on average".into())),
         );
         let stocks = self.shown().count();
         let stride = round_above(stocks as f64 / ROWS as f64).max(1.0) as i32;
         for lines in self.shown().filter(|lines| lines[0].stock % stride == 0) {
             let stock = lines[0].stock;
-            let average = self.rule.levels.iter().find(|level| level.stock == stock);
+            let average =
+                self.rule.iter().flat_map(|rule| &rule.levels).find(|level| level.stock == stock);
             let levels = budgets.iter().map(|&budget| level_at(lines, budget));
             let levels = levels.chain(average.map(|level| level.order_up_to));
             let cells =
@@ -35,7 +39,8 @@ impl fmt::Display for Orders {
         for column in table.column_iter_mut() {
             column.set_padding((0, 2)).set_cell_alignment(CellAlignment::Right);
         }
-        let when = if self.rule.changes_by_step { " in the first period" } else { "" };
+        let changes = self.rule.as_ref().is_some_and(|rule| rule.changes_by_step);
+        let when = if changes { " in the first period" } else { "" };
         writeln!(f, "The rule with the least expected cost{when}: {}.\n", self.rule_name())?;
         writeln!(f, "The level to order up to{}, by stock and remaining budget:\n", self.scope())?;
         writeln!(f, "{}\n", table.trim_fmt())?;

@@ -16,7 +16,8 @@ pub(super) fn title(answer: &Answer) -> String {
 pub(super) fn add(page: Page, answer: &Answer) -> Page {
     let mut page = page.lead(answer.sentence());
     if let Some(limit) = answer.limit {
-        page = page.warning(format!("The ranges below hold, but are wider than asked: {limit}."));
+        page =
+            page.warning(format!("The ranges below hold, but some are wider than asked: {limit}."));
     }
     let remarks = answer.results.first().map(|row| remarks(answer, row)).unwrap_or_default();
     if !remarks.is_empty() {
