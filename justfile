@@ -12,6 +12,12 @@ test:
 ci:
     bash .ci/run
 
+# Fail if a published library breaks its last release, whatever the version numbers say.
+check-released:
+    cargo semver-checks --version || cargo install --locked cargo-semver-checks
+    cargo semver-checks --workspace --exclude shortfall-benches --exclude shortfall-python \
+        --baseline-rev {{ released }} --release-type minor
+
 # Write the tables and figures of chapter2, chapter3, chapter4, chapter5 or all to results/.
 reproduce chapter="all": build
     #!/usr/bin/env bash
@@ -36,6 +42,9 @@ bench-peers *arguments: build
 # Check the goals for threads, scale, memory and stopping. Needs `pip install numpy`.
 bench-goals *arguments: build
     python3 benches/goals.py "{{ binary }}" "$@"
+
+# The commit of the last release.
+released := "7c11feb"
 
 binary := env("CARGO_TARGET_DIR", "target") / "release/shortfall"
 
