@@ -6,7 +6,6 @@ mod hard;
 mod invariants;
 mod methods;
 mod model;
-mod oracle;
 mod properties;
 
 use rand::{Rng, SeedableRng};

@@ -1,167 +1,259 @@
 //! Every method on seeded random models, over every horizon, against the rational oracle.
 
-use rand::seq::IndexedRandom;
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use std::time::Duration;
+
 use shortfall_core::expected::{self, Settings, Solution};
-use shortfall_core::{Error, Horizon, Method, Model, StateId};
+use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Method, Model};
+use shortfall_oracle::generate::{dyadic, hard_for_totals, regressions};
+use shortfall_oracle::{
+    Case, Criterion, Plan, Q, Rule, asking, assert_closed, assert_meets, assert_probability,
+    by_state, excuse, for_cases, for_listed, ratio, slack, unattained,
+};
 
-use crate::oracle::{Oracle, Payoff};
-use crate::{METHODS, by, numbered, until};
+use crate::{METHODS, by};
 
-const ROUNDING: f64 = 1e-10;
+/// The methods that do nothing but sweep.
+const SWEEPING: [Method; 3] =
+    [Method::ValueIteration, Method::Extrapolation, Method::ModifiedPolicyIteration];
 
-/// Two to five states with any pattern of signs, and many free steps, sure steps and dead ends.
-fn tiny_model(random: &mut ChaCha8Rng) -> Model {
-    let count = random.random_range(2..=5);
-    let signs: [&[f64]; 5] = [
-        &[0.0, 1.0, 2.5],
-        &[0.0, -1.0, -3.0],
-        &[0.0, 0.0, 0.0, 1.0, -1.0],
-        &[1.0, -1.0],
-        &[2.0, -3.0, -1.5, 0.5],
-    ];
-    let rewards = *signs.choose(random).unwrap();
-    let splits: [&[f64]; 5] = [&[1.0], &[1.0], &[0.5, 0.5], &[0.25, 0.75], &[0.25, 0.25, 0.5]];
-    let model = numbered(count, |_| {
-        let actions = *[0, 1, 1, 2, 2, 2, 2, 3].choose(random).unwrap();
-        let action = |_| {
-            let split = splits.choose(random).unwrap().iter();
-            split
-                .map(|&p| (p, random.random_range(0..count), *rewards.choose(random).unwrap()))
-                .collect()
-        };
-        (0..actions).map(action).collect()
-    });
-    let size = f64::from(random.random_range(0..=1));
-    let terminal =
-        model.states().map(|state| (state, size * f64::from(random.random_range(-4..=4))));
-    model.with_terminal_rewards(terminal).unwrap()
+/// A limit that the caller sets.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Cap {
+    None,
+    OneIteration,
+    NoTime,
 }
 
-/// Checks each method on `cases` models.
-fn check(horizon: Horizon, cases: u64) {
-    for seed in 0..cases {
-        let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let model = &tiny_model(&mut random);
-        let oracle = Oracle { model, horizon: &horizon, payoff: Payoff::Total };
-        check_optimum(&oracle, seed, expected::solve);
-        check_evaluation(&oracle, oracle.rules().choose(&mut random).unwrap(), seed);
-        if !horizon.goal().is_empty() {
-            check_optimum(&Oracle { payoff: Payoff::Arrival, ..oracle }, seed, expected::arrival);
+/// A case, and what is asked of it: the expected total or the probability of arriving.
+struct Trial<'a> {
+    case: &'a Case,
+    model: Model,
+    horizon: Horizon,
+    criterion: Criterion,
+    /// Whether the total is a difference of sums too large for floats.
+    cancels: bool,
+    too_slow_to_sweep: bool,
+}
+
+impl<'a> Trial<'a> {
+    fn new(case: &'a Case, criterion: Criterion) -> Self {
+        let total = criterion == Criterion::Total;
+        // The discount plays no part in arriving.
+        let discount = if total { case.discount.clone() } else { Q::ONE };
+        Self {
+            case,
+            model: case.model(),
+            horizon: case.horizon(),
+            criterion,
+            cancels: total && excuse::slow_loop_both_ways(case, true),
+            too_slow_to_sweep: excuse::too_slow_to_sweep(&Case { discount, ..case.clone() }),
         }
     }
-}
 
-type Solver = fn(&Model, &Horizon, &Settings) -> Result<Solution, Error>;
-
-fn check_optimum(oracle: &Oracle<'_>, seed: u64, solver: Solver) {
-    let truth = oracle.best();
-    for (method, cap) in METHODS.into_iter().flat_map(|method| [(method, None), (method, Some(1))])
-    {
-        let case = format!("seed {seed}, {method}, cap {cap:?}");
+    /// The settings, and whether a limit is excused under them.
+    fn settings(&self, method: Method, cap: Cap) -> (Settings, bool) {
+        let hopeless = self.too_slow_to_sweep && SWEEPING.contains(&method);
+        let excused = hopeless || self.cancels || cap != Cap::None;
         let mut settings = by(method);
-        settings.max_iterations = cap;
-        let solution = match solver(oracle.model, oracle.horizon, &settings) {
-            Err(error) if is_unsuited(oracle, method) => {
-                assert!(error.to_string().contains("choose auto"), "{case}: {error}");
-                continue;
+        settings.control = excuse::control(&[self.cancels]);
+        settings.max_iterations = hopeless.then_some(300);
+        match cap {
+            Cap::None => {}
+            Cap::OneIteration => settings.max_iterations = Some(1),
+            Cap::NoTime => settings.control = settings.control.with_time_limit(Duration::ZERO),
+        }
+        let time = if cap == Cap::NoTime { " --time-limit 0" } else { "" };
+        asking(format!("expect --all-states --method {method}{time}"));
+        (settings, excused)
+    }
+
+    fn is_unsuited(&self, method: Method) -> bool {
+        if self.case.steps.is_some() {
+            return !METHODS[..2].contains(&method);
+        }
+        let trapped = expected::absorption(&self.model, &self.horizon).unwrap().trapped;
+        SWEEPING.contains(&method) && !trapped.is_empty()
+    }
+
+    fn value_of(&self, rules: &[Vec<Option<ChoiceId>>]) -> Vec<f64> {
+        let rules = rules.iter().map(|rule| Rule::plain(rule.iter().copied()));
+        by_state(self.case, &self.criterion, Some(&Plan::by_step(rules.collect()).unwrap()))
+    }
+
+    /// Checks each method under each cap. Where floats hold the case exactly, `exact_ties` checks the
+    /// states that are said to be unattained as well.
+    fn check_optimum(&self, exact_ties: bool) {
+        let truth = by_state(self.case, &self.criterion, None);
+        let solver: fn(&Model, &Horizon, &Settings) -> Result<Solution, Error> =
+            if self.criterion == Criterion::Total { expected::solve } else { expected::arrival };
+        // Most methods find the same rules, and the oracle need not value them again.
+        let mut valued: Vec<(_, Vec<f64>)> = Vec::new();
+        for cap in [Cap::None, Cap::OneIteration, Cap::NoTime] {
+            for method in METHODS {
+                let what = format!("{:?} by {method}, cap {cap:?}", self.criterion);
+                let (settings, excused) = self.settings(method, cap);
+                let solution = match solver(&self.model, &self.horizon, &settings) {
+                    Err(error) if self.is_unsuited(method) => {
+                        assert!(error.to_string().contains("choose auto"), "{what}: {error}");
+                        continue;
+                    }
+                    result => result.unwrap_or_else(|error| panic!("{what}: {error}")),
+                };
+                self.assert_holds(&solution, &truth, excused, &what);
+                if valued.iter().all(|(rules, _)| *rules != solution.rules) {
+                    valued.push((solution.rules.clone(), self.value_of(&solution.rules)));
+                }
+                let (_, earned) = valued.iter().find(|(r, _)| *r == solution.rules).unwrap();
+                self.assert_achieved(&solution, earned, &what);
+                if exact_ties && !solution.unattained.is_empty() {
+                    let found: Vec<usize> = solution.unattained.iter().map(|s| s.index()).collect();
+                    assert_eq!(found, unattained(self.case), "{what}: the unattained states");
+                }
             }
-            result => result.unwrap_or_else(|error| panic!("{case}: {error}")),
-        };
-        assert!(cap.is_some() || solution.limit.is_none(), "{case}: {solution:?}");
-        assert_holds(&solution, &truth, &case);
-        assert_achieved(oracle, &solution, &case);
-        if !solution.unattained.is_empty() {
-            let (stationary, states) = (oracle.best_stationary(), oracle.model.states());
-            let short = states.filter(|state| stationary[state.index()] < truth[state.index()]);
-            assert_eq!(solution.unattained, short.collect::<Vec<_>>(), "{case}");
+        }
+    }
+
+    /// Checks each method on a rule that the variant of the case picks.
+    fn check_evaluation(&self) {
+        let mut digits = self.case.variant;
+        let choices = self.model.states().map(|state| {
+            let count = self.model.choices(state).len().max(1);
+            let action = (digits + state.index() * self.case.variant / 7) % count;
+            digits /= count;
+            self.model.choices(state).nth(action).filter(|_| !self.case.ends_in(state.index()))
+        });
+        let rule: Vec<Option<ChoiceId>> = choices.collect();
+        let names: Vec<_> =
+            rule.iter().map(|c| c.map_or("-", |c| self.model.action_name(c))).collect();
+        let truth = self.value_of(std::slice::from_ref(&rule));
+        for method in METHODS.into_iter().take(if self.case.steps.is_some() { 2 } else { 7 }) {
+            for cap in [Cap::None, Cap::NoTime] {
+                let what = format!("evaluating {} by {method}, cap {cap:?}", names.join(" "));
+                let (settings, excused) = self.settings(method, cap);
+                let solution = expected::evaluate(&self.model, &self.horizon, &rule, &settings)
+                    .unwrap_or_else(|error| panic!("{what}: {error}"));
+                self.assert_holds(&solution, &truth, excused, &what);
+            }
+        }
+    }
+
+    fn assert_holds(&self, solution: &Solution, truth: &[f64], excused: bool, what: &str) {
+        assert_eq!(solution.values.len(), truth.len());
+        for (state, (&bounds, &truth)) in solution.values.iter().zip(truth).enumerate() {
+            let what = format!("{what}, s{state}");
+            let allowed = if self.criterion == Criterion::Total {
+                assert_meets(bounds, Bounds::exact(truth), &what);
+                if truth.is_finite() { (1e-12 * truth.abs()).max(1e-6) } else { 0.0 }
+            } else {
+                assert_probability(bounds, Bounds::exact(truth), &what);
+                if self.case.must_arrive() { 2e-12 } else { 1e-6 }
+            };
+            let narrow = bounds.width() <= allowed;
+            assert_closed(narrow, solution.limit, excused, &format!("{what}: {bounds:?}"));
+        }
+    }
+
+    /// The policy has a choice wherever the run goes on, arrives where it must, and earns the lower bound.
+    fn assert_achieved(&self, solution: &Solution, earned: &[f64], what: &str) {
+        for (state, (bounds, &earned)) in solution.values.iter().zip(earned).enumerate() {
+            let over = self.case.ends_in(state) || self.case.steps == Some(0);
+            assert!(solution.rules.iter().all(|rule| rule[state].is_none() == over), "{what}");
+            let room = match self.criterion {
+                Criterion::Total => slack(earned),
+                _ => slack(earned).min(1e-9 * earned),
+            };
+            if bounds.lower == f64::INFINITY {
+                assert!(earned.is_finite(), "{what}, s{state}: the rule does not arrive");
+            } else {
+                assert!(
+                    earned + room >= bounds.lower,
+                    "{what}, s{state}: earns {earned} of {bounds:?}"
+                );
+            }
         }
     }
 }
 
-fn check_evaluation(oracle: &Oracle<'_>, rule: &crate::oracle::Rule, seed: u64) {
-    let truth = oracle.value(std::slice::from_ref(rule));
-    for method in METHODS.into_iter().take(if oracle.horizon.steps().is_some() { 2 } else { 7 }) {
-        let solution = expected::evaluate(oracle.model, oracle.horizon, rule, &by(method)).unwrap();
-        assert_eq!(solution.limit, None);
-        assert_holds(&solution, &truth, &format!("seed {seed}, evaluating by {method}"));
+fn check_all(case: &Case, exact_ties: bool) {
+    let total = Trial::new(case, Criterion::Total);
+    total.check_optimum(exact_ties);
+    total.check_evaluation();
+    if case.goal.is_some() {
+        Trial::new(case, Criterion::Arrival).check_optimum(exact_ties);
     }
 }
 
-fn is_unsuited(oracle: &Oracle<'_>, method: Method) -> bool {
-    if oracle.horizon.steps().is_some() {
-        return !METHODS[..2].contains(&method);
-    }
-    let trapped = expected::absorption(oracle.model, oracle.horizon).unwrap().trapped;
-    METHODS[1..4].contains(&method) && !trapped.is_empty()
+/// Checks each method on `count` small models under the horizon of `horizon`.
+fn check(horizon: Case, count: u64) {
+    for_cases(count, |_| dyadic(&horizon), |case| check_all(case, true));
 }
 
-fn assert_holds(solution: &Solution, truth: &[f64], case: &str) {
-    for (bounds, &truth) in solution.values.iter().zip(truth) {
-        assert!(bounds.holds(truth, ROUNDING), "{case}: {bounds:?} misses {truth}");
-        assert!(solution.limit.is_some() || bounds.width() <= 1e-6, "{case}: {bounds:?} is wide");
-    }
+fn endless() -> Case {
+    Case::table(0, [])
 }
 
-/// The policy has a choice wherever the run goes on, arrives where it must, and earns the lower bound.
-fn assert_achieved(oracle: &Oracle<'_>, solution: &Solution, case: &str) {
-    let earned = oracle.value(&solution.rules);
-    for (state, bounds) in oracle.model.states().zip(&solution.values) {
-        let over = oracle.is_over(state) || oracle.horizon.steps() == Some(0);
-        assert!(solution.rules.iter().all(|rule| rule[state.index()].is_none() == over), "{case}");
-        let earned = earned[state.index()];
-        if bounds.lower == f64::INFINITY || solution.unattained.contains(&state) {
-            assert!(earned.is_finite(), "{case}: the rule does not arrive");
-        } else {
-            assert!(earned >= bounds.lower - ROUNDING, "{case}: {earned} is below {bounds:?}");
-        }
-    }
-}
-
-fn goal() -> [StateId; 1] {
-    [StateId::new(0)]
+fn until() -> Case {
+    Case { goal: Some(0), ..endless() }
 }
 
 #[test]
-fn geometric() -> Result<(), Error> {
-    check(Horizon::geometric(0.0)?, 20);
-    check(Horizon::geometric(0.875)?, 100);
-    check(Horizon::geometric(0.75)?.or_until(goal())?, 100);
-    Ok(())
+fn geometric() {
+    check(Case { beta: Q::ZERO, ..endless() }, 20);
+    check(Case { beta: ratio(7, 8), ..endless() }, 100);
+    check(Case { beta: ratio(3, 4), ..until() }, 100);
 }
 
 #[test]
-fn discounted() -> Result<(), Error> {
-    check(Horizon::infinite(0.75)?, 80);
-    check(Horizon::geometric(0.5)?.discounted(0.75)?.or_until(goal())?, 80);
-    Ok(())
+fn discounted() {
+    check(Case { discount: ratio(3, 4), ..endless() }, 80);
+    check(Case { beta: ratio(1, 2), discount: ratio(3, 4), ..until() }, 80);
 }
 
 #[test]
-fn discount_as_stopping() -> Result<(), Error> {
-    check(Horizon::geometric(0.5)?.discounted(0.75)?.discount_as_stopping(), 60);
-    check(until(0).discounted(0.5)?.discount_as_stopping(), 60);
-    check(Horizon::fixed(3).discounted(0.5)?.discount_as_stopping().or_until(goal())?, 60);
-    Ok(())
+fn discount_as_stopping() {
+    check(Case { beta: ratio(1, 2), survival: ratio(3, 4), ..endless() }, 60);
+    check(Case { survival: ratio(1, 2), ..until() }, 60);
+    check(Case { steps: Some(3), survival: ratio(1, 2), ..until() }, 60);
 }
 
 #[test]
-fn fixed() -> Result<(), Error> {
-    for steps in [0, 1, 2, 9] {
-        check(Horizon::fixed(steps), 60);
-        check(Horizon::fixed(steps).discounted(0.5)?.or_until(goal())?, 60);
+fn fixed() {
+    for steps in [0, 1, 2, 9].map(Some) {
+        check(Case { steps, ..endless() }, 60);
+        check(Case { steps, discount: ratio(1, 2), ..until() }, 60);
     }
-    Ok(())
 }
 
 #[test]
 fn until_a_goal() {
-    check(until(0), 1000);
+    check(until(), 1000);
 }
 
 #[test]
-fn until_a_goal_with_a_discount() -> Result<(), Error> {
-    check(until(0).discounted(0.75)?, 400);
-    Ok(())
+fn until_a_goal_with_a_discount() {
+    check(Case { discount: ratio(3, 4), ..until() }, 400);
+}
+
+#[test]
+fn regression_cases() {
+    for_listed(&regressions(), |case| check_all(case, false));
+}
+
+#[test]
+fn hard_best_totals() {
+    for_cases(231, hard_for_totals, |case| Trial::new(case, Criterion::Total).check_optimum(false));
+}
+
+#[test]
+fn hard_evaluations() {
+    for_cases(231, hard_for_totals, |case| Trial::new(case, Criterion::Total).check_evaluation());
+}
+
+#[test]
+fn hard_arrivals() {
+    for_cases(231, hard_for_totals, |case| {
+        // A case without a goal is asked about its last state.
+        let case = Case { goal: Some(case.choices.len() - 1), ..case.clone() };
+        Trial::new(&case, Criterion::Arrival).check_optimum(false);
+    });
 }

@@ -2,23 +2,22 @@
 
 use std::collections::BTreeSet;
 
-use num_traits::{One, Zero};
-
-use crate::oracle::{Case, End, Outcome, Q, Signs, ratio};
+use shortfall_oracle::generate::{BoxedStrategy, End, Signs, Strategy, ordinary_with};
+use shortfall_oracle::{Case, Outcome, Q, ratio};
 
 /// A risk and an expected total.
 pub(crate) type Pair = (Q, Q);
 
 /// An exact case of a few steps whose frontier has more than one vertex.
-pub(crate) fn tiny(seed: u64) -> Case {
+pub(crate) fn tiny(seed: u64) -> BoxedStrategy<Case> {
     let signs = [Signs::Positive, Signs::Negative, Signs::MixedOrZero][seed as usize % 3];
     let end = [End::Fixed, End::FixedOrGoal][seed as usize % 2];
-    let cases = (0..).map(|attempt| Case::new(seed + 1_000_003 * attempt, signs, end));
-    let mut cases = cases.filter(|case| case.is_exact() && few_policies(case)).map(|mut case| {
-        case.targets = vec![case.targets[1].clone()];
-        case
-    });
-    cases.find(|case| vertices(case).len() > 1 + seed as usize % 2).unwrap()
+    let cases = ordinary_with(signs, end)
+        .prop_map(|case| Case { targets: vec![case.targets[1].clone()], ..case });
+    let suits = move |case: &Case| {
+        case.is_exact() && few_policies(case) && vertices(case).len() > 1 + seed as usize % 2
+    };
+    cases.prop_filter("too few vertices, or too many policies", suits).boxed()
 }
 
 /// Whether the deterministic policies of `case` are few enough to list.
@@ -35,19 +34,19 @@ fn few_policies(case: &Case) -> bool {
 
 /// What each policy makes of the rest of a run that has earned `total` in `step` steps.
 fn pairs(case: &Case, state: usize, step: u32, total: &Q) -> BTreeSet<Pair> {
-    let weight = case.discount.pow(step as i32);
+    let weight = case.discount.pow(step as isize);
     let ended = |total: Q| (ratio((total < case.targets[0]).into(), 1), total);
     if case.steps == Some(step) || case.goal == Some(state) || case.choices[state].is_empty() {
         return BTreeSet::from([ended(total + weight * &case.terminal[state])]);
     }
     let of_action = |outcomes: &Vec<_>| {
-        let mut sums = BTreeSet::from([(Q::zero(), Q::zero())]);
+        let mut sums = BTreeSet::from([(Q::ZERO, Q::ZERO)]);
         for Outcome { probability, next, reward } in outcomes {
             let total = total + &weight * reward;
             let lapsed = BTreeSet::from([ended(total.clone())]);
             let events = [
                 (case.survival.clone(), pairs(case, *next, step + 1, &total)),
-                (Q::one() - &case.survival, lapsed),
+                (Q::ONE - &case.survival, lapsed),
             ];
             for (share, after) in events {
                 let share = share * probability;
@@ -62,7 +61,7 @@ fn pairs(case: &Case, state: usize, step: u32, total: &Q) -> BTreeSet<Pair> {
 
 /// The corners of the upper left boundary of all pairs, by rising risk.
 pub(crate) fn vertices(case: &Case) -> Vec<Pair> {
-    let all = pairs(case, 0, 0, &Q::zero());
+    let all = pairs(case, 0, 0, &Q::ZERO);
     let least = &all.first().unwrap().0;
     let mut corners = vec![all.iter().rfind(|pair| pair.0 == *least).unwrap().clone()];
     loop {

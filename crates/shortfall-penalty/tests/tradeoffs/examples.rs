@@ -4,7 +4,7 @@ use shortfall_penalty::{
     Error, Horizon, Method, Model, ModelBuilder, Question, Settings, frontier, limit_risk, solve,
 };
 
-use crate::START;
+use crate::ask::START;
 
 fn model(rows: &[(&str, &str, &str, f64, f64)]) -> Model {
     let mut builder = ModelBuilder::new();

@@ -1,69 +1,90 @@
 //! The penalty criterion.
 
-use shortfall_penalty::{Bounds, Error, solve};
+use shortfall_oracle::generate::{Strategy, exact};
+use shortfall_oracle::{
+    Case, Criterion, asking, assert_closed, assert_meets, assert_probability, float, for_cases,
+    fraction, property, truths,
+};
+use shortfall_penalty::{Bounds, Error, Question, Row, Solution, solve};
 
-use crate::oracle::{Case, Criterion, assert_meets, for_cases, fraction, truths};
-use crate::{assert_figures, best_mean, enumeration, with_tradeoff};
+use crate::ask::{START, Time, assert_figures, assert_refused, best_mean, with_one_target};
+use crate::enumeration;
 
-#[test]
-fn all_three_figures_are_true_and_the_plan_achieves_the_objective() {
-    for_cases(100, Case::any, |case| {
-        let penalty = [0.0, 0.5, 3.0, 20.0, 1000.0][case.seed as usize % 5];
-        let found = solve(&case.model(), &case.question(), penalty, &case.settings());
-        if best_mean(case).upper.is_infinite() {
-            return assert!(matches!(found, Err(Error::NoAnswer(_))), "{found:?}");
-        }
-        let found = found.unwrap();
-        let (criterion, plan) =
-            (Criterion::Penalty(fraction(penalty)), found.plan.as_ref().unwrap());
-        let best = truths(case, &criterion, None, &case.targets);
-        let achieved = truths(case, &criterion, Some(plan), &case.targets);
-        for (i, row) in found.rows.iter().enumerate() {
-            assert_meets(row.objective, best[i], &format!("the best at {penalty}, {}", row.target));
-            assert_meets(
-                row.objective,
-                achieved[i],
-                &format!("the plan at {penalty}, {}", row.target),
-            );
-            assert_figures(case, plan, &case.targets[i], (row.risk, row.expected));
-            let total = |total: Bounds| match case.is_exact() {
-                true => total.width() <= 1e-6,
-                false => total.width() <= 1e-3 * total.lower.abs().max(total.upper.abs()).max(1.0),
-            };
-            let risk = row.risk.width() <= if case.is_exact() { 1e-9 } else { 1e-3 };
-            let narrow = total(row.objective) && total(row.expected) && risk;
-            assert!(narrow, "too wide at {penalty}, {:?}: {row:?}", found.limit);
-        }
-    });
+const PENALTIES: [f64; 5] = [0.0, 0.5, 3.0, 20.0, 1000.0];
+
+fn ask(case: &Case, penalty: f64, time: Time, excused: &[bool]) -> Result<Solution, Error> {
+    let question = Question::new(case.horizon(), [START], case.targets.iter().map(float));
+    asking(format!("solve {} --penalty {penalty:?}{}", case.target_flags(), time.flag()));
+    solve(&case.model(), &question, penalty, &time.settings(excused))
 }
+
+/// The first row of an answer that must meet its tolerance.
+fn first_row(case: &Case, penalty: f64) -> Row {
+    let found = ask(case, penalty, Time::Ample, &[]).unwrap();
+    let row = found.rows[0];
+    assert_closed(case.is_narrow(row.objective), found.limit, false, &format!("{row:?}"));
+    row
+}
+
+fn check_penalty(case: &Case, penalty: f64, time: Time) {
+    let excused: Vec<bool> = case.targets.iter().map(|target| time.excuses(case, target)).collect();
+    let found = ask(case, penalty, time, &excused);
+    if best_mean(case).upper.is_infinite() {
+        for row in found.iter().flat_map(|found| &found.rows) {
+            assert_meets(row.objective, best_mean(case), "the objective where there is none");
+        }
+        return assert_refused(found.map(|found| found.limit), !excused.contains(&false));
+    }
+    let found = found.unwrap();
+    let (criterion, plan) = (Criterion::Penalty(fraction(penalty)), found.plan.as_ref().unwrap());
+    let best = truths(case, &criterion, None, &case.targets);
+    let achieved = truths(case, &criterion, Some(plan), &case.targets);
+    assert_eq!(found.rows.len(), case.targets.len());
+    for (i, row) in found.rows.iter().enumerate() {
+        assert_meets(row.objective, best[i], &format!("the best at {penalty}, {}", row.target));
+        assert_meets(row.objective, achieved[i], &format!("the plan at {penalty}, {}", row.target));
+        assert_figures(case, plan, &case.targets[i], (row.risk, row.expected));
+        let narrow = case.is_narrow(row.objective)
+            && case.is_narrow(row.expected)
+            && row.risk.width() <= case.risk_tolerance();
+        assert_closed(narrow, found.limit, excused.contains(&true), &format!("{penalty}: {row:?}"));
+        assert!(narrow || excused[i], "spoilt by another row at {penalty}: {row:?}");
+    }
+}
+
+property!(all_three_figures_are_true_and_the_plan_achieves_the_objective, ordinary: 100, hard: 154, |case| {
+    check_penalty(case, case.pick(&PENALTIES), Time::Ample);
+});
+
+property!(a_huge_penalty_loses_no_small_risk, ordinary: 22, hard: 77, |case| {
+    check_penalty(case, case.pick(&[1e9, 1e12, 1e15, 1e20]), Time::Ample);
+});
+
+property!(a_deadline_that_has_passed_leaves_true_bounds, ordinary: 22, hard: 77, |case| {
+    check_penalty(case, case.pick(&PENALTIES), Time::Zero);
+});
 
 /// Theorem 11 (i) and (ii), with the rates that its proof gives.
 #[test]
 fn the_objective_tends_to_the_best_mean_and_to_the_least_risk() {
-    for_cases(
-        44,
-        |seed| with_tradeoff(seed, Case::exact),
-        |case| {
-            let objective = |penalty| {
-                solve(&case.model(), &case.question(), penalty, &case.settings()).unwrap().rows[0]
-                    .objective
-            };
-            for small in [0.0, 1e-4] {
-                let near = best_mean(case) - Bounds::new(0.0, small);
-                assert_meets(objective(small), near, "the objective at a small penalty");
-            }
-            // Until a goal, the least risk may be that of a policy that does not surely arrive.
-            if !case.must_arrive() {
-                let least = truths(case, &Criterion::Risk, None, &case.targets)[0];
-                let near = least + Bounds::new(-1e-5, 1e-5);
-                assert_meets(
-                    objective(1e7).scaled(-1e-7),
-                    near,
-                    "the objective at a large penalty",
-                );
-            }
-        },
-    );
+    let with_tradeoff = |seed| {
+        let cases = exact(seed).prop_filter("no best mean", |c| best_mean(c).upper.is_finite());
+        cases.prop_map(|case| with_one_target(&case)).boxed()
+    };
+    for_cases(44, with_tradeoff, |case| {
+        for small in [0.0, 1e-4] {
+            let near = best_mean(case) - Bounds::new(0.0, small);
+            assert_meets(
+                first_row(case, small).objective,
+                near,
+                "the objective at a small penalty",
+            );
+        }
+        let least = truths(case, &Criterion::RiskOfArriving, None, &case.targets)[0];
+        let near = least + Bounds::new(-1e-5, 1e-5);
+        let scaled = first_row(case, 1e7).objective.scaled(-1e-7);
+        assert_meets(scaled, near, "the objective at a large penalty");
+    });
 }
 
 /// Theorem 11 (iii) and (iv).
@@ -72,10 +93,9 @@ fn small_penalties_pick_a_richest_policy_and_large_ones_a_safest() {
     for_cases(12, enumeration::tiny, |case| {
         let corners = enumeration::vertices(case);
         for (penalty, (risk, total)) in [(1e-5, &corners[corners.len() - 1]), (1e7, &corners[0])] {
-            let row =
-                solve(&case.model(), &case.question(), penalty, &case.settings()).unwrap().rows[0];
-            assert_meets(row.risk, Bounds::exact(crate::oracle::float(risk)), "the risk");
-            assert_meets(row.expected, Bounds::exact(crate::oracle::float(total)), "the total");
+            let row = first_row(case, penalty);
+            assert_probability(row.risk, Bounds::exact(float(risk)), "the risk");
+            assert_meets(row.expected, Bounds::exact(float(total)), "the total");
         }
     });
 }

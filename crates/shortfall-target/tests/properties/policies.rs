@@ -1,42 +1,62 @@
 //! What the policies that are handed out must do, beyond achieving their bounds in the oracle.
 
-use num_traits::Zero;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use shortfall_oracle::generate::{Strategy, exact, ordinary};
+use shortfall_oracle::{
+    Case, Criterion, asking, assert_closed, assert_meets, assert_probability, excuse, for_cases,
+    property, ratio, truths,
+};
 use shortfall_target::policy::Policy;
-use shortfall_target::{Bounds, Model, Plan, cvar, evaluate, quantile, simulation, solve};
+use shortfall_target::{
+    Bounds, Model, Plan, Solution, cvar, evaluate, quantile, simulation, solve,
+};
 
-use crate::oracle::{Case, Criterion, Q, assert_meets, for_cases, ratio, truths};
+use crate::ask::{excused_targets, question, settings};
 
-fn safest_plan(case: &Case, smooth: bool) -> Plan {
-    let mut settings = case.settings();
+fn safest(case: &Case, smooth: bool) -> Solution {
+    let excused = excused_targets(case, excuse::at_target);
+    let mut settings = settings(&excused);
     settings.smooth = smooth;
-    solve(&case.model(), &case.question(), &settings).unwrap().plan.unwrap()
+    asking(format!("solve {}{}", case.target_flags(), if smooth { " --smooth" } else { "" }));
+    let found = solve(&case.model(), &question(case), &settings).unwrap();
+    assert_closed(true, found.limit, excused.contains(&true), &format!("{:?}", found.rows));
+    found
 }
 
-#[test]
-fn a_saved_policy_evaluated_again_achieves_its_bound() {
-    for_cases(77, Case::any, |case| {
-        let (model, question, settings) = (case.model(), case.question(), case.settings());
-        let found = solve(&model, &question, &settings).unwrap();
-        let costs = case.seed % 2 == 0;
-        let saved = Policy::from_strategy(&found.plan.unwrap().into(), &model, costs);
-        let again = evaluate(&model, &question, &saved.bind(&model).unwrap(), &settings).unwrap();
-        for (promised, row) in found.rows.iter().zip(again.rows) {
-            assert_meets(row.risk, promised.risk, &format!("the saved policy at {}", row.target));
-            let room = if case.is_exact() { 1e-9 } else { 1e-3 };
-            assert!(row.risk.upper <= promised.risk.upper + room, "{row:?} against {promised:?}");
-        }
-    });
+fn safest_plan(case: &Case, smooth: bool) -> Plan {
+    safest(case, smooth).plan.unwrap()
+}
+
+property!(a_saved_policy_evaluated_again_achieves_its_bound, ordinary: 77, hard: 77, check_saved);
+
+fn check_saved(case: &Case) {
+    let (model, found) = (case.model(), safest(case, false));
+    let saved =
+        Policy::from_strategy(&found.plan.unwrap().into(), &model, case.pick(&[true, false]));
+    let excused = excused_targets(case, excuse::at_target);
+    let strategy = saved.bind(&model).unwrap();
+    let again = evaluate(&model, &question(case), &strategy, &settings(&excused)).unwrap();
+    assert_closed(true, again.limit, excused.contains(&true), &format!("again {:?}", again.rows));
+    for ((promised, row), excused) in found.rows.iter().zip(again.rows).zip(excused) {
+        assert_probability(row.risk, promised.risk, &format!("the saved policy at {}", row.target));
+        let kept = row.risk.upper <= promised.risk.upper + case.risk_tolerance();
+        assert!(kept || (excused && again.limit.is_some()), "{row:?} against {promised:?}");
+    }
 }
 
 #[test]
 fn the_answers_do_not_depend_on_the_number_of_threads() {
     let pools = [1, 3].map(|n| rayon::ThreadPoolBuilder::new().num_threads(n).build().unwrap());
-    for_cases(30, Case::any, |case| {
-        let (model, question, settings) = (case.model(), case.question(), case.settings());
+    for_cases(30, ordinary, move |case| {
+        let (model, question) = (case.model(), question(case));
         let (horizon, starts) = (&question.horizon, &question.starts);
+        asking(format!("solve {} --threads 3", case.target_flags()));
         let answers = || {
-            let tails = [quantile, cvar].map(|ask| ask(&model, horizon, starts, 0.3, &settings));
-            (solve(&model, &question, &settings), tails)
+            let tails =
+                [quantile, cvar].map(|ask| ask(&model, horizon, starts, 0.3, &settings(&[])));
+            (solve(&model, &question, &settings(&[])), tails)
         };
         assert_eq!(pools[0].install(answers), pools[1].install(answers));
     });
@@ -74,12 +94,12 @@ fn a_model_large_enough_to_be_shared_among_threads_gives_the_same_answer() {
 
 #[test]
 fn simulation_holds_the_computed_risk_in_its_interval() {
-    for_cases(44, Case::any, |case| {
-        let (model, question) = (case.model(), case.question());
+    for_cases(44, ordinary, |case| {
+        let (model, question) = (case.model(), question(case));
         let strategy = safest_plan(case, false).into();
-        let computed = evaluate(&model, &question, &strategy, &case.settings()).unwrap();
+        let computed = evaluate(&model, &question, &strategy, &settings(&[])).unwrap();
         let mut settings = simulation::Settings::default();
-        (settings.runs, settings.seed) = (1000, case.seed);
+        (settings.runs, settings.seed) = (1000, case.variant as u64);
         (settings.confidence, settings.max_steps) = (1.0 - 1e-6, 300);
         let sampled = simulation::simulate(&model, &question, &strategy, &settings).unwrap();
         for (computed, sampled) in computed.rows.iter().zip(sampled.rows) {
@@ -93,42 +113,46 @@ fn switches(model: &Model, plan: &Plan) -> usize {
     intervals.map(|of_state| of_state.len().saturating_sub(1)).sum()
 }
 
-#[test]
-fn smoothing_never_raises_the_risk() {
-    for_cases(77, Case::any, |case| {
-        let least = solve(&case.model(), &case.question(), &case.settings()).unwrap().rows;
-        let smoothed =
-            truths(case, &Criterion::Risk, Some(&safest_plan(case, true)), &case.targets);
-        for (least, smoothed) in least.iter().zip(smoothed) {
-            let room = Bounds::new(0.0, if case.is_exact() { 1e-9 } else { 1e-3 });
-            assert_meets(smoothed, least.risk + room, &format!("smoothed, at {}", least.target));
+property!(smoothing_never_raises_the_risk, ordinary: 77, hard: 77, check_smoothing);
+
+fn check_smoothing(case: &Case) {
+    let (least, smoothed) = (safest(case, false).rows, safest(case, true));
+    let achieved = truths(case, &Criterion::Risk, smoothed.plan.as_ref(), &case.targets);
+    for (i, achieved) in achieved.into_iter().enumerate() {
+        let what = format!("smoothed, at {}", least[i].target);
+        assert_probability(smoothed.rows[i].risk, achieved, &what);
+        if smoothed.limit.is_none() {
+            assert_meets(achieved, least[i].risk + Bounds::new(0.0, case.risk_tolerance()), &what);
         }
-    });
+    }
 }
 
 #[test]
 fn smoothing_lowers_the_number_of_switches() {
-    let count = |smooth| -> usize {
-        let cases = (0..77).map(Case::exact);
-        cases.map(|case| switches(&case.model(), &safest_plan(&case, smooth))).sum()
+    let count = |smooth| {
+        let total = Arc::new(AtomicUsize::new(0));
+        let sum = Arc::clone(&total);
+        for_cases(77, exact, move |case| {
+            sum.fetch_add(switches(&case.model(), &safest_plan(case, smooth)), Relaxed);
+        });
+        total.load(Relaxed)
     };
-    assert!(count(true) < count(false), "{} against {}", count(true), count(false));
+    let (smoothed, plain) = (count(true), count(false));
+    assert!(smoothed < plain, "{smoothed} against {plain}");
 }
 
 #[test]
 fn once_the_target_is_secured_or_lost_the_plan_earns_the_best_expected_total() {
     let with_far_targets = |seed| {
-        let mut case =
-            if Case::any(seed).must_arrive() { Case::exact(seed) } else { Case::any(seed) };
-        case.targets = vec![ratio(-60, 1), ratio(60, 1)];
-        case
+        let cases = ordinary(seed).prop_filter("inexact", |c| !c.must_arrive() || c.is_exact());
+        cases.prop_map(|case| Case { targets: vec![ratio(-60, 1), ratio(60, 1)], ..case }).boxed()
     };
     for_cases(77, with_far_targets, |case| {
         let (least, most) = case.model().reward_range();
-        let bounded = case.steps.is_some() || case.discount != ratio(1, 1);
-        let mean = Criterion::Penalty(Q::zero());
-        let best = truths(case, &mean, None, &case.targets)[0];
-        let achieved = truths(case, &mean, Some(&safest_plan(case, false)), &case.targets);
+        let bounded = case.steps.is_some() || !case.discount.is_one();
+        let best = truths(case, &Criterion::Total, None, &case.targets)[0];
+        let plan = safest_plan(case, false);
+        let achieved = truths(case, &Criterion::Total, Some(&plan), &case.targets);
         for (achieved, settled) in achieved.into_iter().zip([least >= 0.0, most <= 0.0]) {
             if (bounded || settled) && best.upper.is_finite() {
                 assert_meets(

@@ -1,126 +1,187 @@
 //! Quantiles and CVaR.
 
-use num_traits::Zero;
-use shortfall_target::{Bounds, Error, Limit, Promise, StateId, cvar, quantile};
+use shortfall_oracle::{
+    Case, Criterion, Q, asking, assert_closed, assert_meets, excuse, float, fraction, property,
+    ratio, slack, ten_to, truth, truths,
+};
+use shortfall_target::{Bounds, Error, Promise, StateId, cvar, quantile};
 
-use crate::oracle::{Case, Criterion, Q, assert_meets, for_cases, fraction, ratio, slack, truths};
+use crate::ask::{START, Time, settings};
 
-/// Risks that are often those of a policy exactly, and one that never is.
-fn risk_of(case: &Case) -> f64 {
-    [0.5, 0.25, 0.1, 0.37, 0.9, 0.013][case.seed as usize % 6]
+/// Risks that are often those of a policy exactly, and some that never are.
+const SHARES: [f64; 6] = [0.5, 0.25, 0.1, 0.37, 0.9, 0.013];
+const TINY_SHARES: [f64; 5] = [3e-7, 3e-10, 3e-13, 3e-16, 3e-19];
+
+fn least_risk(case: &Case, target: &Q) -> Bounds {
+    truth(case, &Criterion::Risk, None, target)
 }
 
-#[track_caller]
-fn assert_narrow(case: &Case, found: &Promise) {
-    let value = found.rows[0].value;
-    let allowed = if case.is_exact() { 1e-6 } else { 1e-3 * value.lower.abs().max(1.0) };
-    assert!(found.limit.is_some() || value.width() <= allowed, "too wide: {value:?}");
-    // Until a goal the risk may level off at the one asked for, and rounded bounds may never pass it.
-    let excused =
-        case.must_arrive() || (!case.is_exact() && found.limit != Some(Limit::Iterations));
-    assert!(
-        found.limit.is_none() || excused,
-        "the bounds did not meet: {value:?}, {:?}",
-        found.limit
-    );
+/// Fails unless the quantile is infinite, in the direction that `why` gives.
+fn assert_no_quantile(case: &Case, risk: f64, why: &str) {
+    if why.contains("every target can be met") {
+        for target in [ratio(40, 1), ten_to(30)] {
+            assert!(least_risk(case, &target).lower <= risk * (1.0 + 1e-11), "{why}");
+        }
+    } else if risk == 0.0 {
+        assert!(least_risk(case, &ratio(-40, 1)).upper > 0.0, "{why}");
+    } else {
+        assert!(case.must_arrive(), "{why}");
+        let floor = truth(case, &Criterion::NeverArrives, None, &Q::ZERO).upper;
+        // With losses, the risk may fall towards that of never arriving and not reach it.
+        let approached = floor == risk && case.model().reward_range().0 < 0.0;
+        assert!(floor > risk || approached, "{why}, but only {floor} never arrive");
+    }
 }
 
-fn check_quantile(case: &Case, risk: f64) {
-    let least_risk = |target: Q| truths(case, &Criterion::Risk, None, &[target])[0];
+fn check_quantile(case: &Case, risk: f64, time: Time) {
+    let excused = time == Time::Zero || excuse::of_tail(case, risk);
+    asking(format!("quantile --risk {risk:?}{}", time.flag()));
     let found =
-        quantile(&case.model(), &case.horizon(), &[StateId::new(0)], risk, &case.settings());
+        quantile(&case.model(), &case.horizon(), &[START], risk, &time.settings(&[excused]));
     let found = match found {
-        Err(Error::NoAnswer(why)) if why.contains("every target can be met") => {
-            return assert!(least_risk(ratio(40, 1)).lower <= risk, "{why}");
-        }
-        Err(Error::NoAnswer(why)) => {
-            let astray = truths(case, &Criterion::Astray, None, &[Q::zero()])[0];
-            let floor = if risk == 0.0 { least_risk(ratio(-40, 1)) } else { astray };
-            return assert!(floor.upper > risk, "{why}");
-        }
+        Err(Error::NoAnswer(why)) => return assert_no_quantile(case, risk, &why),
         found => found.unwrap(),
     };
-    let row = found.rows[0];
-    if row.value.lower.is_finite() {
-        let own = truths(case, &Criterion::Risk, found.plan.as_ref(), &[fraction(row.target)])[0];
+    let (row, value) = (found.rows[0], found.rows[0].value);
+    assert!(value.lower <= value.upper && value.lower < f64::INFINITY, "{row:?}");
+    assert!(value.upper > f64::NEG_INFINITY, "{row:?}");
+    if value.lower.is_finite() {
+        let own = truth(
+            case,
+            &Criterion::Risk,
+            Some(found.plan.as_ref().unwrap()),
+            &fraction(row.target),
+        );
         assert!(own.lower <= risk * (1.0 + 1e-11), "the plan's risk is {own:?}: {row:?} at {risk}");
-        assert_eq!(row.target, row.value.lower);
+        assert_eq!(row.target, value.lower);
     }
-    if row.value.upper.is_finite() {
-        let beyond = least_risk(fraction(row.value.upper) + ratio(1, 1_000_000));
-        assert!(beyond.upper > risk, "the risk just above {row:?} is {beyond:?}, within {risk}");
+    if value.upper.is_finite() {
+        let above = fraction(value.upper) + fraction((1e-12 * value.upper.abs()).max(1e-6));
+        let beyond = least_risk(case, &above);
+        assert!(beyond.upper > risk, "the risk just above {value:?} is {beyond:?}, within {risk}");
     }
-    assert_narrow(case, &found);
+    let excused =
+        excused || (found.limit.is_some() && excuse::risk_levels_off_at(case, risk, value));
+    assert_closed(case.is_narrow(value), found.limit, excused, &format!("{value:?} at {risk}"));
 }
 
-#[test]
-fn the_quantile_is_the_last_target_within_the_risk() {
-    for_cases(77, Case::any, |case| check_quantile(case, risk_of(case)));
-}
+property!(the_quantile_is_the_last_target_within_the_risk, ordinary: 77, hard: 154, |case| {
+    check_quantile(case, case.pick(&SHARES), Time::Ample);
+});
 
-#[test]
-fn the_quantile_at_no_risk_is_what_can_be_guaranteed() {
-    for_cases(154, Case::any, |case| check_quantile(case, 0.0));
-}
+property!(the_quantile_keeps_a_tiny_risk, ordinary: 22, hard: 77, |case| {
+    check_quantile(case, case.pick(&TINY_SHARES), Time::Ample);
+});
 
-#[test]
-fn the_cvar_is_achieved_by_its_plan_and_beaten_at_no_target() {
-    for_cases(60, Case::any, |case| {
-        let (risk, starts) = (risk_of(case), [StateId::new(0)]);
-        let mean = truths(case, &Criterion::Penalty(Q::zero()), None, &[Q::zero()])[0];
-        let found = cvar(&case.model(), &case.horizon(), &starts, risk, &case.settings());
-        if mean.upper.is_infinite() {
-            return assert!(matches!(found, Err(Error::NoAnswer(_))), "{found:?}");
+property!(the_quantile_at_no_risk_is_what_can_be_guaranteed, ordinary: 154, hard: 154, |case| {
+    check_quantile(case, 0.0, Time::Ample);
+});
+
+/// The CVaR, or none once it is confirmed that there is none because the best mean is infinite.
+fn checked_cvar(case: &Case, risk: f64, time: Time, excused: bool) -> Option<Promise> {
+    let mean = truth(case, &Criterion::Total, None, &Q::ZERO);
+    asking(format!("cvar --risk {risk:?}{}", time.flag()));
+    match cvar(&case.model(), &case.horizon(), &[START], risk, &time.settings(&[excused])) {
+        Err(Error::NoAnswer(why)) if mean.upper.is_infinite() => {
+            assert_eq!(why.contains("unbounded"), mean.upper > 0.0, "{why}");
+            None
         }
-        let found = found.unwrap();
-        let (row, room) = (found.rows[0], slack(found.rows[0].target) / risk);
-        let target = [fraction(row.target)];
-        let own = truths(case, &Criterion::Shortfall, found.plan.as_ref(), &target)[0];
-        let achieved = row.target - own.lower / risk;
-        assert!(achieved >= row.value.lower - room, "the plan gets {achieved}: {row:?} at {risk}");
+        // Only a limit can keep the solver from seeing that there is no answer.
+        Ok(found) if mean.upper.is_infinite() => {
+            let value = found.rows[0].value;
+            assert_meets(value, mean, "the CVaR where there is none");
+            assert_closed(false, found.limit, excused, &format!("{value:?} where there is none"));
+            None
+        }
+        found => Some(found.unwrap()),
+    }
+}
+
+fn check_cvar(case: &Case, risk: f64, time: Time) {
+    let excused = time == Time::Zero || excuse::of_tail(case, risk);
+    let Some(found) = checked_cvar(case, risk, time, excused) else { return };
+    let (row, value) = (found.rows[0], found.rows[0].value);
+    assert!(value.lower <= value.upper, "{row:?}");
+    // The mean of the tail that a target stands for, and the room for rounding in it. Off the lattice
+    // a float can miss an atom by its last digit, which the small share magnifies.
+    let worth = |target: f64, shortfall: f64| {
+        let missed = if case.is_exact() { 0.0 } else { 1e-15 * (1.0 + target.abs()) / risk };
+        (target - shortfall / risk, slack(target.abs() + shortfall / risk) + missed)
+    };
+    let mut others = case.targets.clone();
+    if value.lower.is_finite() {
+        let plan = found.plan.as_ref().unwrap();
+        let own = truth(case, &Criterion::Shortfall, Some(plan), &fraction(row.target));
+        let (achieved, room) = worth(row.target, own.lower);
+        assert!(achieved >= value.lower - room, "the plan gets {achieved}: {row:?} at {risk}");
         let unit = case.model().lattice().map_or(0.5, |lattice| lattice.unit());
         let nearest = (row.target / unit).round();
-        let others = [-4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 4.0].map(|shift| (nearest + shift) * unit);
-        let shortfalls = truths(case, &Criterion::Shortfall, None, &others.map(fraction));
-        for (other, shortfall) in others.into_iter().zip(shortfalls) {
-            let possible = other - shortfall.upper / risk;
-            assert!(
-                possible <= row.value.upper + room,
-                "{other} gets {possible}: {row:?} at {risk}"
-            );
-        }
-        assert_narrow(case, &found);
-    });
+        let shifts = [-4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 4.0];
+        others.extend(shifts.map(|shift| fraction((nearest + shift) * unit)));
+    }
+    for (other, shortfall) in others.iter().zip(truths(case, &Criterion::Shortfall, None, &others))
+    {
+        let (possible, room) = worth(float(other), shortfall.upper);
+        assert!(possible <= value.upper + room, "{other} gets {possible}: {row:?} at {risk}");
+    }
+    assert_closed(case.is_narrow(value), found.limit, excused, &format!("{value:?} at {risk}"));
 }
 
-#[test]
-fn the_cvar_of_the_whole_is_the_best_expected_total() {
-    for_cases(77, Case::any, |case| {
-        let mean = truths(case, &Criterion::Penalty(Q::zero()), None, &[Q::zero()])[0];
-        let found = cvar(&case.model(), &case.horizon(), &[StateId::new(0)], 1.0, &case.settings());
-        let value = match found {
-            Err(Error::NoAnswer(why)) if why.contains("unbounded") => Bounds::exact(f64::INFINITY),
-            Err(Error::NoAnswer(_)) => Bounds::exact(f64::NEG_INFINITY),
-            found => found.unwrap().rows[0].value,
+property!(the_cvar_is_achieved_by_its_plan_and_beaten_at_no_target, ordinary: 60, hard: 154, |case| {
+    check_cvar(case, case.pick(&SHARES), Time::Ample);
+});
+
+property!(the_cvar_keeps_a_tiny_share, ordinary: 22, hard: 77, |case| {
+    check_cvar(case, case.pick(&TINY_SHARES), Time::Ample);
+});
+
+property!(a_deadline_that_has_passed_leaves_true_bounds, ordinary: 22, hard: 77, |case| {
+    check_quantile(case, case.pick(&[0.0, 0.37, 3e-10]), Time::Zero);
+    check_cvar(case, case.pick(&SHARES), Time::Zero);
+});
+
+property!(the_cvar_of_the_whole_is_the_best_expected_total, ordinary: 77, hard: 77, check_whole);
+
+fn check_whole(case: &Case) {
+    let excused = excuse::slow_loop_both_ways(case, true);
+    let Some(found) = checked_cvar(case, 1.0, Time::Ample, excused) else { return };
+    let value = found.rows[0].value;
+    assert_meets(value, truth(case, &Criterion::Total, None, &Q::ZERO), "the CVaR at 1");
+    assert_closed(case.is_narrow(value), found.limit, excused, &format!("{value:?}"));
+}
+
+property!(all_starts_at_once_agree_with_each_alone, ordinary: 22, hard: 21, check_starts);
+
+fn check_starts(case: &Case) {
+    const RISK: f64 = 0.37;
+    let (model, horizon) = (case.model(), case.horizon());
+    let starts: Vec<StateId> = model.states().collect();
+    let excused =
+        starts.iter().any(|start| excuse::of_tail(&case.starting_in(start.index()), RISK));
+    for (name, ask) in ["quantile", "cvar"].into_iter().zip([quantile, cvar]) {
+        asking(format!("{name} --risk {RISK} --all-states"));
+        let ask =
+            |starts: &[StateId]| match ask(&model, &horizon, starts, RISK, &settings(&[excused])) {
+                Err(Error::NoAnswer(_)) => None,
+                found => Some(found.unwrap()),
+            };
+        let Some(all) = ask(&starts) else {
+            let answered = starts.iter().filter_map(|&start| ask(&[start]));
+            answered.for_each(|alone| {
+                assert_closed(false, alone.limit, excused, "answered only alone")
+            });
+            continue;
         };
-        assert_meets(value, mean, "the CVaR at 1");
-    });
-}
-
-#[test]
-fn all_starts_at_once_agree_with_each_alone() {
-    for_cases(22, Case::any, |case| {
-        let (model, horizon, settings) = (case.model(), case.horizon(), case.settings());
-        let starts: Vec<StateId> = model.states().collect();
-        for ask in [quantile, cvar] {
-            let Ok(all) = ask(&model, &horizon, &starts, 0.37, &settings) else { continue };
-            assert!(all.rows.iter().map(|row| row.state).eq(model.states()));
-            for row in all.rows {
-                match ask(&model, &horizon, &[row.state], 0.37, &settings) {
-                    Ok(alone) => assert_meets(row.value, alone.rows[0].value, "among all starts"),
-                    Err(_) => assert!(row.value.lower.is_infinite(), "{row:?}"),
+        assert!(all.rows.iter().map(|row| row.state).eq(model.states()));
+        for row in all.rows {
+            assert_closed(case.is_narrow(row.value), all.limit, excused, &format!("{row:?}"));
+            match ask(&[row.state]) {
+                Some(alone) => assert_meets(row.value, alone.rows[0].value, "among all starts"),
+                None => {
+                    let open = all.limit.is_some() && row.value.upper.is_infinite();
+                    assert!(row.value.lower.is_infinite() || open, "{row:?}");
                 }
             }
         }
-    });
+    }
 }
