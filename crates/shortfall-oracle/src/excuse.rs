@@ -4,13 +4,14 @@
 //! its bounds in a few seconds. An excused answer must still hold the truth and report its limit.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use shortfall_core::{Bounds, Control};
 
 use crate::case::Case;
 use crate::exact::{Criterion, Loops, truth};
-use crate::number::{Q, fraction, is_outsized};
+use crate::number::{Q, fraction, is_outsized, ratio};
 use crate::runner::time_limit;
 
 /// The expected steps of a slow loop: one that has a few exits, each taken once in 1e6 steps or less.
@@ -18,17 +19,19 @@ const SLOW: f64 = 1e5;
 /// The paid steps from which a slow loop counts as earning, or as costing.
 const OFTEN: f64 = 1e3;
 /// The most augmented states to search for an atom.
-const SEARCHED: usize = 2000;
+const SEARCHED: usize = 1000;
+/// The most steps of a run to search for an atom.
+const DEPTH: u32 = 24;
 
 /// The limits of a solve, of whose figures those marked in `excused` need not close. The tests do not
 /// wait long for what cannot be had.
 pub fn control(excused: &[bool]) -> Control {
-    let time = match excused.iter().filter(|&&excused| excused).count() {
-        0 => time_limit(),
-        count if count < excused.len() => time_limit() / 5,
-        _ => Duration::from_millis(50),
+    let (time, mebibytes) = match excused.iter().filter(|&&excused| excused).count() {
+        0 => (time_limit(), 256),
+        count if count < excused.len() => (time_limit() / 5, 32),
+        _ => (Duration::from_millis(50), 32),
     };
-    Control::default().with_max_memory(32 << 20).with_time_limit(time)
+    Control::default().with_max_memory(mebibytes << 20).with_time_limit(time)
 }
 
 /// Whether an optimum at `target` is excused: a risk, a penalty, a frontier or a risk limit.
@@ -39,9 +42,23 @@ pub fn at_target(case: &Case, target: &Q) -> bool {
         || outsized_under_discount(case)
 }
 
-/// Whether the figures of an arbitrary plan at `target` are excused. It need not avoid what it could.
+/// Whether the figures of an arbitrary plan at `target` are excused. Such a plan may do what no optimum
+/// does: take an outsized reward under a discount, or pay its way back from a far target step by step.
 pub fn of_any_plan(case: &Case, target: &Q) -> bool {
-    at_target(case, target) || (!case.discount.is_one() && has_outsized_reward(case))
+    let far_below = is_outsized(target) && *target < Q::ZERO;
+    at_target(case, target)
+        || plan_may_hold_the_target(case)
+        || (!case.discount.is_one() && has_outsized_reward(case))
+        || (far_below && Loops::of(case, false).losses.is_infinite())
+}
+
+/// There is a discount, the horizon does not end a run soon, and there is a choice to make. A plan that
+/// switches by the remaining target can then keep it bounded, which puts an atom on any target.
+pub fn plan_may_hold_the_target(case: &Case) -> bool {
+    let long = case.steps.is_none() && &case.beta * &case.survival > ratio(99, 100);
+    let chooses = |state: usize| !case.ends_in(state) && case.choices[state].len() > 1;
+    let pays = case.rows().any(|(_, _, outcome)| !outcome.reward.is_zero());
+    !case.discount.is_one() && long && pays && (0..case.choices.len()).any(chooses)
 }
 
 /// Whether a quantile or a CVaR of the worst `share` is excused. What can be guaranteed never is.
@@ -61,8 +78,9 @@ pub fn atom_off_lattice(case: &Case, target: &Q) -> bool {
     }
     // For each augmented state that was searched, where each of its actions leads.
     let mut searched = BTreeMap::new();
-    let mut pending = VecDeque::from([(0, 0, target.clone())]);
-    while let Some(node) = pending.pop_front().filter(|_| searched.len() < SEARCHED) {
+    let mut pending = VecDeque::from([((0, 0, target.clone()), 0)]);
+    let totals = range_of_totals(case);
+    while let Some((node, depth)) = pending.pop_front() {
         let (state, step, remaining) = &node;
         let over = case.ends_in(*state) || case.steps == Some(*step);
         let stops = over || (*step > 0 && !case.beta.is_one());
@@ -70,7 +88,9 @@ pub fn atom_off_lattice(case: &Case, target: &Q) -> bool {
         if (stops && *remaining == case.terminal[*state]) || (lapses && remaining.is_zero()) {
             return true;
         }
-        if over || searched.contains_key(&node) {
+        let decided = totals.as_ref().is_some_and(|totals| !totals.contains(remaining));
+        let spent = depth == DEPTH || searched.len() == SEARCHED;
+        if over || decided || spent || searched.contains_key(&node) {
             continue;
         }
         let step = if case.steps.is_some() { step + 1 } else { 1 };
@@ -79,7 +99,7 @@ pub fn atom_off_lattice(case: &Case, target: &Q) -> bool {
             nexts.map(|o| (o.next, step, (remaining - &o.reward) / &case.discount)).collect()
         });
         let nexts: Vec<Vec<_>> = nexts.collect();
-        pending.extend(nexts.iter().flatten().cloned());
+        pending.extend(nexts.iter().flatten().map(|next| (next.clone(), depth + 1)));
         searched.insert(node, nexts);
     }
     // Under a discount, a run that stays among finitely many remaining targets earns just the target.
@@ -119,7 +139,7 @@ pub fn far_levels_in_reach(case: &Case, target: &Q) -> bool {
     (far_above || far_below) && {
         let loops = Loops::of(case, false);
         let long = |paid: f64| loops.steps >= SLOW && paid >= OFTEN;
-        (far_above && (loops.gains_at_will || long(loops.gains)))
+        (far_above && (loops.gains.is_infinite() || long(loops.gains)))
             || (far_below && long(loops.losses))
     }
 }
@@ -167,6 +187,14 @@ pub fn too_large_for_a_program(case: &Case, target: &Q) -> bool {
         Some(steps) => steps > 4,
         None => !(case.is_exact() && one_way) || is_outsized(target) || has_outsized_reward(case),
     }
+}
+
+/// A range that holds every total, if there is a discount.
+fn range_of_totals(case: &Case) -> Option<RangeInclusive<Q>> {
+    let rest = Some(Q::ONE - &case.discount).filter(|rest| !rest.is_zero())?;
+    let for_ever = case.rows().map(|(_, _, outcome)| &outcome.reward / &rest);
+    let ends: Vec<Q> = for_ever.chain(case.terminal.iter().cloned()).chain([Q::ZERO]).collect();
+    Some(ends.iter().min()?.clone()..=ends.iter().max()?.clone())
 }
 
 fn has_outsized_reward(case: &Case) -> bool {

@@ -146,6 +146,19 @@ fn a_slow_loop_excuses_a_risk_only_if_it_pays_both_ways() {
 }
 
 #[test]
+fn a_cost_in_an_end_component_counts_if_a_slow_loop_passes_through_it() {
+    let rows = [
+        (0, 0, 1, Q::ONE, whole(-1)),
+        (1, 0, 0, Q::ONE, Q::ZERO),
+        (1, 1, 0, Q::ONE - ten_to(-9), Q::ZERO),
+        (1, 1, 2, ten_to(-9), Q::ZERO),
+    ];
+    let case = Case { goal: Some(2), ..Case::table(3, rows) };
+    assert_eq!(by_state(&case, &Criterion::Total, None)[0], -1e9);
+    assert!(excuse::slow_paid_loop(&case) && !excuse::slow_loop_both_ways(&case, false));
+}
+
+#[test]
 #[should_panic(expected = "found 0")]
 fn an_upper_bound_of_zero_is_refused_for_any_positive_truth() {
     assert_probability(Bounds::exact(0.0), exactly(ten_to(-400)), "the risk");

@@ -25,19 +25,17 @@ pub(super) fn greatest_sums(
     best_values(&moves, &mut vec![0; moves.len()])
 }
 
-/// The most steps that a policy can expect to spend in loops that it would leave in the end, up to
-/// the first rare outcome. Steps in an end component are left out, since they are taken at will.
-/// Steps count less under a discount, and a fixed horizon has no loops.
+/// The most steps of some kinds that a policy can expect to take. Steps count less under a discount,
+/// and a fixed horizon has no loops.
 #[derive(Default)]
 pub(crate) struct Loops {
-    /// All such steps.
+    /// The steps spent waiting to leave a loop, or for a rare outcome. Other steps in an end component
+    /// are left out, since they are taken at will.
     pub steps: f64,
-    /// Those with a positive reward.
+    /// The steps with a positive reward; infinite if an end component has one.
     pub gains: f64,
-    /// Those with a negative reward.
+    /// The steps with a negative reward; infinite if an end component has one.
     pub losses: f64,
-    /// Whether an end component has a positive reward.
-    pub gains_at_will: bool,
 }
 
 impl Loops {
@@ -46,25 +44,25 @@ impl Loops {
         if case.steps.is_some() {
             return Self::default();
         }
-        let rare = ten_to(-5);
-        let common = |outcome: &Outcome| outcome.probability > rare;
-        let at_will = end_components(case, common);
         let reached = case.reachable(0, |_, _| true);
-        let counts = |state: usize| from_anywhere || reached[state];
-        let most = |paid: fn(&Q) -> bool| {
-            let weight = |state: usize, action: usize, outcome: &Outcome| {
-                Q::from(u8::from(!at_will[state][action] && paid(&outcome.reward)))
-            };
-            let sums = greatest_sums(case, weight, common).into_iter().enumerate();
-            let sums = sums.filter(|&(state, _)| counts(state));
-            sums.map(|(_, sum)| float(&sum.expect("only end components recur"))).fold(0.0, f64::max)
+        let most = |sums: Vec<Option<Q>>| {
+            let sums = sums.into_iter().zip(&reached).filter(|(_, seen)| from_anywhere || **seen);
+            sums.map(|(sum, _)| sum.as_ref().map_or(f64::INFINITY, float)).fold(0.0, f64::max)
+        };
+        // The steps up to the first outcome whose probability is at most `rare`.
+        let waiting = |rare: Q| {
+            let common = |outcome: &Outcome| outcome.probability > rare;
+            let at_will = end_components(case, common);
+            most(greatest_sums(case, |s, a, _| Q::from(u8::from(!at_will[s][a])), common))
+        };
+        let paid = |sign: Q| {
+            let counts = |_, _, o: &Outcome| Q::from(u8::from(&o.reward * &sign > Q::ZERO));
+            most(greatest_sums(case, counts, |_| true))
         };
         Self {
-            steps: most(|_| true),
-            gains: most(|reward| *reward > Q::ZERO),
-            losses: most(|reward| *reward < Q::ZERO),
-            gains_at_will: (case.rows())
-                .any(|(s, a, outcome)| counts(s) && at_will[s][a] && outcome.reward > Q::ZERO),
+            steps: waiting(Q::ZERO).max(waiting(ten_to(-5))),
+            gains: paid(Q::ONE),
+            losses: paid(Q::NEG_ONE),
         }
     }
 }

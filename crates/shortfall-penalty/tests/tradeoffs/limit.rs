@@ -140,10 +140,13 @@ fn with_edge(seed: u64) -> BoxedStrategy<Case> {
     let has_edge = |case: &Case| {
         let figure = |criterion| truth(case, &criterion, None, &case.targets[0]).upper;
         let mean = best_mean(case).lower;
-        mean.is_finite() && !excuse::at_target(case, &case.targets[0]) && {
-            let objective = figure(Criterion::Penalty(ratio(20, 1)));
-            objective + 20.0 * figure(Criterion::RiskOfArriving) < mean - 0.1
+        if !mean.is_finite() || case.choices[0].len() < 2 {
+            return false;
         }
+        let least = figure(Criterion::RiskOfArriving);
+        least < 0.99
+            && figure(Criterion::Penalty(ratio(20, 1))) + 20.0 * least < mean - 0.1
+            && !excuse::at_target(case, &case.targets[0])
     };
     let cases = ordinary_with(signs, end).prop_map(|case| with_one_target(&case));
     cases.prop_filter("no edge", has_edge).boxed()
