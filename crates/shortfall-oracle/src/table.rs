@@ -18,7 +18,8 @@ impl Case {
         let (name, flags) = question.split_once(' ').unwrap_or((question, ""));
         let below_one = |number: &Q| (!number.is_one()).then(|| float(number));
         let parts = [
-            Some(format!("shortfall {name} case.csv --start s0")),
+            Some(format!("shortfall {name} case.csv")),
+            (!flags.contains("--all-states")).then(|| "--start s0".to_owned()),
             self.pays_at_the_end().then(|| "--terminal terminal.csv".to_owned()),
             below_one(&self.beta).map(|beta| format!("--beta {beta}")),
             self.steps.map(|steps| format!("--steps {steps}")),

@@ -62,7 +62,7 @@ impl<'a> Trial<'a> {
             Cap::OneIteration => settings.max_iterations = Some(1),
             Cap::NoTime => settings.control = settings.control.with_time_limit(Duration::ZERO),
         }
-        let time = if cap == Cap::NoTime { " --time-limit 0" } else { "" };
+        let time = if cap == Cap::NoTime { " --time-limit 1e-9" } else { "" };
         asking(format!("expect --all-states --method {method}{time}"));
         (settings, excused)
     }

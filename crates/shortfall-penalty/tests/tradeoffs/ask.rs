@@ -36,7 +36,7 @@ impl Time {
     }
 
     pub(crate) fn flag(self) -> &'static str {
-        if self == Self::Zero { " --time-limit 0" } else { "" }
+        if self == Self::Zero { " --time-limit 1e-9" } else { "" }
     }
 }
 
