@@ -1,5 +1,9 @@
 //! Policies as points of the plane of risk and expected total, for one start and target.
 
+use shortfall_core::numerics::{
+    INPUT_NOISE, LAST_DIGITS, PROBABILITY_TOLERANCE, ROUNDED_TOLERANCE, TOTAL_TOLERANCE, UNDERFLOW,
+};
+use shortfall_core::scale::RewardScale;
 use shortfall_core::{
     Bounds, ChoiceId, Error, Horizon, Limit, Model, ModelBuilder, StateId, expected,
 };
@@ -8,8 +12,6 @@ use shortfall_target::{Question, Settings, reward_scale};
 
 use crate::solve::{LARGEST_PENALTY, no_plan, solve};
 
-/// No bounds get narrower than this in floating point.
-const FINEST: f64 = 1e-14;
 /// Unless the caller names a tolerance, rounded solves are not tightened past this many levels times
 /// transitions. Where the frontier is steep, the default would take hours.
 const MOST_WORK: f64 = 1e8;
@@ -30,7 +32,7 @@ pub struct Point {
 
 /// Whether `risk` is above `other` by more than rounding.
 pub(crate) fn exceeds(risk: f64, other: f64) -> bool {
-    risk > other * (1.0 + 1e-12) + FINEST
+    risk > other * (1.0 + INPUT_NOISE)
 }
 
 /// Finds points, and keeps count of the solves and of how precise they are.
@@ -62,7 +64,7 @@ impl<'a> Explorer<'a> {
         let tolerance = settings.tolerance;
         let exact = model.lattice().is_some() && question.horizon.discount() == 1.0;
         // A tolerance that suits a total would blur the risks, which a lattice gives for nothing.
-        settings.tolerance = tolerance.filter(|&gap| !exact || gap < 1e-9);
+        settings.tolerance = tolerance.filter(|&gap| !exact || gap < PROBABILITY_TOLERANCE);
         Ok(Self { model, question, settings, tolerance, exact, levels: 0, solves: 0, limit: None })
     }
 
@@ -71,20 +73,31 @@ impl<'a> Explorer<'a> {
         reward_scale(self.model).min(1.0)
     }
 
+    /// The greatest size of a reward that is not outsized.
+    pub(crate) fn scale(&self) -> f64 {
+        RewardScale::new(self.model, self.question.targets[0]).largest
+    }
+
     /// The widest gap allowed on an expected total of about `total`.
     pub(crate) fn allowed(&self, total: f64) -> f64 {
         if self.exact {
-            self.tolerance.unwrap_or(1e-6 * self.unit()).max(1e-13 * total.abs())
+            self.tolerance
+                .unwrap_or(TOTAL_TOLERANCE * self.unit())
+                .max(10.0 * LAST_DIGITS * total.abs())
         } else {
-            self.tolerance.unwrap_or(1e-3) * total.abs().max(self.unit())
+            self.tolerance.unwrap_or(ROUNDED_TOLERANCE) * total.abs().max(self.unit())
         }
     }
 
     /// Makes the solves that follow more precise, by about `factor`, or gives the limit that forbids it.
     pub(crate) fn tighten(&mut self, factor: f64) -> Result<(), Limit> {
-        let used = self.settings.tolerance.unwrap_or(if self.exact { 1e-9 } else { 1e-3 });
+        let used = self.settings.tolerance.unwrap_or(if self.exact {
+            PROBABILITY_TOLERANCE
+        } else {
+            ROUNDED_TOLERANCE
+        });
         let fixed = !matches!(self.settings.grid, shortfall_target::Grid::Auto);
-        let spent = (fixed || used <= FINEST).then_some(Limit::Precision);
+        let spent = (fixed || used <= UNDERFLOW).then_some(Limit::Precision);
         if let Some(limit) = self.settings.control.stop().or(self.limit).or(spent) {
             return Err(limit);
         }
@@ -95,7 +108,7 @@ impl<'a> Explorer<'a> {
         if affordable > 0.5 {
             return Err(Limit::Iterations);
         }
-        self.settings.tolerance = Some((used * factor.max(affordable)).max(FINEST));
+        self.settings.tolerance = Some((used * factor.max(affordable)).max(UNDERFLOW));
         Ok(())
     }
 
@@ -108,7 +121,7 @@ impl<'a> Explorer<'a> {
         if unheeded {
             self.settings.tolerance = self.tolerance;
         }
-        unheeded && limit.is_none() && self.tolerance.is_some_and(|gap| gap < 1e-3)
+        unheeded && limit.is_none() && self.tolerance.is_some_and(|gap| gap < ROUNDED_TOLERANCE)
     }
 
     /// A policy that is best at `penalty`, and bounds on the best objective.
@@ -131,7 +144,7 @@ impl<'a> Explorer<'a> {
             return self.best_at(0.0);
         }
         let mut precision = self.settings.for_expected();
-        precision.tolerance = Some(1e-10 * reward_scale(self.model));
+        precision.tolerance = Some(1e-10 * self.scale());
         let best = expected::solve(self.model, &self.question.horizon, &precision)?;
         let plan = Plan::by_step(best.rules.into_iter().map(Rule::plain).collect())?;
         let expected = best.values[self.question.starts[0].index()];
@@ -155,7 +168,7 @@ impl<'a> Explorer<'a> {
             return Ok((point, least));
         }
         // The least risk takes trying for ever. A policy that gives up very late comes near it.
-        let penalty = (1e6 * reward_scale(self.model)).min(LARGEST_PENALTY);
+        let penalty = (1e6 * self.scale()).min(LARGEST_PENALTY);
         Ok((self.best_at(penalty)?.0, least))
     }
 
@@ -168,6 +181,21 @@ impl<'a> Explorer<'a> {
         let plan = translated(&found.plan.ok_or_else(no_plan)?, part, self.model)?;
         let least = found.rows[0].risk;
         Ok((self.point(plan, least)?, least))
+    }
+
+    /// A policy that is sure to meet the target, if the total that can be guaranteed is proven to reach it.
+    /// Iteration may only approach a risk of 0, but that game needs no probabilities.
+    pub(crate) fn sure(&mut self) -> Result<Option<Point>, Error> {
+        let (Question { horizon, starts, targets, .. }, mut settings) =
+            (&self.question, self.settings.clone());
+        (settings.grid, settings.method) = Default::default();
+        let promise = match shortfall_target::quantile(self.model, horizon, starts, 0.0, &settings)
+        {
+            Err(Error::NoAnswer(_)) => return Ok(None),
+            promise => promise?,
+        };
+        let plan = promise.plan.filter(|_| promise.rows[0].value.lower >= targets[0]);
+        plan.map(|plan| self.point(plan, Bounds::exact(0.0))).transpose()
     }
 
     /// What `plan` achieves.
@@ -195,12 +223,12 @@ impl<'a> Explorer<'a> {
 
 /// `model` without the actions after which no policy is sure to arrive in the goal.
 fn arriving_part(model: &Model, horizon: &Horizon, settings: &Settings) -> Result<Model, Error> {
-    let arrival = expected::arrival(model, horizon, &settings.for_expected())?.values;
+    let never = expected::non_arrival(model, horizon, None, &settings.control)?.values;
     let mut builder = ModelBuilder::new();
     let states: Vec<StateId> =
         model.states().map(|state| builder.state(model.state_name(state))).collect();
     for &state in &states {
-        let sure = |state: StateId| arrival[state.index()].lower == 1.0;
+        let sure = |state: StateId| never[state.index()].upper == 0.0;
         for choice in model.choices(state) {
             if !sure(state) || model.outcomes(choice).all(|outcome| sure(outcome.next)) {
                 let action = builder.action(model.action_name(choice));

@@ -8,6 +8,7 @@
 
 use std::collections::VecDeque;
 
+use shortfall_core::numerics::{INPUT_NOISE, TIE};
 use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model, StateId};
 use shortfall_grid::Plan;
 use shortfall_target::{Question, Settings};
@@ -91,7 +92,7 @@ impl Found<'_> {
         let control = explorer.settings.control.clone();
         let (boldest, best) = explorer.boldest()?;
         let size = if best.middle().is_finite() { best.middle().abs() } else { 0.0 };
-        let rounding = 1e-12 * size.max(explorer.unit());
+        let rounding = INPUT_NOISE * size.max(explorer.unit());
         let boldest = self.add(boldest);
         self.limit = explorer.limit;
         let (safest, _) = explorer.safest()?;
@@ -164,7 +165,7 @@ fn slope(bold: &Vertex, safe: &Vertex) -> f64 {
 fn height(bold: &Vertex, (risk, expected): (Bounds, Bounds), safe: &Vertex) -> f64 {
     let penalty = slope(bold, safe);
     let above = |end: &Vertex| (expected - end.expected - (risk - end.risk).scaled(penalty)).lower;
-    above(bold).min(above(safe)) - 1e-14 * penalty * risk.upper
+    above(bold).min(above(safe)) - TIE * penalty * risk.upper
 }
 
 /// The points that neither another nor a mixture of two others equals or beats, by falling risk.

@@ -4,9 +4,10 @@
 //! objective therefore lies between the same bounds, so its risk fixes its expected total to within
 //! their width plus k times that of the risk. It is evaluated apart only where that is too wide.
 
+use shortfall_core::numerics::{TOTAL_TOLERANCE, intersect};
 use shortfall_core::{Bounds, ChoiceId, Error, Limit, Model, StateId};
 use shortfall_grid::{Curve, Loss, Measure, Plan, Resolution};
-use shortfall_target::{Question, Settings};
+use shortfall_target::{Question, Settings, reward_scale};
 
 /// Penalties beyond this could overflow the objective.
 pub(crate) const LARGEST_PENALTY: f64 = 1e100;
@@ -85,16 +86,15 @@ pub fn solve(
     });
     let mut rows: Vec<Row> = rows.collect();
     let mut limit = found.limit.or(risks.limit);
-    let widest = settings.tolerance.unwrap_or(1e-6);
+    let widest = settings.tolerance.unwrap_or(TOTAL_TOLERANCE);
     let precise = |row: &Row| found.resolution.exact && row.expected.width() <= widest;
     if !rows.iter().all(|row| precise(row) && !row.cancels(penalty)) {
         let totals = measure(Measure::Expected)?;
         limit = limit.or(totals.limit);
         for (row, total) in rows.iter_mut().zip(totals.entries) {
-            let Bounds { lower, upper } = row.expected;
-            let overlap = lower <= total.value.upper && total.value.lower <= upper;
-            let usable = overlap && !row.cancels(penalty);
-            row.expected = if usable { total.value.clamped(lower, upper) } else { total.value };
+            let size = penalty * row.risk.upper + reward_scale(model).min(1.0);
+            let both = intersect(row.expected, total.value, size)?;
+            row.expected = if row.cancels(penalty) { total.value } else { both };
         }
     }
     let points = found.curves.iter_mut().flat_map(|curve| &mut curve.points);

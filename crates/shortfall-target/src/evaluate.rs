@@ -7,7 +7,8 @@ use shortfall_core::{Bounds, Error, Limit, Model, StateId};
 use shortfall_grid::{Curve, Measure, Options, Solution};
 
 use crate::policy::Strategy;
-use crate::{Question, Settings};
+use crate::question::Question;
+use crate::settings::Settings;
 
 /// The number of targets on the curve of a mixed policy, whose parts have grids of their own.
 const MIXED_CURVE_POINTS: usize = 257;

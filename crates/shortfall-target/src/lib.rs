@@ -4,14 +4,16 @@ pub mod classic;
 mod evaluate;
 pub mod policy;
 mod question;
+mod settings;
 pub mod simulation;
 mod solve;
 mod tail;
 
 pub use evaluate::{Evaluation, EvaluationRow, evaluate};
+pub use question::Question;
 #[doc(hidden)]
 pub use question::reward_scale;
-pub use question::{Question, Settings};
+pub use settings::Settings;
 pub use shortfall_core::{
     Bounds, ChoiceId, Control, Error, Horizon, Limit, Method, Model, ModelBuilder, Outcome,
     Progress, StateId,

@@ -6,8 +6,9 @@
 use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model, StateId, expected};
 use shortfall_grid::{Curve, Loss, Plan, Resolution, Rule};
 
+use crate::question::Question;
 use crate::question::expected_under;
-use crate::{Question, Settings};
+use crate::settings::Settings;
 
 /// The least risk from one start at one target.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -2,10 +2,10 @@
 
 use shortfall_core::{Bounds, ChoiceId, Control, Error, Horizon, Limit, Model, StateId};
 
-use super::levels::ROUNDING_ERROR;
 use super::methods;
 use super::operator::{Operator, Weights};
 use super::policy::{self, Ties};
+use super::prior::ROUNDING_ERROR;
 use super::prior::denoised;
 use super::solver::Iterate;
 use super::{Levels, Prior, Rounding, Settings, Work};

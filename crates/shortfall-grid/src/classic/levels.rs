@@ -2,10 +2,8 @@
 
 use shortfall_core::Error;
 
-use super::Prior;
+use super::prior::{Prior, ROUNDING_ERROR};
 
-/// The relative error of a few floating-point operations. Numbers this close count as equal.
-pub(super) const ROUNDING_ERROR: f64 = 8.0 * f64::EPSILON;
 const MOST_POINTS: usize = 10_000_000;
 
 /// Which levels of the remaining target are computed on.

@@ -6,7 +6,8 @@
 
 use shortfall_core::{Bounds, Error, Horizon, Lattice, Model};
 
-use super::levels::ROUNDING_ERROR;
+/// The error of a few floating-point operations on both sides. Numbers this close count as equal.
+pub(super) const ROUNDING_ERROR: f64 = 2.0 * shortfall_core::numerics::ROUNDING;
 
 /// The bounds Ψ⁻(x) ≤ P(R < x) ≤ Ψ⁺(x), which hold for every policy and every start with a step to take.
 #[derive(Clone, Copy, Debug)]

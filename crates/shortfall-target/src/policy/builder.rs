@@ -15,7 +15,7 @@ const MOST_INTERVALS: usize = 100_000_000;
 
 /// A row, with its names numbered.
 #[derive(Clone, Copy, Debug)]
-struct Entry {
+struct NumberedRow {
     plan: u32,
     step: Option<u32>,
     state: usize,
@@ -35,7 +35,7 @@ pub struct PolicyBuilder {
     states: Names,
     actions: Names,
     weights: BTreeMap<u32, f64>,
-    entries: Vec<Entry>,
+    entries: Vec<NumberedRow>,
 }
 
 impl PolicyBuilder {
@@ -64,7 +64,7 @@ impl PolicyBuilder {
         // A spreadsheet that rounds both ends to one number leaves an interval that holds nothing.
         if lower < upper {
             let (state, action) = (self.states.intern(row.state), self.actions.intern(row.action));
-            self.entries.push(Entry { plan, step, state, lower, upper, action, line });
+            self.entries.push(NumberedRow { plan, step, state, lower, upper, action, line });
         }
         Ok(self)
     }
@@ -80,7 +80,7 @@ impl PolicyBuilder {
                 lines.entry((entry.state, entry.action)).or_insert(line);
             }
         }
-        let key = |entry: &Entry| (entry.plan, entry.step, entry.state);
+        let key = |entry: &NumberedRow| (entry.plan, entry.step, entry.state);
         self.entries.sort_by(|a, b| key(a).cmp(&key(b)).then(a.lower.total_cmp(&b.lower)));
         self.check_size()?;
         let parts = (self.entries.chunk_by(|a, b| a.plan == b.plan))
@@ -98,7 +98,8 @@ impl PolicyBuilder {
     }
 
     fn check_size(&self) -> Result<(), Error> {
-        let steps = |plan: &[Entry]| plan[plan.len() - 1].step.map_or(1, |last| last as usize + 2);
+        let steps =
+            |plan: &[NumberedRow]| plan[plan.len() - 1].step.map_or(1, |last| last as usize + 2);
         let rules: usize = self.entries.chunk_by(|a, b| a.plan == b.plan).map(steps).sum();
         let shared = self.entries.iter().filter(|entry| entry.step.is_none()).count();
         let intervals = rules.saturating_mul(self.states.list.len().max(shared));
@@ -112,7 +113,7 @@ impl PolicyBuilder {
     }
 
     /// The plan of `entries`, which are sorted.
-    fn plan(&self, entries: &[Entry]) -> Result<Plan, Error> {
+    fn plan(&self, entries: &[NumberedRow]) -> Result<Plan, Error> {
         let (any_step, by_step) = entries.split_at(entries.partition_point(|e| e.step.is_none()));
         let default = self.fill(vec![Vec::new(); self.states.list.len()], any_step)?;
         let mut rules = Vec::new();
@@ -133,17 +134,17 @@ impl PolicyBuilder {
             let later = by_step.iter().filter(|entry| {
                 entry.step == by_step[by_step.len() - 1].step && default[entry.state].is_empty()
             });
-            let later: Vec<Entry> = later.copied().collect();
+            let later: Vec<NumberedRow> = later.copied().collect();
             rules.push(Rule::new(self.fill(default, &later)?));
         }
         Plan::by_step(rules)
     }
 
     /// `intervals`, with those of each state of `entries` replaced.
-    fn fill(&self, mut intervals: Intervals, entries: &[Entry]) -> Result<Intervals, Error> {
+    fn fill(&self, mut intervals: Intervals, entries: &[NumberedRow]) -> Result<Intervals, Error> {
         for rows in entries.chunk_by(|a, b| a.state == b.state) {
             self.check_cover(rows)?;
-            let action = |entry: &Entry| ChoiceId::new(entry.action);
+            let action = |entry: &NumberedRow| ChoiceId::new(entry.action);
             intervals[rows[0].state] = if self.costs {
                 rows.iter().rev().map(|entry| (0.0 - entry.lower, action(entry))).collect()
             } else {
@@ -154,10 +155,10 @@ impl PolicyBuilder {
     }
 
     /// Fails unless `rows`, which are of one state and sorted, cover every number once.
-    fn check_cover(&self, rows: &[Entry]) -> Result<(), Error> {
+    fn check_cover(&self, rows: &[NumberedRow]) -> Result<(), Error> {
         let (first, last) = (&rows[0], &rows[rows.len() - 1]);
         let what = if self.costs { "budget" } else { "target" };
-        let refuse = |entry: &Entry, problem: String| {
+        let refuse = |entry: &NumberedRow, problem: String| {
             let step = entry.step.map(|step| format!(", step {step}")).unwrap_or_default();
             let state = &self.states.list[entry.state];
             Err(fault(entry.line, format!("state {state:?}{step}: {problem}")))

@@ -1,10 +1,8 @@
 //! A coin toss at the start among deterministic plans.
 
+use shortfall_core::numerics::{ROUNDING, SUM_TOLERANCE};
 use shortfall_core::{Error, Horizon, Model, StateId};
 use shortfall_grid::Plan;
-
-/// Weights that miss 1 by no more than this were only printed short, and are rescaled.
-const SUM_TOLERANCE: f64 = 1e-5;
 
 /// A policy in a model's own ids: one of its plans is drawn at the start, and followed to the end.
 #[derive(Clone, Debug, PartialEq)]
@@ -36,7 +34,7 @@ impl Strategy {
             )));
         }
         // Rescaling by a rounding error would keep a saved mixture from reading back unchanged.
-        if (sum - 1.0).abs() > 1e-14 {
+        if (sum - 1.0).abs() > 10.0 * ROUNDING {
             parts.iter_mut().for_each(|(weight, _)| *weight /= sum);
         }
         Ok(Self { parts })

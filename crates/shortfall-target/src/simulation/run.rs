@@ -6,15 +6,16 @@
 
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
+use shortfall_core::numerics::INPUT_NOISE;
 use shortfall_core::{
     Bounds, ChoiceId, Error, Horizon, Lattice, Limit, Model, Outcome, Rewards, StateId,
 };
 use shortfall_grid::Plan;
 
-use super::{Settings, trap};
+use super::settings::Settings;
+use super::trap;
 use crate::policy::Strategy;
 
-const NOISE: f64 = 1e-12;
 /// The weight α^t below which the rest of a run hardly counts.
 const FADED: f64 = 1e-5;
 /// The steps between two looks at the clock.
@@ -73,25 +74,25 @@ impl<'a> World<'a> {
     }
 
     /// The runs from `start` with `target`.
-    pub(super) fn course(&self, start: StateId, target: f64) -> Course<'_> {
+    pub(super) fn runs(&self, start: StateId, target: f64) -> Runs<'_> {
         let refined = self.lattice.and_then(|lattice| lattice.with([target]));
         let lattice = refined.or(self.lattice);
         let unit = lattice.map_or(1.0, Lattice::unit);
         let aim = if refined.is_some() { (target / unit).round() } else { target / unit };
         let account =
             Account { lattice, unit, aim, earned: 0.0, turnover: 0.0, remaining: aim, weight: 1.0 };
-        Course { world: self, start, account }
+        Runs { world: self, start, account }
     }
 }
 
 /// The runs from one start with one target.
-pub(super) struct Course<'a> {
+pub(super) struct Runs<'a> {
     world: &'a World<'a>,
     start: StateId,
     account: Account,
 }
 
-impl Course<'_> {
+impl Runs<'_> {
     /// Draws one run, unless a limit stops it.
     pub(super) fn run(&self, random: &mut ChaCha8Rng) -> Result<Run, Limit> {
         let World { model, horizon, strategy, settings, ref goal, future, .. } = *self.world;
@@ -207,7 +208,8 @@ impl Account {
         self.earned += self.weight * reward;
         self.turnover += self.weight * reward.abs();
         let left = self.remaining - reward;
-        self.remaining = if left.abs() <= NOISE * reward.abs() { 0.0 } else { left / discount };
+        self.remaining =
+            if left.abs() <= INPUT_NOISE * reward.abs() { 0.0 } else { left / discount };
         self.weight = if self.weight < 1e-300 { 0.0 } else { self.weight * discount };
     }
 
@@ -223,7 +225,7 @@ impl Account {
 
     /// The verdict if `more` is still to come.
     fn verdict(&self, more: f64) -> Verdict {
-        let met = self.earned + more + NOISE * self.turnover >= self.aim;
+        let met = self.earned + more + INPUT_NOISE * self.turnover >= self.aim;
         if met { Verdict::Met } else { Verdict::Missed }
     }
 

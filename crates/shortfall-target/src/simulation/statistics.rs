@@ -7,7 +7,40 @@
 use shortfall_core::{Bounds, StateId};
 
 use super::run::{Run, Verdict};
-use super::{Estimate, Row};
+
+/// What the runs from one start with one target gave.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Row {
+    /// The start.
+    pub state: StateId,
+    /// The target.
+    pub target: f64,
+    /// A confidence interval for the probability of missing the target.
+    pub risk: Bounds,
+    /// A confidence interval for the expected total. It is exactly −∞ if a run had to arrive and never
+    /// would have, and else unbounded if one is unfinished.
+    pub expected: Bounds,
+    /// The figures of the sample itself; none if a limit came before the first run.
+    pub estimate: Option<Estimate>,
+    /// How many runs were drawn.
+    pub runs: u64,
+    /// How many of them reached [`max_steps`](super::Settings::max_steps).
+    pub unfinished: u64,
+    /// The total of each run in the order drawn, if asked for: −∞ for one that never arrives, and the
+    /// total so far for an unfinished one.
+    pub totals: Vec<f64>,
+}
+
+/// The figures of a sample.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The share of runs that were not seen to meet the target.
+    pub risk: f64,
+    /// The mean total.
+    pub expected: f64,
+}
 
 /// The sums over some runs.
 #[derive(Default)]

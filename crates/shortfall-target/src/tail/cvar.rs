@@ -8,12 +8,12 @@
 //! The best x is at least the CVaR, since g(x) ≤ x. It is at most the best quantile at q, beyond
 //! which the g of every policy falls.
 
+use shortfall_core::numerics::range_of;
 use shortfall_core::{Bounds, Error, Horizon, Model, StateId, expected};
 use shortfall_grid::{Curve, Loss, Resolution};
 
 use super::refine::{Outset, Reading};
-use super::window::hull;
-use super::{Promise, PromiseRow, Tail};
+use super::share::{Promise, PromiseRow, Tail};
 use crate::Settings;
 use crate::question::{expected_under, options_under};
 use crate::solve::plain_plan;
@@ -36,10 +36,11 @@ pub fn cvar(
     let tail = Tail::new(model, horizon, risk, settings);
     tail.check(starts)?;
     if risk == 0.0 {
-        return super::quantile(model, horizon, starts, risk, settings);
+        return super::quantile::quantile(model, horizon, starts, risk, settings);
     }
     let mut precision = expected_under(&settings.control);
-    precision.tolerance = settings.tolerance;
+    (precision.tolerance, precision.first_rule_only) =
+        (settings.tolerance, risk < 1.0 || !settings.policy);
     let best = expected::solve(model, horizon, &precision)?;
     let mean = |state: StateId| best.values[state.index()];
     let lost = |state| (mean(state).upper == f64::NEG_INFINITY).then_some(f64::NEG_INFINITY);
@@ -78,7 +79,9 @@ impl Tail<'_> {
         let (window, _) = self.quantile_window(starts, 0.0)?;
         let (least, most) = window.hull();
         let mut options = options_under(&settings.control);
-        options.tolerance = Some(ROUGH);
+        // The shortfall counts divided by the share.
+        let tolerance = ROUGH * (10.0 * risk).min(1.0);
+        options.tolerance = Some(tolerance);
         let ends = [least, most].map(|end| self.snapped(end));
         let rough =
             shortfall_grid::optimize(model, horizon, Loss::Shortfall, starts, &ends, &options)?;
@@ -87,14 +90,14 @@ impl Tail<'_> {
         for ((at_ends, bracket), &mean) in
             rough.entries.chunks(2).zip(&window.brackets).zip(&ceilings)
         {
-            let floor = hull(at_ends.iter().map(|end| end.target - end.value.upper / risk)).1;
+            let floor = range_of(at_ends.iter().map(|end| end.target - end.value.upper / risk)).1;
             // S(x) ≥ x − mean, so beyond this g is below the floor.
             let beyond = mean + (mean - floor) * risk / (1.0 - risk);
             range.extend([floor, bracket.upper.min(beyond)]);
         }
         let enclosed = range.iter().all(|end| end.is_finite());
-        let range = if enclosed { hull(range) } else { (least, most) };
-        let outset = Outset { loss: Loss::Shortfall, range, ceilings, tolerance: ROUGH };
+        let range = if enclosed { range_of(range) } else { (least, most) };
+        let outset = Outset { loss: Loss::Shortfall, range, ceilings, tolerance };
         self.refine(starts, outset, |curve, grid| {
             let mut reading = read(curve, grid, risk);
             if !enclosed {
@@ -122,8 +125,11 @@ fn read(curve: &Curve, grid: Resolution, risk: f64) -> Reading {
     });
     let open: Vec<(f64, f64, f64)> = stretches.filter(|&(.., most)| most >= lower).collect();
     Reading {
-        value: Bounds::new(lower, open.iter().fold(lower, |upper, &(.., most)| upper.max(most))),
+        value: Bounds {
+            lower,
+            upper: open.iter().fold(lower, |upper, &(.., most)| upper.max(most)),
+        },
         target,
-        open: hull(open.iter().flat_map(|&(from, to, _)| [from, to]).chain([target])),
+        open: range_of(open.iter().flat_map(|&(from, to, _)| [from, to]).chain([target])),
     }
 }

@@ -1,21 +1,21 @@
 //! The total that can be guaranteed: the largest x with Φ(s, x) = 0.
 //!
 //! A risk of 2⁻²⁰⁰⁰ is not zero, though its float is, so this is solved without probabilities, as a
-//! game in which an opponent picks the outcome and whether the run goes on:
-//!
-//! ```text
-//! W(s) = max_a min_outcomes r + α · min(W(s') if it may go on, h(s') if it may stop, 0 if it may lapse)
-//! ```
+//! [`Game`] in which an opponent picks the outcome and whether the run goes on.
 //!
 //! Iterated from above, every iterate is an upper bound. Without a discount it stops at the fixed
 //! point, which the greedy policy achieves; with one, the contraction remainder gives the lower bound.
 //! Until a goal the policy must also arrive. So each descent is followed by an ascent from the goal,
 //! over the actions that keep the guarantee and may come nearer, until the two agree.
 
+use shortfall_core::graph::Game;
+use shortfall_core::numerics::{INPUT_NOISE, ROUNDING};
+use shortfall_core::scale::RewardScale;
 use shortfall_core::{Bounds, ChoiceId, Error, Limit, Outcome, StateId};
 use shortfall_grid::{Plan, Rule};
 
-use super::{NOISE, Promise, PromiseRow, Tail, reward_scale};
+use super::share::{Promise, PromiseRow, Tail};
+use crate::question::reward_scale;
 
 /// The most outcomes that the sweeps of one game may visit.
 const MOST_WORK: usize = 2_000_000_000;
@@ -23,7 +23,7 @@ const MOST_WORK: usize = 2_000_000_000;
 /// Each state's intervals of the remaining target, as (upper end, choice).
 type Intervals = Vec<Vec<(f64, ChoiceId)>>;
 
-struct Game<'a> {
+struct Guarantee<'a> {
     tail: Tail<'a>,
     /// The states where the run is not over.
     running: Vec<StateId>,
@@ -47,7 +47,7 @@ pub(super) fn why_infinite(row: &PromiseRow) -> String {
 
 impl Tail<'_> {
     pub(super) fn guarantee(&self, starts: &[StateId]) -> Result<Promise, Error> {
-        let mut game = Game::new(*self);
+        let mut game = Guarantee::new(*self);
         let (values, plan, limit) = match self.horizon.steps() {
             Some(steps) => game.backwards(steps)?,
             None => game.stationary(starts),
@@ -60,13 +60,13 @@ impl Tail<'_> {
     }
 }
 
-impl<'a> Game<'a> {
+impl<'a> Guarantee<'a> {
     fn new(tail: Tail<'a>) -> Self {
         let (model, scale) = (tail.model, reward_scale(tail.model));
         Self {
             tail,
             running: model.states().filter(|&state| tail.total_at_once(state).is_none()).collect(),
-            noise: NOISE * scale,
+            noise: INPUT_NOISE * RewardScale::new(model, 0.0).largest,
             longest: scale * (model.state_count() + 1) as f64,
             sweeps: 0,
         }
@@ -81,14 +81,7 @@ impl<'a> Game<'a> {
     /// The least total after `outcome`, if `values` can be guaranteed from the next step on.
     fn total(&self, outcome: Outcome, values: &[f64]) -> f64 {
         let Tail { model, horizon, .. } = self.tail;
-        let events = [
-            (horizon.continuation(), values[outcome.next.index()]),
-            (horizon.stopping(), model.terminal_reward(outcome.next)),
-            (horizon.lapsing(), 0.0),
-        ];
-        let possible = events.iter().filter(|(probability, _)| *probability > 0.0);
-        let rest = possible.fold(f64::INFINITY, |least, &(_, rest)| least.min(rest));
-        self.tail.snapped(outcome.reward + horizon.discount() * rest)
+        self.tail.snapped(Game { model, horizon, chance: f64::min }.after(outcome, values))
     }
 
     fn worst(&self, choice: ChoiceId, values: &[f64]) -> f64 {
@@ -136,7 +129,7 @@ impl<'a> Game<'a> {
         for step in (0..steps).rev() {
             let best = self.greedy(&values);
             if let Err(limit) = self.sweep() {
-                let unknown = vec![Bounds::new(f64::NEG_INFINITY, f64::INFINITY); values.len()];
+                let unknown = vec![Bounds::OPEN; values.len()];
                 return Ok((unknown, Plan::stationary(Rule::new(best)), Some(limit)));
             }
             self.running.iter().for_each(|state| values[state.index()] = best[state.index()][0].0);
@@ -145,7 +138,12 @@ impl<'a> Game<'a> {
             }
         }
         rules.reverse();
-        Ok((values.into_iter().map(Bounds::exact).collect(), Plan::by_step(rules)?, None))
+        // Off the lattice each step has rounded, and a promise must not be rounded up.
+        let rounding = if self.tail.lattice.is_some() { 0.0 } else { ROUNDING * f64::from(steps) };
+        let bounds = |value: f64| {
+            Bounds::new(value - rounding * (value.abs() + self.noise / INPUT_NOISE), value)
+        };
+        Ok((values.into_iter().map(bounds).collect(), Plan::by_step(rules)?, None))
     }
 
     fn stationary(&mut self, starts: &[StateId]) -> (Vec<Bounds>, Plan, Option<Limit>) {
@@ -162,32 +160,35 @@ impl<'a> Game<'a> {
             endless.for_each(|value| *value = f64::INFINITY);
         }
         let limit = played.as_ref().err().copied();
-        let margin = self.margin();
+
         let bounds = |(&lower, &upper): (&f64, &f64)| match limit {
             Some(_) => Bounds::new(f64::NEG_INFINITY, upper),
-            None => Bounds::new(lower - margin, upper),
+            None => Bounds { lower: self.lowered(lower), upper },
         };
         let values = lower.iter().zip(&upper).map(bounds).collect();
         let agree = |state: &StateId| lower[state.index()] >= upper[state.index()] - self.noise;
         let apart = (!starts.iter().all(agree)).then_some(Limit::Precision);
         let intervals = played.unwrap_or_else(|_| self.greedy(&upper)).into_iter();
         let rule = Rule::new(
-            intervals.map(|own| own.into_iter().map(|(end, choice)| (end - margin, choice))),
+            intervals.map(|own| own.into_iter().map(|(end, choice)| (self.lowered(end), choice))),
         );
         (values, Plan::stationary(rule), limit.or(apart))
     }
 
-    /// How far below its values a policy must stay for the changes that were ignored not to add up.
-    fn margin(&self) -> f64 {
+    /// `value`, less what a policy must stay below it for the changes that were ignored not to add up.
+    fn lowered(&self, value: f64) -> f64 {
+        let noise =
+            if value.is_finite() { self.noise.max(INPUT_NOISE * value.abs() / 16.0) } else { 0.0 };
         let horizon = self.tail.horizon;
         let steps = (1.0 - horizon.discount()).recip();
-        match self.tail.lattice {
-            Some(_) => 0.0,
-            None if steps.is_infinite() => self.noise * self.tail.model.state_count() as f64,
-            // The ends of the intervals are read to within a share of a whole total, at every step.
-            None if horizon.must_arrive() => 4.0 * self.noise * steps * steps,
-            None => 4.0 * self.noise * steps,
-        }
+        value
+            - match self.tail.lattice {
+                Some(_) => 0.0,
+                None if steps.is_infinite() => noise * self.tail.model.state_count() as f64,
+                // The ends of the intervals are read to within a share of a whole total, at every step.
+                None if horizon.must_arrive() => 4.0 * noise * steps * steps,
+                None => 4.0 * noise * steps,
+            }
     }
 
     /// Lowers `values` to what can be guaranteed without ever counting on more, and gives the policy.

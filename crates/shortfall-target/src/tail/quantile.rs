@@ -4,12 +4,13 @@
 //! every x whose lower bound is above q. A risk within 1e-12 of q, relative, counts as q: three
 //! outcomes of probability 0.1 do not exceed 0.3.
 
+use shortfall_core::numerics::{INPUT_NOISE, LAST_DIGITS};
 use shortfall_core::{Bounds, Error, Horizon, Model, StateId};
 use shortfall_grid::Loss;
 
 use super::refine::{Outset, Reading};
+use super::share::{Promise, PromiseRow, Tail};
 use super::window::{Search, Window, bracket, risk_floors};
-use super::{NOISE, Promise, PromiseRow, Tail};
 use crate::Settings;
 
 /// The most doublings of the range of targets.
@@ -36,16 +37,16 @@ pub fn quantile(
     }
     let floors = risk_floors(model, horizon, &settings.control)?;
     let floor = |state: StateId| floors[state.index()];
-    let hopeless = |state| floor(state).lower > risk + NOISE * risk + risk.min(f64::EPSILON);
+    let hopeless = |state| floor(state).lower > risk + INPUT_NOISE * risk;
     let known = |state| tail.total_at_once(state).or(hopeless(state).then_some(f64::NEG_INFINITY));
     let promise = tail.beside_known(starts, known, |starts| {
         if risk == 0.0 { tail.guarantee(starts) } else { tail.quantile(starts, &floors) }
     })?;
     tail.conclude(promise, |row| match row.value.lower {
         _ if hopeless(row.state) => format!(
-            "every policy fails to arrive in the goal with probability {} or more, and so misses \
+            "every policy fails to arrive in the goal with probability {:?} or more, and so misses \
              every target; give a risk of at least that",
-            (floor(row.state).middle() * 1e12).round() / 1e12
+            format!("{:.11e}", floor(row.state).middle()).parse().unwrap_or(1.0)
         ),
         _ => super::guarantee::why_infinite(row),
     })
@@ -59,11 +60,12 @@ impl Tail<'_> {
         floor: f64,
     ) -> Result<(Window, f64), Error> {
         let Self { model, horizon, risk, settings, .. } = *self;
-        let room = if risk - floor > 1e-9 { risk - floor } else { risk };
-        let tolerance = (room.min(1.0 - risk) / 4.0).max(1e-14);
+        let room = if risk - floor > 1e-9 * risk { risk - floor } else { risk };
+        let tolerance = (room.min(1.0 - risk) / 4.0).max(LAST_DIGITS * risk);
         let (risks, control) = (vec![(risk, risk); starts.len()], &settings.control);
-        let search = Search { model, horizon, starts, risks, tolerance, control };
-        Ok((search.run(MOST_ROUNDS)?, tolerance))
+        let search =
+            Search { model, horizon, starts, risks, tolerance, rounds: MOST_ROUNDS, control };
+        Ok((search.run()?, tolerance))
     }
 
     fn quantile(&self, starts: &[StateId], floors: &[Bounds]) -> Result<Promise, Error> {

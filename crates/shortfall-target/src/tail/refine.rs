@@ -5,16 +5,15 @@
 //! round, so that its plan achieves them. It stops at the tolerance, at a limit, or when three rounds
 //! in a row gain next to nothing.
 
+use shortfall_core::numerics::{
+    LAST_DIGITS, PROBABILITY_TOLERANCE, ROUNDED_TOLERANCE, TOTAL_TOLERANCE, enclose, range_of,
+};
+use shortfall_core::refinement::{Refine, refine};
 use shortfall_core::{Bounds, Error, Limit, StateId};
-use shortfall_grid::{Curve, Loss, Plan, Resolution};
+use shortfall_grid::{Curve, Loss, Options, Resolution};
 
-use super::window::hull;
-use super::{Promise, PromiseRow, Tail, reward_scale};
-
-/// No bounds on a loss get narrower than this in floating point.
-const FINEST: f64 = 1e-14;
-/// The rounds in a row that may gain next to nothing.
-const PATIENCE: usize = 3;
+use super::share::{Promise, PromiseRow, Tail};
+use crate::question::reward_scale;
 
 /// The engine is held to its tolerance at the ends of the range, so they are moved out by this share of
 /// what is open. That keeps them off an atom of the total, where rounded bounds never meet.
@@ -40,81 +39,121 @@ pub(super) struct Outset {
     pub tolerance: f64,
 }
 
+/// The narrowing under way.
+struct Narrowing<'a, R> {
+    tail: Tail<'a>,
+    starts: &'a [StateId],
+    outset: Outset,
+    read: R,
+    options: Options,
+    best: Promise,
+    /// Of the latest round: its grid, its widest gap in the terms of the engine's tolerance, and the targets
+    /// that it leaves open.
+    grid: Option<Resolution>,
+    gap: f64,
+    open: Vec<(f64, f64)>,
+}
+
 impl Tail<'_> {
     pub(super) fn refine(
         &self,
         starts: &[StateId],
-        Outset { loss, range, mut ceilings, tolerance }: Outset,
+        mut outset: Outset,
         read: impl Fn(&Curve, Resolution) -> Reading,
     ) -> Result<Promise, Error> {
-        let Self { model, horizon, settings, .. } = *self;
-        let mut options = settings.options_without_curve()?;
+        let mut options = self.settings.options_without_curve()?;
+        let exactly =
+            if outset.loss == Loss::Miss { PROBABILITY_TOLERANCE } else { TOTAL_TOLERANCE };
         options.plan = true;
-        options.tolerance = self.lattice.is_none().then_some(tolerance);
-        let mut ends = self.widened(range, CLEARANCE * (range.1 - range.0) / 16.0);
-        let mut best = Promise { rows: Vec::new(), plan: None, limit: None };
-        let mut idle_rounds = 0;
-        loop {
-            options.curve = Some(ends.into());
-            let found = shortfall_grid::optimize(model, horizon, loss, starts, &ends, &options)?;
-            let (grid, blur) = (found.resolution, self.blur(loss, &found.curves));
-            let readings: Vec<Reading> = found.curves.iter().map(|c| read(c, grid)).collect();
-            for (ceiling, reading) in ceilings.iter_mut().zip(&readings) {
-                *ceiling = ceiling.min(reading.value.upper);
-            }
-            let before = self.excess(&best.rows, grid);
-            for (row, &ceiling) in best.rows.iter_mut().zip(&ceilings) {
-                row.value = Bounds::new(row.value.lower, ceiling);
-            }
-            let rows = rows(starts, &readings, &ceilings, found.plan.as_ref());
-            if self.excess(&rows, grid) <= self.excess(&best.rows, grid) {
-                best = Promise { rows, plan: found.plan, limit: None };
-            }
-            let excess = self.excess(&best.rows, grid);
-            if excess <= 1.0 {
-                return Ok(best);
-            }
-            idle_rounds = if excess < 0.9 * before { 0 } else { idle_rounds + 1 };
-            let used = options.tolerance.unwrap_or(if grid.exact { 1e-9 } else { 1e-3 });
-            let stalled = (idle_rounds >= PATIENCE || used <= FINEST).then_some(Limit::Precision);
-            best.limit = settings.control.stop().or(found.limit).or(stalled);
-            if best.limit.is_some() {
-                return Ok(best);
-            }
-            // Off the lattice the grid does the narrowing, and the tolerance only keeps pace with it.
-            let shrink = (0.9 / excess).clamp(if grid.exact { 1e-3 } else { 0.125 }, 0.5);
-            let keeps_pace = !grid.exact && idle_rounds == 0;
-            let next = if keeps_pace { used.min(2.0 * shrink * blur) } else { used * shrink };
-            options.tolerance = Some(next.max(used / 1e3).max(FINEST));
-            options.max_step = (!grid.exact).then_some(grid.step * shrink);
-            let open = readings.iter().flat_map(|reading| [reading.open.0, reading.open.1]);
-            let open = hull(open.map(|end| end.clamp(ends[0], ends[1])));
-            let narrowest = hull(readings.iter().map(|reading| reading.open.1 - reading.open.0)).0;
-            ends = self.widened(open, grid.step + CLEARANCE * narrowest.min(open.1 - open.0));
-        }
+        options.tolerance = match self.lattice {
+            Some(_) => (self.risk < 1e-3).then_some(exactly * self.risk),
+            None => Some(outset.tolerance),
+        };
+        outset.range =
+            self.widened(outset.range, CLEARANCE * (outset.range.1 - outset.range.0) / 16.0);
+        let best = Promise { rows: Vec::new(), plan: None, limit: None };
+        let mut narrowing = Narrowing {
+            tail: *self,
+            starts,
+            outset,
+            read,
+            options,
+            best,
+            grid: None,
+            gap: 0.0,
+            open: Vec::new(),
+        };
+        let limit = narrowing.solve()?;
+        let limit = if limit.is_some() && narrowing.excess() > 1.0 {
+            limit
+        } else {
+            refine(&mut narrowing, &self.settings.control)?
+        };
+        Ok(Promise { limit, ..narrowing.best })
     }
 
-    /// The ends of `range`, each moved out by about `margin`.
-    fn widened(&self, range: (f64, f64), margin: f64) -> [f64; 2] {
+    /// `range` with each end moved out by about `margin`.
+    fn widened(&self, range: (f64, f64), margin: f64) -> (f64, f64) {
         let margin = margin + self.lattice.map_or(0.0, |lattice| lattice.unit() / 2.0);
-        [range.0 - margin, range.1 + margin].map(|end| self.snapped(end))
+        [range.0 - margin, range.1 + margin].map(|end| self.snapped(end)).into()
     }
+}
 
-    /// The widest gap of `curves`, in the terms of the engine's tolerance for `loss` off the lattice.
-    fn blur(&self, loss: Loss, curves: &[Curve]) -> f64 {
-        let unit = if loss == Loss::Miss { 1.0 } else { reward_scale(self.model).min(1.0) };
-        let points = curves.iter().flat_map(|curve| &curve.points);
-        points.map(|(_, value)| value.width() / value.lower.max(unit)).fold(0.0, f64::max)
+impl<R: Fn(&Curve, Resolution) -> Reading> Narrowing<'_, R> {
+    /// One round, over the range of the outset.
+    fn solve(&mut self) -> Result<Option<Limit>, Error> {
+        let (Tail { model, horizon, .. }, &Outset { loss, range, .. }) = (self.tail, &self.outset);
+        self.options.curve = Some(range);
+        let found = shortfall_grid::optimize(
+            model,
+            horizon,
+            loss,
+            self.starts,
+            &[range.0, range.1],
+            &self.options,
+        )?;
+        let readings: Vec<Reading> =
+            found.curves.iter().map(|curve| (self.read)(curve, found.resolution)).collect();
+        let (mut rows, size) = (Vec::new(), range.1.max(-range.0));
+        for (index, (&state, &Reading { value, target, .. })) in
+            self.starts.iter().zip(&readings).enumerate()
+        {
+            let ceiling = &mut self.outset.ceilings[index];
+            *ceiling = ceiling.min(value.upper);
+            if let Some(row) = self.best.rows.get_mut(index) {
+                row.value = enclose(row.value.lower, *ceiling, size)?;
+            }
+            let choice = found.plan.as_ref().and_then(|plan| plan.rule(0).choice(state, target));
+            rows.push(PromiseRow {
+                state,
+                value: enclose(value.lower, *ceiling, size)?,
+                target,
+                choice,
+            });
+        }
+        let unit = if loss == Loss::Miss { 1.0 } else { reward_scale(model).min(1.0) };
+        let points = found.curves.iter().flat_map(|curve| &curve.points);
+        self.gap =
+            points.map(|(_, value)| value.width() / value.lower.max(unit)).fold(0.0, f64::max);
+        (self.grid, self.open) =
+            (Some(found.resolution), readings.iter().map(|reading| reading.open).collect());
+        if self.excess_of(&rows) <= self.excess() {
+            self.best = Promise { rows, plan: found.plan, limit: None };
+        }
+        Ok(found.limit)
     }
 
     /// The widest gap of `rows`, as a multiple of the gap that is allowed.
-    fn excess(&self, rows: &[PromiseRow], grid: Resolution) -> f64 {
-        let unit = reward_scale(self.model).min(1.0);
+    fn excess_of(&self, rows: &[PromiseRow]) -> f64 {
+        let (unit, exact) =
+            (reward_scale(self.tail.model).min(1.0), self.grid.is_some_and(|grid| grid.exact));
         let excess = |&PromiseRow { value, .. }: &PromiseRow| {
             let size = value.lower.abs().min(value.upper.abs());
-            let allowed = match self.settings.tolerance {
-                given if grid.exact => given.unwrap_or(1e-6 * unit).max(FINEST * size),
-                given => given.unwrap_or(1e-3) * size.max(unit),
+            let allowed = match self.tail.settings.tolerance {
+                given if exact => {
+                    given.unwrap_or(TOTAL_TOLERANCE * unit).max(10.0 * LAST_DIGITS * size)
+                }
+                given => given.unwrap_or(ROUNDED_TOLERANCE) * size.max(unit),
             };
             if value.width().is_finite() { value.width() / allowed } else { f64::MAX }
         };
@@ -122,15 +161,34 @@ impl Tail<'_> {
     }
 }
 
-fn rows(
-    starts: &[StateId],
-    readings: &[Reading],
-    ceilings: &[f64],
-    plan: Option<&Plan>,
-) -> Vec<PromiseRow> {
-    let row = |((&state, &Reading { value, target, .. }), &ceiling)| {
-        let choice = plan.and_then(|plan| plan.rule(0).choice(state, target));
-        PromiseRow { state, value: Bounds::new(value.lower, ceiling), target, choice }
-    };
-    starts.iter().zip(readings).zip(ceilings).map(row).collect()
+impl<R: Fn(&Curve, Resolution) -> Reading> Refine for Narrowing<'_, R> {
+    fn excess(&self) -> f64 {
+        self.excess_of(&self.best.rows)
+    }
+
+    fn narrow(&mut self, excess: f64, stalls: usize) -> Result<Option<Limit>, Error> {
+        let Some(grid) = self.grid else { return self.solve() };
+        let used = self.options.tolerance.unwrap_or(if grid.exact {
+            PROBABILITY_TOLERANCE
+        } else {
+            ROUNDED_TOLERANCE
+        });
+        // Off the lattice the grid does the narrowing, and the tolerance only keeps pace with it.
+        let shrink = (0.9 / excess).clamp(if grid.exact { 1e-3 } else { 0.125 }, 0.5);
+        let next = if !grid.exact && stalls == 0 {
+            used.min(2.0 * shrink * self.gap)
+        } else {
+            used * shrink
+        };
+        self.options.tolerance = Some(next.max(used / 1e3).max(f64::MIN_POSITIVE));
+        self.options.max_step = (!grid.exact).then_some(grid.step * shrink);
+        let (least, most) = self.outset.range;
+        let open = range_of(
+            self.open.iter().flat_map(|&(from, to)| [from, to]).map(|end| end.clamp(least, most)),
+        );
+        let narrowest = range_of(self.open.iter().map(|(from, to)| to - from)).0;
+        self.outset.range =
+            self.tail.widened(open, grid.step + CLEARANCE * narrowest.min(open.1 - open.0));
+        self.solve()
+    }
 }

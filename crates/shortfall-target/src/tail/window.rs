@@ -2,12 +2,13 @@
 //!
 //! It begins around the best expected total and doubles the range on each side that falls short.
 
+use shortfall_core::numerics::{INPUT_NOISE, enclose, range_of};
+use shortfall_core::refinement::{Refine, refine};
+use shortfall_core::scale::RewardScale;
 use shortfall_core::{Bounds, Control, Error, Horizon, Limit, Model, StateId, expected};
 use shortfall_grid::{Curve, Entry, Loss};
 
-use super::{NOISE, reward_scale};
-use crate::Question;
-use crate::question::{expected_under, options_under};
+use crate::question::{Question, expected_under, options_under};
 
 /// A drawn curve leaves out this share of the rise at the safe end, and twice as much at the other.
 const UNDRAWN: f64 = 0.005;
@@ -25,6 +26,8 @@ pub(super) struct Search<'a> {
     pub risks: Vec<(f64, f64)>,
     /// How narrow the bounds on the risk need be.
     pub tolerance: f64,
+    /// The most solves.
+    pub rounds: usize,
     pub control: &'a Control,
 }
 
@@ -44,69 +47,103 @@ impl Window {
     pub(super) fn hull(&self) -> (f64, f64) {
         let (least, most) = self.searched;
         let ends = self.brackets.iter().flat_map(|bracket| [bracket.lower, bracket.upper]);
-        hull(ends.map(|end| if end.is_finite() { end } else { end.clamp(least, most) }))
+        range_of(ends.map(|end| if end.is_finite() { end } else { end.clamp(least, most) }))
     }
 }
 
 impl Search<'_> {
-    pub(super) fn run(&self, mut rounds: usize) -> Result<Window, Error> {
-        let Self { model, horizon, starts, control, .. } = *self;
+    /// Begins from zero to twice the best expected totals, and a step's reward further.
+    pub(super) fn run(self) -> Result<Window, Error> {
+        let (scale, control) = (RewardScale::new(self.model, 0.0).largest, self.control);
+        let mut settings = expected_under(control);
+        (settings.tolerance, settings.first_rule_only) = (Some(scale / 4.0), true);
+        let values = expected::solve(self.model, self.horizon, &settings)?.values;
+        let means = self.starts.iter().map(|state| values[state.index()].middle());
+        // A mean beyond this is due to outsized rewards, which the quantile may well not share.
+        let means =
+            means.filter(|mean| mean.is_finite()).map(|mean| mean.clamp(-1e4 * scale, 1e4 * scale));
+        let (least, most) = range_of(means.chain([0.0]));
+        // The odd share keeps the ends off the atoms of the total, where rounded bounds never meet.
+        let margin = scale * std::f64::consts::FRAC_PI_3;
+        let searched = (2.0 * least - margin, 2.0 * most + margin);
+        let window =
+            Window { brackets: vec![Bounds::OPEN; self.starts.len()], searched, limit: None };
+        let mut doubling =
+            Doubling { search: self, window, scale, ends: Vec::new(), level_rounds: 0 };
+        let limit = doubling.look()?;
+        let limit = if limit.is_some() && doubling.excess() > 1.0 {
+            limit
+        } else {
+            refine(&mut doubling, control)?
+        };
+        Ok(Window { limit, ..doubling.window })
+    }
+}
+
+/// A search under way.
+struct Doubling<'a> {
+    search: Search<'a>,
+    window: Window,
+    /// The size of a reward.
+    scale: f64,
+    /// The risks at the ends of the range, and for how many doublings in a row they have not moved.
+    ends: Vec<Entry>,
+    level_rounds: usize,
+}
+
+impl Doubling<'_> {
+    /// Narrows the brackets by the curves over the range.
+    fn look(&mut self) -> Result<Option<Limit>, Error> {
+        let (&Search { model, horizon, starts, control, .. }, (least, most)) =
+            (&self.search, self.window.searched);
         let mut options = options_under(control);
-        let unknown = Bounds::new(f64::NEG_INFINITY, f64::INFINITY);
-        let (mut range, mut brackets) = (self.first_range()?, vec![unknown; starts.len()]);
-        let (mut earlier, mut level_rounds) = (Vec::new(), 0);
-        loop {
-            // A risk that seems not to move is looked at more closely.
-            options.tolerance = Some(self.tolerance / 8f64.powi(level_rounds));
-            options.curve = Some(range);
-            let ends = [range.0, range.1];
-            let found =
-                shortfall_grid::optimize(model, horizon, Loss::Miss, starts, &ends, &options)?;
-            for (known, (curve, &risks)) in
-                brackets.iter_mut().zip(found.curves.iter().zip(&self.risks))
-            {
-                let new = bracket(curve, risks, found.resolution.exact);
-                *known = Bounds::new(known.lower.max(new.lower), known.upper.min(new.upper));
-            }
-            let low_open = brackets.iter().any(|bracket| bracket.lower.is_infinite());
-            let high_open = brackets.iter().any(|bracket| bracket.upper.is_infinite());
-            let level = self.levels_off(range, &earlier, &found.entries);
-            (level_rounds, rounds) = (if level { level_rounds + 1 } else { 0 }, rounds - 1);
-            let limit = (control.stop())
-                .or((level_rounds > 2).then_some(Limit::Precision))
-                .or((rounds == 0).then(|| found.limit.unwrap_or(Limit::Iterations)));
-            if !(low_open || high_open) || limit.is_some() {
-                let limit = limit.filter(|_| low_open || high_open);
-                return Ok(Window { brackets, searched: range, limit });
-            }
-            let width = range.1 - range.0;
-            range.0 -= if low_open { width } else { 0.0 };
-            range.1 += if high_open { width } else { 0.0 };
-            earlier = found.entries;
+        // A risk that seems not to move is looked at more closely.
+        options.tolerance = Some(self.search.tolerance / 8f64.powi(self.level_rounds as i32));
+        options.curve = Some((least, most));
+        let found =
+            shortfall_grid::optimize(model, horizon, Loss::Miss, starts, &[least, most], &options)?;
+        for (known, (curve, &risks)) in
+            self.window.brackets.iter_mut().zip(found.curves.iter().zip(&self.search.risks))
+        {
+            let new = bracket(curve, risks, found.resolution.exact);
+            *known = enclose(known.lower.max(new.lower), known.upper.min(new.upper), self.scale)?;
+        }
+        // Until a goal the risk need never reach 0 or 1, once the range is longer than any path without a cycle.
+        let stands = |(old, new): (&Entry, &Entry)| {
+            (old.value - new.value).holds(0.0, INPUT_NOISE * new.value.upper)
+        };
+        let is_level = horizon.must_arrive()
+            && most - least > 4.0 * self.scale * model.state_count() as f64
+            && !self.ends.is_empty()
+            && self.ends.iter().zip(&found.entries).all(stands);
+        (self.level_rounds, self.ends) =
+            (if is_level { self.level_rounds + 1 } else { 0 }, found.entries);
+        self.search.rounds -= 1;
+        Ok((self.search.rounds == 0).then(|| found.limit.unwrap_or(Limit::Iterations)))
+    }
+}
+
+impl Refine for Doubling<'_> {
+    fn excess(&self) -> f64 {
+        if self.window.brackets.iter().all(|bracket| bracket.width().is_finite()) {
+            0.0
+        } else {
+            f64::MAX
         }
     }
 
-    /// From zero to twice the best expected totals, and a step's reward further.
-    fn first_range(&self) -> Result<(f64, f64), Error> {
-        let scale = reward_scale(self.model);
-        let mut settings = expected_under(self.control);
-        settings.tolerance = Some(scale / 4.0);
-        let values = expected::solve(self.model, self.horizon, &settings)?.values;
-        let means = self.starts.iter().map(|state| values[state.index()].middle());
-        let (least, most) = hull(means.filter(|mean| mean.is_finite()).chain([0.0]));
-        // The odd share keeps the ends off the atoms of the total, where rounded bounds never meet.
-        let margin = scale * std::f64::consts::FRAC_PI_3;
-        Ok((2.0 * least - margin, 2.0 * most + margin))
+    fn is_hopeless(&self, _: usize) -> bool {
+        self.level_rounds > 2
     }
 
-    /// Whether the risk has stopped moving at both ends of a range longer than any path without a
-    /// cycle. Until a goal, it need never reach 0 or 1.
-    fn levels_off(&self, (least, most): (f64, f64), earlier: &[Entry], now: &[Entry]) -> bool {
-        let longest = reward_scale(self.model) * self.model.state_count() as f64;
-        self.horizon.must_arrive()
-            && most - least > 4.0 * longest
-            && !earlier.is_empty()
-            && earlier.iter().zip(now).all(|(old, new)| (old.value - new.value).holds(0.0, NOISE))
+    fn narrow(&mut self, _: f64, _: usize) -> Result<Option<Limit>, Error> {
+        let Window { brackets, searched: (least, most), .. } = &mut self.window;
+        let width = *most - *least;
+        *least -=
+            if brackets.iter().any(|bracket| bracket.lower.is_infinite()) { width } else { 0.0 };
+        *most +=
+            if brackets.iter().any(|bracket| bracket.upper.is_infinite()) { width } else { 0.0 };
+        self.look()
     }
 }
 
@@ -114,20 +151,14 @@ impl Search<'_> {
 /// above `high`.
 pub(super) fn bracket(curve: &Curve, (low, high): (f64, f64), exact: bool) -> Bounds {
     let points = &curve.points;
-    let met = points.iter().rfind(|(_, risk)| risk.upper <= low * (1.0 + NOISE));
+    let met = points.iter().rfind(|(_, risk)| risk.upper <= low * (1.0 + INPUT_NOISE));
     let missed = points.iter().position(|(_, risk)| {
-        risk.lower > high + NOISE * high.min(1.0 - high) + f64::EPSILON * high
+        risk.lower > high + INPUT_NOISE * high.min(1.0 - high) + f64::EPSILON * high
     });
     // On an exact lattice, a point's risk begins just past the point before it.
     let missed = missed.map(|position| points[position.saturating_sub(usize::from(exact))].0);
     let met = met.map_or(f64::NEG_INFINITY, |&(target, _)| target);
-    Bounds::new(met, missed.unwrap_or(f64::INFINITY).max(met))
-}
-
-/// The least and the greatest of `numbers`.
-pub(super) fn hull(numbers: impl IntoIterator<Item = f64>) -> (f64, f64) {
-    let empty = (f64::INFINITY, f64::NEG_INFINITY);
-    numbers.into_iter().fold(empty, |(least, most), number| (least.min(number), most.max(number)))
+    Bounds { lower: met, upper: missed.unwrap_or(f64::INFINITY) }
 }
 
 /// For each state, the risk that no target is low enough to remove: that of never arriving.
@@ -139,8 +170,7 @@ pub(super) fn risk_floors(
     if !horizon.must_arrive() {
         return Ok(vec![Bounds::exact(0.0); model.state_count()]);
     }
-    let arrival = expected::arrival(model, horizon, &expected_under(control))?.values;
-    Ok(arrival.into_iter().map(|arrives| Bounds::exact(1.0) - arrives).collect())
+    Ok(expected::non_arrival(model, horizon, None, control)?.values)
 }
 
 /// The targets worth drawing: those asked about, and those over which the least risk rises.
@@ -160,11 +190,20 @@ pub(crate) fn curve_range(
             (floor + undrawn, 1.0 - 2.0 * undrawn)
         });
         let (risks, starts) = (risks.collect(), &starts);
-        let search = Search { model, horizon, starts, risks, tolerance: 4.0 * UNDRAWN, control };
-        let (least, most) = search.run(DRAWN_ROUNDS)?.hull();
+        let search = Search {
+            model,
+            horizon,
+            starts,
+            risks,
+            tolerance: 4.0 * UNDRAWN,
+            rounds: DRAWN_ROUNDS,
+            control,
+        };
+        let (least, most) = search.run()?.hull();
         ends.extend([least, most]);
     }
-    let (least, most) = hull(ends);
-    let margin = if most > least { (most - least) / 20.0 } else { reward_scale(model) };
+    let (least, most) = range_of(ends);
+    let margin =
+        if most > least { (most - least) / 20.0 } else { RewardScale::new(model, most).largest };
     Ok((least - margin, most + margin))
 }

@@ -7,10 +7,12 @@ use std::ops::Range;
 
 use shortfall_core::{ChoiceId, StateId};
 
-use super::source::WIDEST;
 use crate::pass::context::Pass;
 use crate::pass::order::is_free;
 use crate::product::{Product, Term};
+
+/// The most levels of a block.
+pub(super) const WIDEST: usize = 32;
 
 /// The delayed outcomes of one choice.
 #[derive(Clone, Copy, Debug)]

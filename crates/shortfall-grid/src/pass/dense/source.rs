@@ -3,12 +3,11 @@
 //! This is all that the inner loop of the dense kernel reads at random, so it holds no more than
 //! that loop needs: for each state the block, and as many earlier levels as an outcome reaches back.
 
-use super::delays::Delays;
+use super::delays::{Delays, WIDEST};
 use crate::buffer::Buffer;
 use crate::pass::context::Pass;
 use crate::product::Span;
 
-pub(super) const WIDEST: usize = 32;
 pub(super) const WIDTHS: [usize; 5] = [1, 2, 4, 8, WIDEST];
 /// Above this many states, a source of the greatest width would only crowd the cache.
 const FEW_STATES: usize = 4096;
@@ -21,7 +20,7 @@ macro_rules! with_width {
     ($width:expr, $name:ident => $body:expr; $($narrow:literal)*) => {
         match $width {
             $($narrow => { const $name: usize = $narrow; $body })*
-            _ => { const $name: usize = $crate::pass::dense::source::WIDEST; $body }
+            _ => { const $name: usize = $crate::pass::dense::delays::WIDEST; $body }
         }
     };
 }

@@ -5,8 +5,9 @@
 use rayon::prelude::*;
 
 use super::chunk::Chunk;
+use super::delays::WIDEST;
 use super::push::Push;
-use super::source::{Source, WIDEST, WIDTHS, with_width};
+use super::source::{Source, WIDTHS, with_width};
 use super::tracks::Tracks;
 use super::transfer::Transfer;
 use crate::buffer::Buffer;

@@ -1,41 +1,42 @@
-//! The situations (state, remaining target, step) that a run can reach, as the columns of a program.
+//! The augmented states (state, remaining target, step) that a run can reach, as the columns of a program.
 //!
 //! Once the target is secured or lost only the expected total counts, so the run is credited with the
-//! best one and followed no further. The step is part of a situation where the horizon is fixed, and
-//! where there is a discount, since it weighs rewards but not risk. Situations are unfolded breadth
-//! first; a run that leaves the unfolded ones is credited in the same way, and its risk is unknown.
+//! best one and followed no further. The step is part of a augmented state where the horizon is fixed, and
+//! where there is a discount, since it weighs rewards but not risk. They are expanded breadth
+//! first; a run that leaves the expanded ones is credited in the same way, and its risk is unknown.
 
 use std::collections::HashMap;
 
+use shortfall_core::numerics::INPUT_NOISE;
+use shortfall_core::scale::RewardScale;
 use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Lattice, Model, StateId, expected};
-use shortfall_target::reward_scale;
 
 /// Where a run that is not over stands.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Situation {
+pub(super) struct AugmentedState {
     pub state: StateId,
     pub remaining: f64,
     pub step: u32,
 }
 
-/// One choice in one situation.
+/// One choice in one augmented state.
 pub(super) struct Column {
-    pub situation: usize,
+    pub node: usize,
     pub choice: ChoiceId,
     /// What it adds to the expected total, with the ends of the runs that are settled by it.
     pub total: f64,
     /// The probability that it settles the run as a miss.
     pub miss: f64,
-    /// The situations that it leads to, with their probabilities.
+    /// The augmented states that it leads to, with their probabilities.
     pub onward: Vec<(usize, f64)>,
 }
 
-pub(super) struct Unfolding<'a> {
+pub(super) struct Product<'a> {
     pub model: &'a Model,
     pub horizon: Horizon,
-    /// The first `unfolded` of them have columns, and the others have only been reached.
-    pub situations: Vec<Situation>,
-    pub unfolded: usize,
+    /// The first `expanded` of them have columns, and the others have only been reached.
+    pub nodes: Vec<AugmentedState>,
+    pub expanded: usize,
     pub columns: Vec<Column>,
     pub lattice: Option<Lattice>,
     positions: HashMap<(StateId, u64, u32), usize>,
@@ -47,71 +48,72 @@ pub(super) struct Unfolding<'a> {
     noise: f64,
 }
 
-impl<'a> Unfolding<'a> {
+impl<'a> Product<'a> {
     pub(super) fn new(
         model: &'a Model,
         horizon: Horizon,
         (start, target): (StateId, f64),
         mut precision: expected::Settings,
     ) -> Result<Self, Error> {
-        precision.tolerance = Some(1e-10 * reward_scale(model));
+        let scale = RewardScale::new(model, target).largest;
+        precision.tolerance = Some(1e-10 * scale);
         precision.first_rule_only = true;
         let lattice = model.lattice().filter(|_| horizon.discount() == 1.0);
         let remaining = lattice.map_or(target, |lattice| {
             let units = target / lattice.unit();
-            lattice.point((units - 1e-12 * units.abs()).ceil())
+            lattice.point((units - INPUT_NOISE * units.abs()).ceil())
         });
-        let mut unfolding = Self {
+        let mut product = Self {
             model,
-            situations: Vec::new(),
-            unfolded: 0,
+            nodes: Vec::new(),
+            expanded: 0,
             columns: Vec::new(),
             lattice,
             positions: HashMap::new(),
             best: Vec::new(),
             precision,
             goal: horizon.goal_mask(model)?,
-            noise: lattice.map_or(1e-12 * reward_scale(model), |lattice| lattice.unit() / 4.0),
+            noise: lattice.map_or(INPUT_NOISE * scale, |lattice| lattice.unit() / 4.0),
             horizon,
         };
-        unfolding.solve_expected(0)?;
-        let first = Situation { state: start, remaining, step: 0 };
-        if !unfolding.is_over(first) && unfolding.settled_risk(first).is_none() {
-            unfolding.position(first);
+        product.solve_expected(0)?;
+        let first = AugmentedState { state: start, remaining, step: 0 };
+        if !product.is_over(first) && product.settled_risk(first).is_none() {
+            product.position(first);
         }
-        Ok(unfolding)
+        Ok(product)
     }
 
-    /// Whether every situation that can be reached is unfolded.
+    /// Whether every augmented state that can be reached is expanded.
     pub(super) fn is_closed(&self) -> bool {
-        self.unfolded == self.situations.len()
+        self.expanded == self.nodes.len()
     }
 
-    /// Whether the situations are known to be finitely many.
+    /// Whether the augmented states are known to be finitely many.
     pub(super) fn is_finite(&self) -> bool {
         let (least, most) = self.model.reward_range();
         self.horizon.steps().is_some() || (least * most >= 0.0 && self.horizon.discount() == 1.0)
     }
 
-    /// Unfolds situations for as long as that takes no more than `most` columns.
+    /// Expands augmented states for as long as that takes no more than `most` columns.
     pub(super) fn grow(&mut self, most: usize) -> Result<(), Error> {
-        while let Some(&situation) = self.situations.get(self.unfolded) {
-            let choices = self.model.choices(situation.state);
+        while let Some(&node) = self.nodes.get(self.expanded) {
+            let choices = self.model.choices(node.state);
             if self.columns.len() + choices.len() > most {
                 break;
             }
-            self.solve_expected(situation.step + 1)?;
+            self.solve_expected(node.step + 1)?;
             for choice in choices {
-                let column = self.column(situation, choice);
+                let column = self.column(node, choice);
                 self.columns.extend(column);
             }
-            self.unfolded += 1;
+            self.expanded += 1;
         }
         Ok(())
     }
 
-    /// The upper bound on the best expected total from `situation` on, weighed by the discount so far.
-    pub(super) fn credit(&self, Situation { state, step, .. }: Situation) -> f64 {
+    /// The upper bound on the best expected total from `augmented state` on, weighed by the discount so far.
+    pub(super) fn credit(&self, AugmentedState { state, step, .. }: AugmentedState) -> f64 {
         let best = &self.best[(step as usize).min(self.best.len() - 1)];
         self.horizon.discount().powf(step.into()) * best[state.index()].upper
     }
@@ -145,20 +147,20 @@ impl<'a> Unfolding<'a> {
     }
 
     /// The column of `choice`; none if it may keep the run from a goal that it must arrive in.
-    fn column(&mut self, from: Situation, choice: ChoiceId) -> Option<Column> {
+    fn column(&mut self, from: AugmentedState, choice: ChoiceId) -> Option<Column> {
         let (model, horizon) = (self.model, self.horizon.clone());
         let discount = horizon.discount();
         let step = if horizon.steps().is_some() || discount < 1.0 { from.step + 1 } else { 0 };
-        let lost = |state| self.credit(Situation { state, step, ..from }) == f64::NEG_INFINITY;
+        let lost = |state| self.credit(AugmentedState { state, step, ..from }) == f64::NEG_INFINITY;
         if model.outcomes(choice).any(|outcome| lost(outcome.next)) {
             return None;
         }
         let weight = discount.powf(from.step.into());
         let mut column =
-            Column { situation: self.unfolded, choice, total: 0.0, miss: 0.0, onward: Vec::new() };
+            Column { node: self.expanded, choice, total: 0.0, miss: 0.0, onward: Vec::new() };
         for outcome in model.outcomes(choice) {
             let remaining = self.snapped((from.remaining - outcome.reward) / discount);
-            let next = Situation { state: outcome.next, remaining, step };
+            let next = AugmentedState { state: outcome.next, remaining, step };
             let going = if self.is_over(next) { 0.0 } else { horizon.continuation() };
             let ending = horizon.stopping() + (horizon.continuation() - going);
             let terminal = model.terminal_reward(outcome.next);
@@ -179,15 +181,15 @@ impl<'a> Unfolding<'a> {
         Some(column)
     }
 
-    fn is_over(&self, Situation { state, step, .. }: Situation) -> bool {
+    fn is_over(&self, AugmentedState { state, step, .. }: AugmentedState) -> bool {
         self.goal[state.index()]
             || self.model.choice_range(state).is_empty()
             || self.horizon.steps() == Some(step)
     }
 
-    fn settled_risk(&self, situation: Situation) -> Option<f64> {
-        let (secured, lost) = self.undecided(situation.step);
-        let remaining = situation.remaining - self.noise;
+    fn settled_risk(&self, node: AugmentedState) -> Option<f64> {
+        let (secured, lost) = self.undecided(node.step);
+        let remaining = node.remaining - self.noise;
         (remaining <= secured || remaining > lost).then_some(f64::from(remaining > lost))
     }
 
@@ -195,11 +197,11 @@ impl<'a> Unfolding<'a> {
         self.lattice.map_or(total, |lattice| lattice.point((total / lattice.unit()).round()))
     }
 
-    fn position(&mut self, situation: Situation) -> usize {
-        let level = ((situation.remaining / self.noise).round() + 0.0).to_bits();
-        *self.positions.entry((situation.state, level, situation.step)).or_insert_with(|| {
-            self.situations.push(situation);
-            self.situations.len() - 1
+    fn position(&mut self, node: AugmentedState) -> usize {
+        let level = ((node.remaining / self.noise).round() + 0.0).to_bits();
+        *self.positions.entry((node.state, level, node.step)).or_insert_with(|| {
+            self.nodes.push(node);
+            self.nodes.len() - 1
         })
     }
 }
