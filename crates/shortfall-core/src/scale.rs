@@ -24,10 +24,12 @@ impl RewardScale {
     pub fn new(model: &Model, target: f64) -> Self {
         let (steps, ends) = (model.reward_range(), model.terminal_range());
         let mut sizes: Vec<f64> = sample_rewards(model).map(f64::abs).collect();
-        if sizes.is_empty() {
-            let all = [steps.0, steps.1, ends.0, ends.1].map(f64::abs);
-            sizes.extend(all.into_iter().filter(|&size| size > 0.0));
-        }
+        let rest = if sizes.is_empty() {
+            [steps.0, steps.1, ends.0, ends.1]
+        } else {
+            [ends.0, ends.1, 0.0, 0.0]
+        };
+        sizes.extend(rest.map(f64::abs).into_iter().filter(|&size| size > 0.0));
         sizes.sort_unstable_by(f64::total_cmp);
         let is_ordinary = |a: &f64, b: &f64| *b <= OUTSIZED * a.max(target.abs());
         let ordinary = sizes.chunk_by(is_ordinary).next().unwrap_or(&[1.0]);

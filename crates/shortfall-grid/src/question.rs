@@ -40,6 +40,9 @@ pub struct Options {
     pub curve: Option<(f64, f64)>,
     /// The coarsest distance between levels to use where rewards must be rounded.
     pub max_step: Option<f64>,
+    /// A gap of this share of a value is allowed too, however tight the tolerance is.
+    #[doc(hidden)]
+    pub relative: f64,
     /// Limits on time and memory.
     pub control: Control,
 }

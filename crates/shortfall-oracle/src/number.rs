@@ -28,8 +28,12 @@ pub fn fraction(number: f64) -> Q {
     if number.fract() == 0.0 {
         return exact(number);
     }
-    let simple = exact((number * 25_200.0).round()) / ratio(25_200, 1);
-    if (float(&simple) - number).abs() <= 1e-14 * number.abs() { simple } else { exact(number) }
+    // Levels halve a simple unit again and again.
+    let scale = |halvings: i32| 25_200.0 * 2f64.powi(halvings);
+    let mut simple =
+        (0..=12).map(scale).map(|scale| exact((number * scale).round()) / exact(scale));
+    let near = simple.find(|simple| (float(simple) - number).abs() <= 1e-15 * number.abs());
+    near.unwrap_or_else(|| exact(number))
 }
 
 pub(crate) fn abs(number: &Q) -> Q {

@@ -5,7 +5,7 @@
 //! known policies and solves at the slope between them, which gives a better policy or closes the
 //! gap. Where it does neither, the bounds of the solves are too wide, and they are tightened.
 
-use shortfall_core::numerics::{PROBABILITY_TOLERANCE, intersect};
+use shortfall_core::numerics::{PROBABILITY_TOLERANCE, UNDERFLOW, intersect};
 use shortfall_core::refinement::{Refine, refine};
 use shortfall_core::{Bounds, Error, Horizon, Limit, Method, Model, StateId};
 use shortfall_target::{Question, Settings};
@@ -120,6 +120,8 @@ impl Refine for Feasibility<'_, '_> {
     }
 
     fn narrow(&mut self, _: f64, _: usize) -> Result<Option<Limit>, Error> {
+        let tolerance = &mut self.explorer.settings.tolerance;
+        *tolerance = Some(tolerance.unwrap_or(1.0).min(self.least.width()).max(UNDERFLOW));
         self.explorer
             .tighten(0.0)
             .map_or_else(|limit| Ok(Some(limit)), |()| self.solve().map(|()| None))

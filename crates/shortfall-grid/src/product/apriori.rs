@@ -5,7 +5,7 @@
 //! achieved by its own greedy policy.
 
 use shortfall_core::graph::Predecessors;
-use shortfall_core::numerics::OWN_DIGITS;
+use shortfall_core::numerics::{OWN_DIGITS, range_of};
 use shortfall_core::shortest_path::{Effort, Endless, Problem, Solver};
 use shortfall_core::{Bounds, ChoiceId, Error, StateId, expected};
 
@@ -58,7 +58,7 @@ pub(crate) struct Apriori {
     floors: Vec<f64>,
     ceilings: Vec<f64>,
     /// What the runs that are too long for `levels` can change, where secured and where lost.
-    errors: [f64; 2],
+    pub(crate) errors: [f64; 2],
     /// For a linear loss: the risk-neutral policy's expected number of steps, and the most that a step and
     /// an ending can lose. Without them, `lost` holds for every total.
     steps: Option<(ByState, f64, f64)>,
@@ -198,10 +198,11 @@ impl Apriori {
         Ok(self)
     }
 
-    /// Adds the levels that are decided for single states: under a discount by the range of their totals,
-    /// and else because the remaining target can never turn back from there.
-    pub(crate) fn by_state(mut self, query: &Query) -> Result<Self, Error> {
-        let (process, (least, most)) = (query.process, query.process.marks());
+    /// Adds the levels that are decided for single states, because the remaining target can never turn
+    /// back from there.
+    pub(crate) fn by_state(mut self, process: &Process) -> Result<Self, Error> {
+        let ends = process.plan.into_iter().flat_map(Plan::ends);
+        let (least, most) = range_of(ends.chain(<[f64; 2]>::from(process.marks())));
         let model = process.model;
         let outermost = |state, remaining| {
             process.plan.and_then(|plan| plan.rule(usize::MAX).choice(state, remaining))
@@ -234,8 +235,13 @@ impl Apriori {
             );
             self.ceilings = gains.map(|gains| if gains { f64::INFINITY } else { most }).collect();
         }
+        Ok(self)
+    }
+
+    /// Under a discount, adds the levels that no total from a state reaches.
+    pub(crate) fn with_ceilings(mut self, query: &Query) -> Result<Self, Error> {
         if let Some(extremes) = query.extremes()?.filter(|_| self.objective == Objective::MISS) {
-            self.ceilings.resize(model.state_count(), f64::INFINITY);
+            self.ceilings.resize(extremes.ceilings.len(), f64::INFINITY);
             self.ceilings
                 .iter_mut()
                 .zip(&extremes.ceilings)

@@ -13,7 +13,7 @@ pub(crate) struct AprioriLevels {
     /// The lowest level that every total misses.
     pub(crate) lost: i64,
     /// For each of the two, the probability of the runs that are too long for that to hold.
-    pub(super) exceptions: [f64; 2],
+    pub(crate) exceptions: [f64; 2],
     /// The most levels that a step can lose and gain, each with the most that an ending can.
     extents: [(i64, i64); 2],
 }
@@ -44,11 +44,6 @@ impl AprioriLevels {
             exceptions: [0, 1].map(|end| if cut[end] && ending < 1.0 { cutoffs[end] } else { 0.0 }),
             extents,
         }
-    }
-
-    /// Whether no run is too long for these levels.
-    pub(crate) fn are_certain(self) -> bool {
-        self.exceptions == [0.0; 2]
     }
 
     /// The levels for all runs, once `taken` steps have been taken.

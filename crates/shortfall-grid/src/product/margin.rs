@@ -43,8 +43,14 @@ pub(super) fn margins(query: &Query, exact: bool) -> Result<(f64, f64), Error> {
     // Without stopping, a rule that drifts for ever has no rate, however soon the run leaves it.
     let widest =
         if process.horizon.must_arrive() { 256.0 * process.scale().typical } else { f64::INFINITY };
-    let margin = |rate: f64| (digits / rate).min(widest) + process.scale().typical;
-    Ok((margin(below), margin(above)))
+    // Where a loop pays without end, the safest policy stays in it, as the risk-neutral one does not.
+    let is_unbounded = process.plan.is_none()
+        && process.risk_neutral()?.values.iter().any(|own| own.lower == f64::INFINITY);
+    let least = if is_unbounded { widest / 4.0 } else { 0.0 };
+    let margin = |rate: f64, moves: bool| {
+        if moves { (digits / rate).clamp(least, widest) + process.scale().typical } else { 0.0 }
+    };
+    Ok((margin(below, process.rewards.1 > 0.0), margin(above, process.rewards.0 < 0.0)))
 }
 
 /// About the greatest θ at which E exp(sign · θ · reward) does not grow under `rule`.

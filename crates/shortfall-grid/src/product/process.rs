@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use shortfall_core::graph::reachable;
+use shortfall_core::graph::{Predecessors, reachable};
 use shortfall_core::numerics::{UNDERFLOW, least, range_of};
 use shortfall_core::scale::RewardScale;
 use shortfall_core::{ChoiceId, Control, Error, Horizon, Model, RowId, StateId, expected};
@@ -119,7 +119,8 @@ impl<'a> Process<'a> {
     }
 
     /// Keeps only the choices that are `kept`, and the states that they reach from `starts`, if given.
-    pub(super) fn keep(
+    /// A state from which they cannot reach the goal is lost.
+    pub(crate) fn keep(
         &mut self,
         kept: impl Fn(StateId, ChoiceId) -> bool,
         starts: Option<&[StateId]>,
@@ -127,6 +128,16 @@ impl<'a> Process<'a> {
         let (model, mut allowed) = (self.model, vec![false; self.model.choice_count()]);
         for state in model.states() {
             self.choices(state).for_each(|choice| allowed[choice.index()] = kept(state, choice));
+        }
+        if self.horizon.must_arrive() {
+            let ended: Vec<bool> =
+                self.status.iter().map(|&status| status == Status::Ended).collect();
+            let ways =
+                Predecessors::new(model, |choice| allowed[choice]).attractor(&ended, &allowed);
+            for state in (0..ended.len()).filter(|&state| !ended[state] && ways[state].is_none()) {
+                self.status[state] = Status::Lost;
+                allowed[model.choice_range(StateId::new(state))].fill(false);
+            }
         }
         if let Some(starts) = starts {
             let reached =

@@ -21,6 +21,8 @@ pub(crate) struct Query<'a> {
     pub(crate) options: &'a Options,
     /// The targets that a rounded grid should have among its levels.
     pub(crate) anchors: &'a [f64],
+    /// How far from zero the window may reach, at first. Beyond that only monotonicity bounds the loss.
+    pub(crate) reach: f64,
     /// By start and target, whether the answer is of no use, so that its gap does not count; empty if all are.
     pub(crate) ignored: Vec<bool>,
     /// What sizes the windows, computed on first use.
@@ -36,7 +38,17 @@ impl<'a> Query<'a> {
         options: &'a Options,
     ) -> Self {
         let (ignored, decay_rates, extremes) = (Vec::new(), OnceLock::new(), OnceLock::new());
-        Self { process, starts, targets, options, anchors: targets, ignored, decay_rates, extremes }
+        Self {
+            process,
+            starts,
+            targets,
+            options,
+            anchors: targets,
+            reach: f64::INFINITY,
+            ignored,
+            decay_rates,
+            extremes,
+        }
     }
 
     /// Each start with each target, in the order of the answer.
@@ -74,7 +86,7 @@ impl<'a> Query<'a> {
                     * size.max(self.process.scale().typical.min(1.0))
             }
         };
-        allowed.max(10.0 * (LAST_DIGITS * size).max(UNDERFLOW))
+        allowed.max(self.options.relative * size).max(10.0 * (LAST_DIGITS * size).max(UNDERFLOW))
     }
 
     /// How many times wider than allowed `value` is.

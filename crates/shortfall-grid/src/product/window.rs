@@ -153,7 +153,13 @@ pub(crate) fn of_steps(
     let fading = |factor: f64, share: f64| {
         if factor < 1.0 { (share.ln() / factor.ln()).ceil() + 1.0 } else { f64::INFINITY }
     };
-    let felt = fading(discount, 0.25 / levels)
+    let size = process.objective.miss + process.scale().largest;
+    let share = if process.objective.is_probability() {
+        1.0
+    } else {
+        1e3 * query.least_gap(scale.exact) / size
+    };
+    let felt = fading(discount, share.min(0.25 / levels))
         .min(fading(horizon.continuation(), query.cutoff(scale.exact)));
     let all = horizon.steps().map_or(f64::INFINITY, f64::from);
     // A few more steps are a small price for an exact end.

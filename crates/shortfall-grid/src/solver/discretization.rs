@@ -7,7 +7,7 @@ use super::algorithm::Algorithm;
 use crate::bellman::Operator;
 use crate::product::window::{self, Schedule};
 use crate::product::{
-    Apriori, AprioriLevels, Mask, Process, Product, Query, Scale, Shifts, Side, Span, hull,
+    Apriori, AprioriLevels, Mask, Process, Product, Query, Scale, Shifts, Side, Span, hull, overlap,
 };
 
 /// Work is counted in outcomes evaluated; a core does some billions a second. Below this it is no concern.
@@ -106,6 +106,13 @@ impl<'a> Discretization<'a> {
                     && window != (decided.secured..decided.lost + 1);
                 window
             }
+        };
+        let reach = query.reach * extent.widening;
+        let near = scale.floor(-reach)..scale.ceil(reach);
+        let (open, window) = if overlap(&window, &near) == window || schedule.is_some() {
+            (open, window)
+        } else {
+            (true, overlap(&window, &near))
         };
         let keeps_all = query.options.plan || drift.is_none();
         let kept =

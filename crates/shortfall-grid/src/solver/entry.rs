@@ -28,6 +28,11 @@ pub fn optimize(
         Process::new(model, horizon, Objective::of_loss(loss)?, targets, &options.control)?;
     if horizon.must_arrive() && !process.objective.is_probability() {
         process.keep_arriving_policies(starts)?;
+    } else if horizon.must_arrive()
+        && (horizon.discount() < 1.0 || process.rewards.0 * process.rewards.1 < 0.0)
+    {
+        // The rewards of a state that never arrives would only widen the window.
+        process.keep(|_, _| true, None);
     }
     drop_ruinous_choices(&mut process, starts)?;
     answer(&Query::new(&process, starts, targets, options))

@@ -28,6 +28,8 @@ struct Grids<'a> {
     lattice: Option<Discretization<'a>>,
     /// An earlier solution with a policy, should there be no time for the latest one's.
     reserve: Option<Solution>,
+    /// Whether the window is being widened, and not the step halved. They take turns when one stalls.
+    widens: bool,
 }
 
 /// The solution of `query`, and for each entry the first choices that may be best.
@@ -42,8 +44,13 @@ pub(super) fn solve(query: &Query) -> Result<answer::Answer, Error> {
     // Before a long exact solve comes a coarse one: it may do, and it gives bounds should time run out.
     let first =
         lattice.take_if(|grid| !may_round(query, grid)).map_or_else(|| coarse(query), Ok)?;
-    let mut grids =
-        Grids { query, latest: Refinement::solve(query, first, None)?, lattice, reserve: None };
+    let mut grids = Grids {
+        query,
+        latest: Refinement::solve(query, first, None)?,
+        lattice,
+        reserve: None,
+        widens: false,
+    };
     let by_chords = match chords::attempt(query, &grids.latest)? {
         Attempt::Done(answer) => return Ok(answer),
         Attempt::Stalled(entries) => entries,
@@ -88,7 +95,7 @@ impl Refine for Grids<'_> {
         let grid = &self.latest.grid;
         let work = if self.latest.is_explicit { 1000.0 * grid.work } else { grid.work };
         stalls >= 4
-            && work > LITTLE_WORK / 4.0
+            && (work > LITTLE_WORK / 4.0 || self.query.reach.is_finite())
             && self.coarseness() <= 1.0
             && self.latest.limit.is_none()
     }
@@ -104,11 +111,12 @@ impl Refine for Grids<'_> {
             if grid.algorithm.sign().is_some() { *is_loose } else { query.process.may_linger() };
         let blames_loops =
             grid.extent.blames_loops || (suspects_loops && (stalls > 0 || is_closed));
+        self.widens ^= stalls > 0;
         let extent = Extent { blames_loops, ..grid.extent };
         let next = if is_closed && blames_loops == grid.extent.blames_loops {
             Err(Limit::Precision)
-        } else if is_closed || (open && (scale.exact || stalls % 2 == 1)) {
-            let widening = extent.widening * if stalls > 1 { 4.0 } else { 2.0 };
+        } else if is_closed || (open && (scale.exact || self.widens)) {
+            let widening = extent.widening * if stalls > 0 || !scale.exact { 4.0 } else { 2.0 };
             let wider =
                 Discretization::new(query, scale, Extent { widening, focus: None, ..extent })?;
             obstacle(query, &wider).map_or(Ok(wider), Err)

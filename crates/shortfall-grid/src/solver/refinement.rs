@@ -32,7 +32,7 @@ pub(super) struct Refinement<'a> {
     pub(super) apriori: Apriori,
     /// The lower and the upper bound; one where they agree; none where only the a-priori bounds are known.
     pub(super) values: Vec<ValueFunction>,
-    /// How far the truth may lie below a single value function.
+    /// How far the truth may lie outside them.
     slack: f64,
     /// Where each choice may be best, by earlier bounds.
     shortlist: Option<Mask>,
@@ -77,9 +77,12 @@ fn apriori(query: &Query, grid: &Discretization, guess: f64) -> Result<Apriori, 
                 [drift.sign > 0 || reaches[0], drift.sign < 0 || reaches[1]],
             )
         }
-        (_, None) => any.for_best_policy(process)?.by_state(query),
+        (_, None) => any.for_best_policy(process)?.by_state(process)?.with_ceilings(query),
         (_, Some(plan)) => {
-            let own = any.for_policy(process, plan, [true; 2])?.by_state(query)?;
+            let own = any
+                .for_policy(process, plan, [true; 2])?
+                .by_state(process)?
+                .with_ceilings(query)?;
             let is_endless = objective.lost.is_infinite() && process.horizon.must_arrive();
             Ok(if is_endless { own.for_total_until_goal(process, guess) } else { own })
         }
@@ -125,7 +128,13 @@ impl<'a> Refinement<'a> {
                     query.process.objective,
                     own.grid.scale,
                     own.grid.decided,
-                );
+                )
+                .with_ceilings(query)?;
+                own.slack = if query.process.objective.is_probability() {
+                    0.0
+                } else {
+                    own.apriori.errors.iter().sum()
+                };
                 if !own.values.is_empty() {
                     own.step_back(query);
                 }
@@ -443,12 +452,15 @@ impl<'a> Refinement<'a> {
                 false,
             )
         };
-        let is_closed = tail.is_none()
-            || (decided.are_certain() && *window == (decided.secured..decided.lost + 1));
+        let is_flat = |end: usize, is_reached| {
+            tail.is_none()
+                || (is_reached
+                    && (decided.exceptions[end] == 0.0 || !product.objective.is_probability()))
+        };
+        let flat =
+            [is_flat(0, window.start == decided.secured), is_flat(1, window.end > decided.lost)];
         let mut last = tail.map_or_else(from_apriori, Ok)?;
-        if is_closed {
-            (last.below, last.above) = (Beyond::Flat, Beyond::Flat);
-        }
+        [last.below, last.above] = flat.map(|flat| if flat { Beyond::Flat } else { Beyond::Open });
         let chooses = side == Side::Upper && query.process.plan.is_none();
         let (mut by_step, mut first_choices) =
             (ByStep::new(schedule, query.options.smooth), Vec::new());
@@ -509,7 +521,8 @@ impl<'a> Refinement<'a> {
                 None => product.apriori_bound(state, level),
             }
         });
-        let lower = lower - self.slack;
+        let (lower, upper) =
+            (lower - visible(self.slack, lower), upper + visible(self.slack, upper));
         match objective {
             // Some risks on the way may have been raised to keep them from underflowing.
             _ if objective.is_probability() => {

@@ -12,16 +12,25 @@ use crate::solution::{Entry, Solution};
 /// The most targets that are solved again, each alone, where together they have left a gap.
 const MOST_RETRIES: usize = 4;
 
+/// A target that takes more steps of the largest ordinary reward than this is far off.
+const FAR_STEPS: f64 = 1e5;
+
 /// Solves `query`, and names the first choice of each entry.
 pub(super) fn answer(query: &Query) -> Result<Solution, Error> {
     let Query { process, starts, targets, options, .. } = *query;
-    let Answer { mut solution, tied, needs_policy } = grids::solve(query)?;
+    let Answer { mut solution, tied, needs_policy } = solve(query)?;
     let mut settled = None;
     if needs_policy && tied.iter().any(|tied| tied.len() > 1) {
         let options = Options { plan: true, curve: None, ..options.clone() };
-        let again = grids::solve(&Query::new(process, starts, targets, &options))
-            .map(|again| again.solution);
-        settled = again.ok().filter(|again| again.limit.is_none()).and_then(|again| again.plan);
+        let again =
+            solve(&Query::new(process, starts, targets, &options)).map(|again| again.solution);
+        settled = again
+            .map(Some)
+            .or_else(
+                |error| if matches!(error, Error::TooLarge(_)) { Ok(None) } else { Err(error) },
+            )?
+            .filter(|again| again.limit.is_none())
+            .and_then(|again| again.plan);
     }
     let plan = process.plan.or(solution.plan.as_ref()).or(settled.as_ref());
     for (index, entry) in solution.entries.iter_mut().enumerate() {
@@ -35,6 +44,40 @@ pub(super) fn answer(query: &Query) -> Result<Solution, Error> {
     let is_curve = options.curve.is_some_and(|(from, to)| targets == [from, to]);
     let may_retry = solution.limit.is_some() && query.anchors.len() > 1 && !is_curve;
     if may_retry { retry_alone(query, solution) } else { Ok(solution) }
+}
+
+/// A target that is far off, or an outsized reward, can call for more levels than there is room for. Often
+/// the loss has all but levelled off long before, so a window of ordinary size is tried first.
+fn solve(query: &Query) -> Result<Answer, Error> {
+    let Query { process, starts, targets, options, anchors, .. } = *query;
+    let ((least, most), marks) = (query.target_range(), process.marks());
+    let steps = (4.0 / (1.0 - process.horizon.discount())).min(FAR_STEPS / 100.0);
+    let is_far = |target: f64| target.abs() > FAR_STEPS * process.scale().largest;
+    let is_spread = process.scale().has_outsized || is_far(least) || is_far(most);
+    if process.plan.is_some() || process.horizon.steps().is_some() || !is_spread {
+        return grids::solve(query);
+    }
+    let mut near = Query::new(process, starts, targets, options);
+    let sizes = targets.iter().filter(|&&target| !is_far(target)).map(|target| target.abs());
+    near.anchors = anchors;
+    near.reach = sizes.fold(marks.1.max(-marks.0), f64::max) + steps * process.scale().largest;
+    let first = grids::solve(&near)?;
+    if first.solution.limit.is_none() || options.control.stop().is_some() {
+        return Ok(first);
+    }
+    let gap = |answer: &Answer| {
+        answer
+            .solution
+            .entries
+            .iter()
+            .map(|at| query.excess(at.value, false).clamp(1.0, 1e30).ln())
+            .sum::<f64>()
+    };
+    match grids::solve(query) {
+        Ok(second) if gap(&second) > gap(&first) => Ok(first),
+        Err(Error::TooLarge(_)) => Ok(first),
+        second => second,
+    }
 }
 
 /// One grid serves all targets, so one that is far off, or on no simple lattice, can spoil it for the

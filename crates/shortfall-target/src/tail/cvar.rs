@@ -14,6 +14,7 @@ use shortfall_grid::{Curve, Loss, Resolution};
 
 use super::refine::{Outset, Reading};
 use super::share::{Promise, PromiseRow, Tail};
+use super::window::relative;
 use crate::Settings;
 use crate::question::{expected_under, options_under};
 use crate::solve::plain_plan;
@@ -81,7 +82,7 @@ impl Tail<'_> {
         let mut options = options_under(&settings.control);
         // The shortfall counts divided by the share.
         let tolerance = ROUGH * (10.0 * risk).min(1.0);
-        options.tolerance = Some(tolerance);
+        (options.tolerance, options.relative) = (Some(tolerance), relative(tolerance, risk));
         let ends = [least, most].map(|end| self.snapped(end));
         let rough =
             shortfall_grid::optimize(model, horizon, Loss::Shortfall, starts, &ends, &options)?;
@@ -97,6 +98,9 @@ impl Tail<'_> {
         }
         let enclosed = range.iter().all(|end| end.is_finite());
         let range = if enclosed { range_of(range) } else { (least, most) };
+        // The mean of the tail is at most its quantile.
+        let ceilings =
+            ceilings.iter().zip(&window.brackets).map(|(mean, own)| mean.min(own.upper)).collect();
         let outset = Outset { loss: Loss::Shortfall, range, ceilings, tolerance };
         self.refine(starts, outset, |curve, grid| {
             let mut reading = read(curve, grid, risk);

@@ -226,13 +226,14 @@ impl<'a> Guarantee<'a> {
         Ok(())
     }
 
-    /// Sets to minus infinity the states from which the opponent can force, measured against `values`,
-    /// a loss again and again and never a gain. The descent would take long to get there.
+    /// Finds the states from which the opponent can force, measured against `values`, a loss again and again
+    /// and never a gain, unless the planner takes an outsized loss. Their values fall by the least such loss,
+    /// or to minus infinity. The descent would take long to get there.
     fn drop_endless_losses(&mut self, values: &mut [f64]) -> Result<(), Limit> {
         let model = self.tail.model;
         let mut trapped = vec![false; values.len()];
         self.running.iter().for_each(|s| trapped[s.index()] = values[s.index()].is_finite());
-        let mut losing = vec![false; values.len()];
+        let (mut losing, outsized) = (vec![false; values.len()], 1e3 * self.noise / INPUT_NOISE);
         while self.tail.horizon.continuation() > 0.0 {
             self.sweep()?;
             let mut grew = false;
@@ -240,7 +241,7 @@ impl<'a> Guarantee<'a> {
                 let loses = |Outcome { next, reward, .. }| {
                     let gain = reward + values[next.index()] - values[state.index()];
                     let nearer = gain < -self.noise || (gain <= 0.0 && losing[next.index()]);
-                    gain == f64::NEG_INFINITY || (trapped[next.index()] && nearer)
+                    gain < -outsized || (trapped[next.index()] && nearer)
                 };
                 if model.choices(*state).all(|choice| model.outcomes(choice).any(loses)) {
                     grew |= !std::mem::replace(&mut losing[state.index()], true);
@@ -252,8 +253,12 @@ impl<'a> Guarantee<'a> {
                 trapped = std::mem::replace(&mut losing, vec![false; values.len()]);
             }
         }
-        let lost = values.iter_mut().zip(losing).filter(|&(_, losing)| losing);
-        lost.for_each(|(value, _)| *value = f64::NEG_INFINITY);
+        let lost = || self.running.iter().filter(|state| losing[state.index()]);
+        let gains = lost()
+            .flat_map(|&state| model.choices(state).map(move |c| (state, c)))
+            .map(|(state, c)| self.worst(c, values) - values[state.index()]);
+        let fall = gains.filter(|&gain| gain < -outsized).fold(f64::NEG_INFINITY, f64::max);
+        lost().for_each(|state| values[state.index()] += fall);
         Ok(())
     }
 

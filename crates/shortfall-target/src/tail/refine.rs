@@ -13,6 +13,7 @@ use shortfall_core::{Bounds, Error, Limit, StateId};
 use shortfall_grid::{Curve, Loss, Options, Resolution};
 
 use super::share::{Promise, PromiseRow, Tail};
+use super::window::relative;
 use crate::question::reward_scale;
 
 /// The engine is held to its tolerance at the ends of the range, so they are moved out by this share of
@@ -104,6 +105,8 @@ impl<R: Fn(&Curve, Resolution) -> Reading> Narrowing<'_, R> {
     fn solve(&mut self) -> Result<Option<Limit>, Error> {
         let (Tail { model, horizon, .. }, &Outset { loss, range, .. }) = (self.tail, &self.outset);
         self.options.curve = Some(range);
+        self.options.relative =
+            self.options.tolerance.map_or(0.0, |gap| relative(gap, self.tail.risk));
         let found = shortfall_grid::optimize(
             model,
             horizon,

@@ -100,6 +100,8 @@ impl Doubling<'_> {
         // A risk that seems not to move is looked at more closely.
         options.tolerance = Some(self.search.tolerance / 8f64.powi(self.level_rounds as i32));
         options.curve = Some((least, most));
+        options.relative = relative(self.search.tolerance, self.search.risks[0].1)
+            / 8f64.powi(self.level_rounds as i32);
         let found =
             shortfall_grid::optimize(model, horizon, Loss::Miss, starts, &[least, most], &options)?;
         for (known, (curve, &risks)) in
@@ -145,6 +147,12 @@ impl Refine for Doubling<'_> {
             if brackets.iter().any(|bracket| bracket.upper.is_infinite()) { width } else { 0.0 };
         self.look()
     }
+}
+
+/// The share of a loss that may be open, where one of the size of a small `risk` is to be known within
+/// `tolerance`. Losses far above that decide nothing, and no grid could give them so many digits.
+pub(super) fn relative(tolerance: f64, risk: f64) -> f64 {
+    if risk < 0.01 { (tolerance / risk).min(0.25) } else { 0.0 }
 }
 
 /// The last target of `curve` whose risk is proven at most `low`, and one beyond which it is proven
