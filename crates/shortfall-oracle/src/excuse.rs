@@ -43,13 +43,31 @@ pub fn at_target(case: &Case, target: &Q) -> bool {
 }
 
 /// Whether the figures of an arbitrary plan at `target` are excused. Such a plan may do what no optimum
-/// does: take an outsized reward under a discount, or pay its way back from a far target step by step.
+/// does: take an outsized reward, pay in a slow loop, or wander around its own switches off the lattice.
 pub fn of_any_plan(case: &Case, target: &Q) -> bool {
-    let far_below = is_outsized(target) && *target < Q::ZERO;
-    at_target(case, target)
+    let rewards = || case.rows().map(|(_, _, outcome)| &outcome.reward);
+    let wanders = rewards().any(|r| *r > Q::ZERO) && rewards().any(|r| *r < Q::ZERO);
+    of_penalty(case, target)
         || plan_may_hold_the_target(case)
-        || (!case.discount.is_one() && has_outsized_reward(case))
-        || (far_below && Loops::of(case, false).losses.is_infinite())
+        || slow_paid_loop(case)
+        || (has_outsized_reward(case) && (case.must_arrive() || !case.discount.is_one()))
+        || (wanders && !case.is_exact() && case.is_open_ended())
+}
+
+/// Whether a penalty's figures are excused. The risk of a given plan does not rise with the target, so
+/// nothing nearer can bound it at a far one.
+pub fn of_penalty(case: &Case, target: &Q) -> bool {
+    at_target(case, target)
+        || (is_outsized(target) && case.must_arrive())
+        || outsized_until_goal(case)
+}
+
+/// There is a discount, a goal is the only horizon, and an outsized reward is rare enough to be worth
+/// risking. A total is then found step by step, on levels that span that reward.
+fn outsized_until_goal(case: &Case) -> bool {
+    let is_rare = |probability: &Q| *probability < ratio(1, 100_000);
+    let risked = case.rows().any(|(_, _, to)| is_outsized(&to.reward) && is_rare(&to.probability));
+    !case.discount.is_one() && case.must_arrive() && risked
 }
 
 /// There is a discount, the horizon does not end a run soon, and there is a choice to make. A plan that
@@ -67,7 +85,15 @@ pub fn of_tail(case: &Case, share: f64) -> bool {
         && (slow_paid_loop(case)
             || far_levels_in_reach(case, &Q::ZERO)
             || outsized_under_discount(case)
-            || tail_among_outsized(case, share))
+            || outsized_until_goal(case)
+            || tail_among_outsized(case, share)
+            || tail_of_long_runs(case, share))
+}
+
+/// Until a goal and under a discount, a tiny share is that of some dozens of unlucky steps. Their totals
+/// crowd so closely that the risk changes many times over within the tolerance.
+fn tail_of_long_runs(case: &Case, share: f64) -> bool {
+    share < 1e-6 && case.must_arrive() && !case.discount.is_one()
 }
 
 /// The totals lie on no lattice, and some policy's total is exactly `target` with positive
@@ -140,7 +166,7 @@ pub fn far_levels_in_reach(case: &Case, target: &Q) -> bool {
         let loops = Loops::of(case, false);
         let long = |paid: f64| loops.steps >= SLOW && paid >= OFTEN;
         (far_above && (loops.gains.is_infinite() || long(loops.gains)))
-            || (far_below && long(loops.losses))
+            || (far_below && (long(loops.losses) || loops.gains.min(loops.losses).is_infinite()))
     }
 }
 
@@ -172,10 +198,14 @@ pub fn risk_levels_off_at(case: &Case, share: f64, quantile: Bounds) -> bool {
     }
 }
 
-/// Some loop takes so many steps that a million sweeps of value iteration do not converge. It excuses
-/// only a method that the caller chose, and that does nothing but sweep.
+/// A run takes so many steps that a million sweeps of value iteration do not converge, or one value is
+/// so large that its rounding swamps the bound that all states share. It excuses only a method that the
+/// caller chose, and that does nothing but sweep.
 pub fn too_slow_to_sweep(case: &Case) -> bool {
-    Loops::of(case, true).steps >= 1e4
+    let is_long = case.steps.is_none()
+        && !case.must_arrive()
+        && &case.beta * &case.survival > ratio(9999, 10_000);
+    is_long || Loops::of(case, true).steps >= 1e4 || has_outsized_reward(case)
 }
 
 /// The product may have more variables than a linear program takes, so that it may be refused. That

@@ -14,15 +14,16 @@ const SMALL: usize = 16;
 
 /// The maximal end components of some of the choices of a graph.
 #[derive(Default)]
-pub(crate) struct EndComponents {
+pub struct EndComponents {
     /// For each choice, whether it stays inside its component.
-    pub(crate) inside: Vec<bool>,
+    pub inside: Vec<bool>,
     /// For each node, a number that only the nodes of its component share.
-    pub(crate) classes: Vec<u32>,
+    pub classes: Vec<u32>,
 }
 
 impl EndComponents {
-    pub(crate) fn new(graph: &impl Graph, mut inside: Vec<bool>) -> Self {
+    /// Those of the choices that are `inside` to begin with.
+    pub fn new(graph: &impl Graph, mut inside: Vec<bool>) -> Self {
         let (count, predecessors) = (graph.size().0, Predecessors::new(graph, |c| inside[c]));
         loop {
             let successors = |node| graph.neighbours(node, |choice| inside[choice]);

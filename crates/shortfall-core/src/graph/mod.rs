@@ -7,7 +7,7 @@ mod reachability;
 mod view;
 
 pub use components::{Components, strong_components};
-pub(crate) use end_components::EndComponents;
+pub use end_components::EndComponents;
 pub use game::Game;
 pub use reachability::{Predecessors, reachable};
 pub use view::Graph;

@@ -118,7 +118,12 @@ pub struct Effort<'a> {
     pub control: &'a Control,
 }
 
-impl Effort<'_> {
+impl<'a> Effort<'a> {
+    /// As much as it takes to narrow each gap to a `relative` share of its value.
+    pub fn relative(relative: f64, control: &'a Control) -> Self {
+        Self { absolute: f64::MAX, relative, evaluations: u64::MAX, control }
+    }
+
     pub(super) fn is_met(&self, bounds: &Bounds) -> bool {
         let size = bounds.upper.abs();
         size.is_finite()

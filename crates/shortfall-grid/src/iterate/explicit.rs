@@ -97,12 +97,8 @@ pub(crate) fn solve(
         );
     }
     let relative = if product.objective.reward == 0.0 { OWN_DIGITS.sqrt() } else { f64::MAX };
-    let limit = solver.solve(&Effort {
-        absolute: gap,
-        relative,
-        evaluations: u64::MAX,
-        control: process.control,
-    });
+    let limit =
+        solver.solve(&Effort { absolute: gap, ..Effort::relative(relative, process.control) });
     let solved = nodes.iter().zip(&solver.values).zip(solver.policy());
     let cells = solved.filter(|(((_, levels), _), _)| levels.end == levels.start + 1).map(
         |(((state, levels), cost), taken)| {

@@ -18,7 +18,7 @@ const NARROW: usize = 8;
 /// The most outcomes that one iteration may evaluate: about a minute of work.
 const MOST_WORK: f64 = 5e11;
 
-/// A gap of this share of the tolerance is left as it is, where a finer grid is_prunable.
+/// A gap of this share of the tolerance is left as it is, where a finer grid follows.
 pub(crate) const SETTLED: f64 = 1.0 / 32.0;
 
 /// When iteration has done its part.
@@ -26,8 +26,10 @@ pub(crate) const SETTLED: f64 = 1.0 / 32.0;
 pub(crate) struct Aim {
     /// The gap that is wanted.
     pub(crate) gap: f64,
-    /// Whether a finer grid is_prunable, so that iteration need only outdo the rounding.
+    /// Whether a finer grid follows, so that iteration need only outdo the rounding.
     pub(crate) rough: bool,
+    /// Whether every level counts, and not only the targets.
+    pub(crate) everywhere: bool,
     /// The most rounds, if fewer than the work allows.
     pub(crate) rounds: u64,
     /// What the upper bound is raised by at each step.
@@ -180,12 +182,12 @@ pub(crate) fn bands(
     (product.process.model.states().map(band).map(Option::unwrap_or_default).collect(), total)
 }
 
-/// Narrows both bounds until `content` holds of them or `aim` is met.
+/// Narrows both bounds until `aim` is met. `excess` is their gap at the targets over the allowed one.
 pub(crate) fn narrow(
     products: &[Product; 2],
     values: [ValueFunction; 2],
     aim: Aim,
-    content: impl Fn([&ValueFunction; 2]) -> bool,
+    excess: impl Fn([&ValueFunction; 2]) -> f64,
 ) -> ([ValueFunction; 2], Option<Limit>) {
     let process = products[0].process;
     let (bands, mut gap) =
@@ -199,7 +201,7 @@ pub(crate) fn narrow(
     let still = aim.gap * (1.0 - contraction).max(1e-4) / 16.0;
     let (work, mut before, mut limit) =
         (upper.work_of_round(&bands), f64::INFINITY, Some(Limit::Iterations));
-    let first_gap = gap;
+    let (first_gap, mut last_excess) = (gap, f64::INFINITY);
     for _ in 0..most_rounds(work).min(aim.rounds) {
         let changes = if work > 1e5 {
             rayon::join(|| lower.round(&bands), || upper.round(&bands))
@@ -217,18 +219,17 @@ pub(crate) fn narrow(
         process.control.report("narrowing the bounds", 1.0 - gap / first_gap);
         // The changes shrink about geometrically, which tells what all further ones would add up to.
         let ratio = change.total / before;
-        let outdone = aim.rough
-            && before.is_finite()
+        let now = excess([&lower.sweeper.values, &upper.sweeper.values]);
+        let is_minor = |change: f64, gap: f64| change * ratio / (1.0 - ratio) < 0.2 * gap;
+        let outdone = before.is_finite()
             && ratio < 1.0
-            && change.total * ratio / (1.0 - ratio) < 0.2 * gap;
-        if change.greatest <= still
-            || outdone
-            || content([&lower.sweeper.values, &upper.sweeper.values])
-        {
+            && is_minor(change.total, gap)
+            && is_minor(last_excess - now, now.max(1.0));
+        if change.greatest <= still || (aim.rough && outdone) || (now <= 1.0 && !aim.everywhere) {
             limit = None;
             break;
         }
-        before = change.total;
+        (before, last_excess) = (change.total, now);
     }
     ([lower.sweeper.values, upper.sweeper.values], limit)
 }

@@ -163,7 +163,7 @@ fn fits(query: &Query, grid: &Discretization) -> bool {
 fn obstacle(query: &Query, grid: &Discretization) -> Option<Limit> {
     if !fits(query, grid) {
         Some(Limit::Memory)
-    } else if grid.levels() > 1e11
+    } else if grid.levels().max(grid.extent.widening) > 1e11
         || grid.scale.step() < INPUT_NOISE * query.process.scale().typical
     {
         Some(Limit::Precision)

@@ -314,17 +314,19 @@ impl<'a> Refinement<'a> {
         // A policy or a curve is about every level, and earlier rules read them all.
         let everywhere =
             self.grid.schedule.is_some() || query.options.plan || query.options.curve.is_some();
-        let content = |values: [&ValueFunction; 2]| {
-            let margin = if exact { 0.5 } else { 1.0 };
-            (!everywhere || enough > 0.0)
-                && self.asked(query, &values).all(|value| value.width() <= margin * allowed(value))
+        let margin = if exact { 0.5 } else { 1.0 };
+        let excess = |values: [&ValueFunction; 2]| {
+            let excess = |value: Bounds| value.width() / (margin * allowed(value));
+            self.asked(query, &values).map(|value| excess(value).min(f64::MAX)).fold(0.0, f64::max)
         };
         let edges = self.grid.levels() * process.model.transition_count() as f64;
         let has_other_way =
             process.may_linger() && explicit::fits(edges, process.control.max_memory());
         let aim = Aim {
             gap,
-            rough: !exact,
+            // Where a run can linger, a change may take many rounds to reach the start.
+            rough: !exact && !(process.may_linger() && process.horizon.discount() == 1.0),
+            everywhere: everywhere && enough == 0.0,
             rounds: if has_other_way { EXPLICIT_ROUNDS } else { u64::MAX },
             surcharge: if process.may_linger() && query.options.plan {
                 products[1].surcharge()
@@ -332,7 +334,7 @@ impl<'a> Refinement<'a> {
                 (0.0, 0.0)
             },
         };
-        let (values, limit) = interval::narrow(&products, values, aim, content);
+        let (values, limit) = interval::narrow(&products, values, aim, excess);
         (self.values, self.limit) = (values.into(), limit);
     }
 

@@ -2,8 +2,8 @@
 
 use shortfall_oracle::generate::{Strategy, exact};
 use shortfall_oracle::{
-    Case, Criterion, asking, assert_closed, assert_meets, assert_probability, float, for_cases,
-    fraction, property, truths,
+    Case, Criterion, asking, assert_closed, assert_meets, assert_probability, excuse, float,
+    for_cases, fraction, property, truths,
 };
 use shortfall_penalty::{Bounds, Error, Question, Row, Solution, solve};
 
@@ -27,7 +27,8 @@ fn first_row(case: &Case, penalty: f64) -> Row {
 }
 
 fn check_penalty(case: &Case, penalty: f64, time: Time) {
-    let excused: Vec<bool> = case.targets.iter().map(|target| time.excuses(case, target)).collect();
+    let is_excused = |target| time == Time::Zero || excuse::of_penalty(case, target);
+    let excused: Vec<bool> = case.targets.iter().map(is_excused).collect();
     let found = ask(case, penalty, time, &excused);
     if best_mean(case).upper.is_infinite() {
         for row in found.iter().flat_map(|found| &found.rows) {

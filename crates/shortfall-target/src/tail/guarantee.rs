@@ -37,8 +37,8 @@ struct Guarantee<'a> {
 /// Why `row` has no finite guarantee.
 pub(super) fn why_infinite(row: &PromiseRow) -> String {
     if row.value.lower > 0.0 {
-        "every target can be met for certain, by repeating a cycle before the goal, so none is the \
-         best; give the run another end as well"
+        "every target can be met within that risk, by repeating a cycle before the goal, so none is \
+         the best; give the run another end as well"
             .into()
     } else {
         "no target can be met for certain, since a run may go on losing; give a risk above 0".into()
@@ -152,12 +152,18 @@ impl<'a> Guarantee<'a> {
         let mut played = self.play(&mut upper);
         let mut lower = upper.clone();
         if discount == 1.0 && played.is_ok() && upper.iter().any(|&value| value > self.longest) {
-            // A cycle gains, and whether it can be relied on may depend on its probabilities. A policy
-            // that never counts on more than a fixed gain gives a lower bound.
+            // A cycle gains, and whether it can be relied on depends on its probabilities. A policy that
+            // never counts on more than a fixed gain gives a lower bound.
             lower.iter_mut().for_each(|value| *value = value.min(3.0 * self.longest));
             played = self.play(&mut lower);
-            let endless = lower.iter_mut().filter(|value| **value > self.longest);
-            endless.for_each(|value| *value = f64::INFINITY);
+            let is_unsure =
+                |state: StateId| played.is_err() || lower[state.index()] == f64::NEG_INFINITY;
+            let risks = self.tail.risk_ceilings(|state| f64::from(is_unsure(state)));
+            let endless = lower
+                .iter_mut()
+                .zip(risks)
+                .filter(|(sure, risk)| **sure > self.longest || *risk == 0.0);
+            endless.for_each(|(sure, _)| *sure = f64::INFINITY);
         }
         let limit = played.as_ref().err().copied();
 

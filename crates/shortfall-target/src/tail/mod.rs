@@ -9,6 +9,7 @@ mod guarantee;
 mod quantile;
 mod refine;
 mod share;
+mod unbounded;
 mod window;
 
 pub use cvar::cvar;

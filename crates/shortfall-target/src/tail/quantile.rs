@@ -9,7 +9,7 @@ use shortfall_core::{Bounds, Error, Horizon, Model, StateId};
 use shortfall_grid::Loss;
 
 use super::refine::{Outset, Reading};
-use super::share::{Promise, PromiseRow, Tail};
+use super::share::{Promise, Tail};
 use super::window::{Search, Window, bracket, risk_floors};
 use crate::Settings;
 
@@ -38,7 +38,18 @@ pub fn quantile(
     let floors = risk_floors(model, horizon, &settings.control)?;
     let floor = |state: StateId| floors[state.index()];
     let hopeless = |state| floor(state).lower > risk + INPUT_NOISE * risk;
-    let known = |state| tail.total_at_once(state).or(hopeless(state).then_some(f64::NEG_INFINITY));
+    // At risk 0 a policy must also bound what it loses on its way, which only the guarantee can tell.
+    let ceilings =
+        if risk > 0.0 { tail.risk_ceilings(|state| floor(state).upper) } else { Vec::new() };
+    let known = |state: StateId| {
+        let is_unbounded = ceilings.get(state.index()).is_some_and(|&most| most < risk);
+        let infinite = if is_unbounded {
+            Some(f64::INFINITY)
+        } else {
+            hopeless(state).then_some(f64::NEG_INFINITY)
+        };
+        tail.total_at_once(state).or(infinite)
+    };
     let promise = tail.beside_known(starts, known, |starts| {
         if risk == 0.0 { tail.guarantee(starts) } else { tail.quantile(starts, &floors) }
     })?;
@@ -71,15 +82,6 @@ impl Tail<'_> {
     fn quantile(&self, starts: &[StateId], floors: &[Bounds]) -> Result<Promise, Error> {
         let floor = starts.iter().map(|state| floors[state.index()].upper).fold(0.0, f64::max);
         let (window, tolerance) = self.quantile_window(starts, floor)?;
-        // What can be guaranteed without bound can be promised at any risk.
-        let endless = window.brackets.iter().any(|bracket| bracket.upper.is_infinite());
-        let sure = if endless { self.guarantee(starts)?.rows } else { Vec::new() };
-        let unbounded = |row: &&PromiseRow| row.value.lower == f64::INFINITY;
-        let unbounded: Vec<StateId> = sure.iter().filter(unbounded).map(|row| row.state).collect();
-        if !unbounded.is_empty() {
-            let known = |state| unbounded.contains(&state).then_some(f64::INFINITY);
-            return self.beside_known(starts, known, |starts| self.quantile(starts, floors));
-        }
         let ceilings = window.brackets.iter().map(|bracket| bracket.upper).collect();
         let outset = Outset { loss: Loss::Miss, range: window.hull(), ceilings, tolerance };
         let mut promise = self.refine(starts, outset, |curve, grid| {
