@@ -110,6 +110,11 @@ impl Case {
         if self.is_exact() { 1e-9 } else { 1e-3 }
     }
 
+    /// The same at `target`. One that is too far off for the lattice is solved on a rounded grid.
+    pub fn risk_tolerance_at(&self, target: &Q) -> f64 {
+        if crate::number::is_outsized(target) { 1e-3 } else { self.risk_tolerance() }
+    }
+
     /// Whether bounds on a total meet the default tolerance, or agree to twelve digits.
     pub fn is_narrow(&self, total: Bounds) -> bool {
         let size = total.lower.abs().max(total.upper.abs());

@@ -51,7 +51,13 @@ pub fn of_any_plan(case: &Case, target: &Q) -> bool {
         || plan_may_hold_the_target(case)
         || slow_paid_loop(case)
         || (has_outsized_reward(case) && (case.must_arrive() || !case.discount.is_one()))
-        || (wanders && !case.is_exact() && case.is_open_ended())
+        || (wanders && !case.is_exact() && lasts(case, 9))
+}
+
+/// Whether the figures of an optimal plan are excused. Off the lattice, one that waits in a gaining loop
+/// has a total that depends on every rounding of a long wait.
+pub fn of_best_plan(case: &Case, target: &Q) -> bool {
+    at_target(case, target) || (!case.is_exact() && Loops::of(case, false).gains.is_infinite())
 }
 
 /// Whether a penalty's figures are excused. The risk of a given plan does not rise with the target, so
@@ -73,10 +79,9 @@ fn outsized_until_goal(case: &Case) -> bool {
 /// There is a discount, the horizon does not end a run soon, and there is a choice to make. A plan that
 /// switches by the remaining target can then keep it bounded, which puts an atom on any target.
 pub fn plan_may_hold_the_target(case: &Case) -> bool {
-    let long = case.steps.is_none() && &case.beta * &case.survival > ratio(99, 100);
     let chooses = |state: usize| !case.ends_in(state) && case.choices[state].len() > 1;
     let pays = case.rows().any(|(_, _, outcome)| !outcome.reward.is_zero());
-    !case.discount.is_one() && long && pays && (0..case.choices.len()).any(chooses)
+    !case.discount.is_one() && lasts(case, 100) && pays && (0..case.choices.len()).any(chooses)
 }
 
 /// Whether a quantile or a CVaR of the worst `share` is excused. What can be guaranteed never is.
@@ -90,10 +95,10 @@ pub fn of_tail(case: &Case, share: f64) -> bool {
             || tail_of_long_runs(case, share))
 }
 
-/// Until a goal and under a discount, a tiny share is that of some dozens of unlucky steps. Their totals
+/// In long runs under a discount, a tiny share is that of some dozens of unlucky steps. Their totals
 /// crowd so closely that the risk changes many times over within the tolerance.
 fn tail_of_long_runs(case: &Case, share: f64) -> bool {
-    share < 1e-6 && case.must_arrive() && !case.discount.is_one()
+    share < 1e-6 && lasts(case, 100) && !case.discount.is_one()
 }
 
 /// The totals lie on no lattice, and some policy's total is exactly `target` with positive
@@ -202,10 +207,9 @@ pub fn risk_levels_off_at(case: &Case, share: f64, quantile: Bounds) -> bool {
 /// so large that its rounding swamps the bound that all states share. It excuses only a method that the
 /// caller chose, and that does nothing but sweep.
 pub fn too_slow_to_sweep(case: &Case) -> bool {
-    let is_long = case.steps.is_none()
-        && !case.must_arrive()
-        && &case.beta * &case.survival > ratio(9999, 10_000);
-    is_long || Loops::of(case, true).steps >= 1e4 || has_outsized_reward(case)
+    (lasts(case, 10_000) && !case.is_open_ended())
+        || Loops::of(case, true).steps >= 1e4
+        || has_outsized_reward(case)
 }
 
 /// The product may have more variables than a linear program takes, so that it may be refused. That
@@ -225,6 +229,11 @@ fn range_of_totals(case: &Case) -> Option<RangeInclusive<Q>> {
     let for_ever = case.rows().map(|(_, _, outcome)| &outcome.reward / &rest);
     let ends: Vec<Q> = for_ever.chain(case.terminal.iter().cloned()).chain([Q::ZERO]).collect();
     Some(ends.iter().min()?.clone()..=ends.iter().max()?.clone())
+}
+
+/// Whether the horizon lets a run take more than so many `steps` on average.
+fn lasts(case: &Case, steps: i64) -> bool {
+    case.steps.is_none() && &case.beta * &case.survival > ratio(steps - 1, steps as _)
 }
 
 fn has_outsized_reward(case: &Case) -> bool {

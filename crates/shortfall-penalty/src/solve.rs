@@ -74,7 +74,14 @@ pub fn solve(
     let risks = measure(Measure::Risk)?;
     let rows = found.entries.iter().zip(&risks.entries).map(|(entry, risk)| {
         let (objective, risk) = (-entry.value, risk.value.clamped(0.0, 1.0));
-        let expected = objective + risk.scaled(penalty);
+        // An end that is a small difference of large numbers has lost its digits.
+        let end = |objective: f64, risk: f64| {
+            Some(objective + penalty * risk).filter(|sum| penalty * risk <= 100.0 * sum.abs())
+        };
+        let expected = Bounds {
+            lower: end(objective.lower, risk.lower).unwrap_or(f64::NEG_INFINITY),
+            upper: end(objective.upper, risk.upper).unwrap_or(f64::INFINITY),
+        };
         Row {
             state: entry.state,
             target: entry.target,
@@ -88,13 +95,12 @@ pub fn solve(
     let mut limit = found.limit.or(risks.limit);
     let widest = settings.tolerance.unwrap_or(TOTAL_TOLERANCE);
     let precise = |row: &Row| found.resolution.exact && row.expected.width() <= widest;
-    if !rows.iter().all(|row| precise(row) && !row.cancels(penalty)) {
+    if !rows.iter().all(precise) {
         let totals = measure(Measure::Expected)?;
         limit = limit.or(totals.limit);
         for (row, total) in rows.iter_mut().zip(totals.entries) {
-            let size = penalty * row.risk.upper + reward_scale(model).min(1.0);
-            let both = intersect(row.expected, total.value, size)?;
-            row.expected = if row.cancels(penalty) { total.value } else { both };
+            let size = row.objective.lower.abs() + reward_scale(model).min(1.0);
+            row.expected = intersect(row.expected, total.value, size)?;
         }
     }
     let points = found.curves.iter_mut().flat_map(|curve| &mut curve.points);
@@ -106,13 +112,6 @@ pub fn solve(
         limit,
         resolution: found.resolution,
     })
-}
-
-impl Row {
-    /// Whether the expected total is a small difference of large numbers, and has lost digits.
-    fn cancels(&self, penalty: f64) -> bool {
-        penalty * self.risk.upper > 100.0 * self.expected.middle().abs()
-    }
 }
 
 pub(crate) fn no_plan() -> Error {

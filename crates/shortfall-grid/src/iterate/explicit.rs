@@ -118,11 +118,12 @@ impl Solved {
             && self.cells.iter().all(|cell| cell.2.is_finite())
     }
 
-    /// Tightens `values` by this solution.
+    /// Tightens `values` by this solution. A guess must not tighten the bounds that are to verify it.
     pub(crate) fn tighten(&self, product: &Product, values: &mut ValueFunction) {
         for &(state, level, bound, _) in &self.cells {
             let kept = values.table.at_mut(state, level);
-            *kept = product.side.tighter()(*kept, bound);
+            let replaces = product.apriori.guess.is_some();
+            *kept = if replaces { bound } else { product.side.tighter()(*kept, bound) };
         }
     }
 

@@ -111,12 +111,14 @@ impl Refine for Grids<'_> {
             if grid.algorithm.sign().is_some() { *is_loose } else { query.process.may_linger() };
         let blames_loops =
             grid.extent.blames_loops || (suspects_loops && (stalls > 0 || is_closed));
+        let (extent, is_new) =
+            (Extent { blames_loops, ..grid.extent }, blames_loops != grid.extent.blames_loops);
         self.widens ^= stalls > 0;
-        let extent = Extent { blames_loops, ..grid.extent };
-        let next = if is_closed && blames_loops == grid.extent.blames_loops {
+        let next = if is_closed && !is_new {
             Err(Limit::Precision)
         } else if is_closed || (open && (scale.exact || self.widens)) {
-            let widening = extent.widening * if stalls > 0 || !scale.exact { 4.0 } else { 2.0 };
+            let growth = if stalls > 0 || !scale.exact { 4.0 } else { 2.0 };
+            let widening = extent.widening * if is_new && scale.exact { 1.0 } else { growth };
             let wider =
                 Discretization::new(query, scale, Extent { widening, focus: None, ..extent })?;
             obstacle(query, &wider).map_or(Ok(wider), Err)

@@ -371,11 +371,6 @@ impl<'a> Refinement<'a> {
         (self.limit, self.is_explicit) =
             (upper.limit.or(lower.limit).filter(|&limit| limit != Limit::Precision), true);
         let products = Side::BOTH.map(|side| self.grid.product(side, &self.apriori));
-        if let (Some(_), None) = (self.apriori.guess, upper.limit.or(lower.limit)) {
-            // A guess must not tighten the bounds that are to verify it.
-            self.values[0].table.values.fill(f64::NEG_INFINITY);
-            self.values[1].table.values.fill(f64::INFINITY);
-        }
         lower.tighten(&products[0], &mut self.values[0]);
         if process.plan.is_some() {
             upper.tighten(&products[1], &mut self.values[1]);

@@ -18,6 +18,23 @@ const FAR_STEPS: f64 = 1e5;
 /// Solves `query`, and names the first choice of each entry.
 pub(super) fn answer(query: &Query) -> Result<Solution, Error> {
     let Query { process, starts, targets, options, .. } = *query;
+    let (far, near): (Vec<f64>, Vec<f64>) = targets.iter().partition(|&&x| is_far(query, x));
+    let is_shared = options.plan || options.curve.is_some() || !query.ignored.is_empty();
+    if !(is_shared || far.is_empty() || near.is_empty()) {
+        // The near targets go first, so that the far ones cannot use up their time.
+        let near = answer(&Query::new(process, starts, &near, options))?;
+        let far = answer(&Query::new(process, starts, &far, options))?;
+        let mut parts = [near.entries.iter().copied(), far.entries.iter().copied()];
+        let entries =
+            query.pairs().filter_map(|(_, x)| parts[usize::from(is_far(query, x))].next());
+        let resolution = if near.resolution.exact { far.resolution } else { near.resolution };
+        return Ok(Solution {
+            entries: entries.collect(),
+            limit: near.limit.or(far.limit),
+            resolution,
+            ..near
+        });
+    }
     let Answer { mut solution, tied, needs_policy } = solve(query)?;
     let mut settled = None;
     if needs_policy && tied.iter().any(|tied| tied.len() > 1) {
@@ -46,13 +63,18 @@ pub(super) fn answer(query: &Query) -> Result<Solution, Error> {
     if may_retry { retry_alone(query, solution) } else { Ok(solution) }
 }
 
+fn is_far(query: &Query, target: f64) -> bool {
+    target.abs() > FAR_STEPS * query.process.scale().largest
+}
+
 /// A target that is far off, or an outsized reward, can call for more levels than there is room for. Often
 /// the loss has all but levelled off long before, so a window of ordinary size is tried first.
 fn solve(query: &Query) -> Result<Answer, Error> {
     let Query { process, starts, targets, options, anchors, .. } = *query;
     let ((least, most), marks) = (query.target_range(), process.marks());
-    let steps = (4.0 / (1.0 - process.horizon.discount())).min(FAR_STEPS / 100.0);
-    let is_far = |target: f64| target.abs() > FAR_STEPS * process.scale().largest;
+    let most_steps = if process.horizon.must_arrive() { 32.0 } else { FAR_STEPS / 100.0 };
+    let steps = (4.0 / (1.0 - process.horizon.discount())).min(most_steps);
+    let is_far = |target: f64| is_far(query, target);
     let is_spread = process.scale().has_outsized || is_far(least) || is_far(most);
     if process.plan.is_some() || process.horizon.steps().is_some() || !is_spread {
         return grids::solve(query);

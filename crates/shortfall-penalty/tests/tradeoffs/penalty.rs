@@ -47,9 +47,11 @@ fn check_penalty(case: &Case, penalty: f64, time: Time) {
         assert_figures(case, plan, &case.targets[i], (row.risk, row.expected));
         let narrow = case.is_narrow(row.objective)
             && case.is_narrow(row.expected)
-            && row.risk.width() <= case.risk_tolerance();
+            && row.risk.width() <= case.risk_tolerance_at(&case.targets[i]);
         assert_closed(narrow, found.limit, excused.contains(&true), &format!("{penalty}: {row:?}"));
-        assert!(narrow || excused[i], "spoilt by another row at {penalty}: {row:?}");
+        // The risks of all rows come before their totals, so a row that is excused can use up the time.
+        let is_late = found.limit == Some(shortfall_core::Limit::Time);
+        assert!(narrow || excused[i] || is_late, "spoilt by another row at {penalty}: {row:?}");
     }
 }
 

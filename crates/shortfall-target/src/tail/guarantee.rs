@@ -14,6 +14,7 @@ use shortfall_core::scale::RewardScale;
 use shortfall_core::{Bounds, ChoiceId, Error, Limit, Outcome, StateId};
 use shortfall_grid::{Plan, Rule};
 
+use super::asymptotes::risk_ceilings;
 use super::share::{Promise, PromiseRow, Tail};
 use crate::question::reward_scale;
 
@@ -158,7 +159,10 @@ impl<'a> Guarantee<'a> {
             played = self.play(&mut lower);
             let is_unsure =
                 |state: StateId| played.is_err() || lower[state.index()] == f64::NEG_INFINITY;
-            let risks = self.tail.risk_ceilings(|state| f64::from(is_unsure(state)));
+            let Tail { model, horizon, settings, .. } = self.tail;
+            let risks = risk_ceilings(model, horizon, &settings.control, |state| {
+                f64::from(is_unsure(state))
+            });
             let endless = lower
                 .iter_mut()
                 .zip(risks)

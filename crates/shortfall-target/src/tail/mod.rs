@@ -4,12 +4,12 @@
 //! the least expected shortfall. [`window`] finds the targets x that matter, and [`refine`] narrows
 //! the bounds there. At q = 0 both are the total that can be guaranteed, which [`guarantee`] finds.
 
+mod asymptotes;
 mod cvar;
 mod guarantee;
 mod quantile;
 mod refine;
 mod share;
-mod unbounded;
 mod window;
 
 pub use cvar::cvar;

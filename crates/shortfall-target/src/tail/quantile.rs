@@ -8,9 +8,10 @@ use shortfall_core::numerics::{INPUT_NOISE, LAST_DIGITS};
 use shortfall_core::{Bounds, Error, Horizon, Model, StateId};
 use shortfall_grid::Loss;
 
+use super::asymptotes::{risk_ceilings, risk_floors};
 use super::refine::{Outset, Reading};
 use super::share::{Promise, Tail};
-use super::window::{Search, Window, bracket, risk_floors};
+use super::window::{Search, Window, bracket};
 use crate::Settings;
 
 /// The most doublings of the range of targets.
@@ -39,8 +40,11 @@ pub fn quantile(
     let floor = |state: StateId| floors[state.index()];
     let hopeless = |state| floor(state).lower > risk + INPUT_NOISE * risk;
     // At risk 0 a policy must also bound what it loses on its way, which only the guarantee can tell.
-    let ceilings =
-        if risk > 0.0 { tail.risk_ceilings(|state| floor(state).upper) } else { Vec::new() };
+    let ceilings = if risk > 0.0 {
+        risk_ceilings(model, horizon, &settings.control, |state| floor(state).upper)
+    } else {
+        Vec::new()
+    };
     let known = |state: StateId| {
         let is_unbounded = ceilings.get(state.index()).is_some_and(|&most| most < risk);
         let infinite = if is_unbounded {

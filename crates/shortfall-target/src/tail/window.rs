@@ -8,6 +8,7 @@ use shortfall_core::scale::RewardScale;
 use shortfall_core::{Bounds, Control, Error, Horizon, Limit, Model, StateId, expected};
 use shortfall_grid::{Curve, Entry, Loss};
 
+use super::asymptotes::{risk_ceilings, risk_floors};
 use crate::question::{Question, expected_under, options_under};
 
 /// A drawn curve leaves out this share of the rise at the safe end, and twice as much at the other.
@@ -169,18 +170,6 @@ pub(super) fn bracket(curve: &Curve, (low, high): (f64, f64), exact: bool) -> Bo
     Bounds { lower: met, upper: missed.unwrap_or(f64::INFINITY) }
 }
 
-/// For each state, the risk that no target is low enough to remove: that of never arriving.
-pub(super) fn risk_floors(
-    model: &Model,
-    horizon: &Horizon,
-    control: &Control,
-) -> Result<Vec<Bounds>, Error> {
-    if !horizon.must_arrive() {
-        return Ok(vec![Bounds::exact(0.0); model.state_count()]);
-    }
-    Ok(expected::non_arrival(model, horizon, None, control)?.values)
-}
-
 /// The targets worth drawing: those asked about, and those over which the least risk rises.
 pub(crate) fn curve_range(
     model: &Model,
@@ -189,14 +178,14 @@ pub(crate) fn curve_range(
 ) -> Result<(f64, f64), Error> {
     let floors = risk_floors(model, horizon, control)?;
     let floor = |state: &StateId| floors[state.index()].upper;
+    let ceilings = risk_ceilings(model, horizon, control, |state| floor(&state));
+    let rise = |state: &StateId| ceilings[state.index()].min(1.0) - floor(state);
     let starts: Vec<StateId> =
-        starts.iter().copied().filter(|state| floor(state) < 0.99).take(DRAWN_STARTS).collect();
+        starts.iter().copied().filter(|state| rise(state) > 0.01).take(DRAWN_STARTS).collect();
     let mut ends = targets.clone();
     if !starts.is_empty() {
-        let risks = starts.iter().map(floor).map(|floor| {
-            let undrawn = UNDRAWN * (1.0 - floor);
-            (floor + undrawn, 1.0 - 2.0 * undrawn)
-        });
+        let at = |state, share: f64| floor(state) + share * rise(state);
+        let risks = starts.iter().map(|state| (at(state, UNDRAWN), at(state, 1.0 - 2.0 * UNDRAWN)));
         let (risks, starts) = (risks.collect(), &starts);
         let search = Search {
             model,

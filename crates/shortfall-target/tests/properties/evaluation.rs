@@ -53,8 +53,14 @@ fn check_evaluation(case: &Case, strategy: &Strategy, time: Time) {
     for (i, row) in found.rows.iter().enumerate() {
         assert_probability(row.risk, risks[i], &format!("the risk at {}", row.target));
         assert_meets(row.expected, totals[i], &format!("the expected total at {}", row.target));
-        let narrow = row.risk.width() <= case.risk_tolerance() && case.is_narrow(row.expected);
-        assert_closed(narrow, found.limit, excused.contains(&true), &format!("{row:?}"));
+        let narrow = row.risk.width() <= case.risk_tolerance_at(&case.targets[i])
+            && case.is_narrow(row.expected);
+        assert_closed(
+            narrow,
+            found.limit,
+            excused.contains(&true),
+            &format!("{row:?} of {:?}", found.rows),
+        );
         assert!(narrow || excused[i], "spoilt by another row: {row:?}");
     }
 }

@@ -35,7 +35,7 @@ fn check_saved(case: &Case) {
     let (model, found) = (case.model(), safest(case, false));
     let saved =
         Policy::from_strategy(&found.plan.unwrap().into(), &model, case.pick(&[true, false]));
-    let excused = excused_targets(case, excuse::at_target);
+    let excused = excused_targets(case, excuse::of_best_plan);
     let strategy = saved.bind(&model).unwrap();
     let again = evaluate(&model, &question(case), &strategy, &settings(&excused)).unwrap();
     assert_closed(true, again.limit, excused.contains(&true), &format!("again {:?}", again.rows));

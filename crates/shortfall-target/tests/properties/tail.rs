@@ -160,6 +160,13 @@ fn check_starts(case: &Case) {
         starts.iter().any(|start| excuse::of_tail(&case.starting_in(start.index()), RISK));
     for (name, ask) in ["quantile", "cvar"].into_iter().zip([quantile, cvar]) {
         asking(format!("{name} --risk {RISK} --all-states"));
+        // One start with an unbounded mean leaves the whole question of the CVaR without an answer.
+        let mean = |start: &StateId| {
+            truth(&case.starting_in(start.index()), &Criterion::Total, None, &Q::ZERO)
+        };
+        if name == "cvar" && starts.iter().any(|start| mean(start).lower == f64::INFINITY) {
+            continue;
+        }
         let ask =
             |starts: &[StateId]| match ask(&model, &horizon, starts, RISK, &settings(&[excused])) {
                 Err(Error::NoAnswer(_)) => None,
