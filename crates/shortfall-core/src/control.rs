@@ -101,10 +101,17 @@ impl Control {
         self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Limit::Time)
     }
 
+    /// Fails with the limit that says to stop now.
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<(), Limit> {
+        self.stop().map_or(Ok(()), Err)
+    }
+
     /// Fails with the limit that says to stop now, at every 65,536th `step` of a loop.
+    #[doc(hidden)]
     #[inline]
-    pub(crate) fn poll(&self, step: usize) -> Result<(), Limit> {
-        if step as u16 == u16::MAX { self.stop().map_or(Ok(()), Err) } else { Ok(()) }
+    pub fn poll(&self, step: usize) -> Result<(), Limit> {
+        if step as u16 == u16::MAX { self.check() } else { Ok(()) }
     }
 
     /// Tells the watcher that the share `done` of `stage` is finished.

@@ -23,9 +23,14 @@ pub trait Refine {
     fn narrow(&mut self, excess: f64, stalls: usize) -> Result<Option<Limit>, Error>;
 }
 
-/// Narrows `subject` until it meets its tolerance, or else gives the limit that came first.
-pub fn refine(subject: &mut impl Refine, control: &Control) -> Result<Option<Limit>, Error> {
-    let (mut before, mut stalls, mut limit) = (f64::INFINITY, 0, None);
+/// Narrows `subject` until it meets its tolerance, or else gives the limit that came first. That may be
+/// the `limit` at which its first bounds stopped.
+pub fn refine(
+    subject: &mut impl Refine,
+    mut limit: Option<Limit>,
+    control: &Control,
+) -> Result<Option<Limit>, Error> {
+    let (mut before, mut stalls) = (f64::INFINITY, 0);
     loop {
         let excess = subject.excess().min(f64::MAX);
         if excess <= 1.0 {

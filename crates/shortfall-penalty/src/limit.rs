@@ -53,7 +53,7 @@ pub fn limit_risk(
         let mut feasibility =
             Feasibility { explorer: &mut explorer, pool: &mut pool, least: Bounds::new(0.0, 1.0) };
         feasibility.solve()?;
-        if let Some(limit) = refine(&mut feasibility, &settings.control)? {
+        if let Some(limit) = refine(&mut feasibility, None, &settings.control)? {
             return pool.into_unproven(explorer.solves, limit);
         }
     }
@@ -62,7 +62,7 @@ pub fn limit_risk(
     }
     let mut search =
         Search { explorer: &mut explorer, pool: &mut pool, before: f64::INFINITY, idle: 0 };
-    let limit = refine(&mut search, &settings.control)?;
+    let limit = refine(&mut search, None, &settings.control)?;
     pool.into_compromise(explorer.solves, limit)
 }
 

@@ -88,7 +88,7 @@ impl Krylov {
             (1..=chain.len()).map(|i| (i as f64 * 0.618_033_988_7).fract()).collect();
         let (mut last_overlap, mut stride, mut damping) = (1.0, 1.0, 1.0);
         for _ in 0..self.iterations {
-            control.stop().map_or(Ok(()), Err)?;
+            control.check()?;
             let overlap = dot(&shadow, &residual);
             let memory = overlap / last_overlap * stride / damping;
             for ((direction, residual), image) in direction.iter_mut().zip(&residual).zip(&image) {

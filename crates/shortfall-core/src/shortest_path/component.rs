@@ -86,10 +86,7 @@ impl Component {
             if let Some(limit) = effort.control.stop().or(spent) {
                 return Some(limit);
             }
-            log::debug!(
-                "floats cannot settle a loop of {} nodes; trying {bits} bits",
-                policy.len()
-            );
+            log::debug!("floats cannot settle a loop of {} nodes: using {bits} bits", policy.len());
             let kept = self.wide.take().filter(|wide| wide.bits == bits && surcharge == 0.0);
             let wide = self
                 .wide

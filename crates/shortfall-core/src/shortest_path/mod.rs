@@ -5,8 +5,9 @@
 //!
 //! `solver` settles what the graph decides, collapses the end components of zero cost, and takes one
 //! strongly connected component at a time. `component` solves it by `policy_iteration`, in floats and
-//! then in ever longer numbers, until the gap is proven small.
+//! then in ever longer numbers, until its `certificate` proves the gap small.
 
+mod certificate;
 mod component;
 mod policy_iteration;
 mod problem;

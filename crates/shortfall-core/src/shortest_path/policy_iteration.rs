@@ -1,18 +1,14 @@
-//! Policy iteration on one strongly connected problem, in one precision, with a proof of how near it came.
+//! Policy iteration on one strongly connected problem, in one precision.
 //!
-//! The value V of the last policy is an upper bound, and elimination gives it to its last digits. That
-//! no choice is visibly better proves nothing: a lead of ε a step, too small to see, is worth ε times
-//! the number of steps. So unless every other choice is clearly worse, the problem is solved again with
-//! each cost lowered by a few roundings. Its value L is a lower bound if L ≤ cost + Σ p · L holds for
-//! every choice with room for rounding, which is checked. V − L is then about ε times the number of
-//! steps, and a longer number makes it smaller.
+//! The value V of the last policy is an upper bound, and elimination gives it to its last digits. The
+//! lower bound is the `certificate`'s.
 
 use super::problem::{Effort, Problem};
 use crate::bounds::Bounds;
 use crate::control::Limit;
 use crate::graph::Graph;
 use crate::linear::{Chain, Real, Rows};
-use crate::numerics::{CLEAR_LEAD, LAST_DIGITS, ROUNDING, UNDERFLOW, uncrossed, visible};
+use crate::numerics::{CLEAR_LEAD, ROUNDING, uncrossed, visible};
 
 /// The most Gauss-Seidel sweeps between two evaluations.
 const MOST_SWEEPS: usize = 64;
@@ -34,37 +30,53 @@ impl From<Limit> for Halt {
 /// A number for each choice or each node, with the sum of the sizes of the terms that it is made of.
 /// Its rounding error is in proportion to that sum.
 #[derive(Clone, Default)]
-struct Sums<N> {
-    values: Vec<N>,
+pub(super) struct Sums<N> {
+    pub(super) values: Vec<N>,
     /// Empty where no terms cancel.
-    sizes: Vec<N>,
+    pub(super) sizes: Vec<N>,
 }
 
 impl<N: Real> Sums<N> {
-    fn size(&self, index: usize) -> N {
+    pub(super) fn size(&self, index: usize) -> N {
         self.sizes.get(index).cloned().unwrap_or_else(|| self.values[index].size())
     }
 }
 
+/// A problem with the costs of its choices, and how well it is to be solved.
+pub(super) struct Task<'a, N> {
+    pub(super) problem: &'a Problem,
+    pub(super) costs: &'a Sums<N>,
+    pub(super) effort: &'a Effort<'a>,
+}
+
+impl<N> Copy for Task<'_, N> {}
+
+impl<N> Clone for Task<'_, N> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
 /// The choices of a problem with their self-loops divided out, and the last policy's factors.
+#[derive(Default)]
 pub(super) struct PolicyIteration<N> {
     pub(super) bits: usize,
-    rows: Rows<N>,
+    pub(super) rows: Rows<N>,
     /// By choice: the probability of not returning at once, and the mean cost of its edges until then.
-    leaving: Vec<N>,
+    pub(super) leaving: Vec<N>,
     steps: Sums<N>,
     /// By choice, whether rounding has changed its numbers: they are no short fractions, or miss 1.
-    rounded: Vec<bool>,
+    pub(super) rounded: Vec<bool>,
     chain: Option<Chain<N>>,
-    totals: Sums<N>,
+    pub(super) totals: Sums<N>,
     /// The most by which the totals can be off, apart from their rounding.
-    error: f64,
+    pub(super) error: f64,
     /// The multiplications that may still be spent.
     pub(super) budget: u64,
     pub(super) evaluations: u64,
     /// Whether this precision sufficed for the last solve, so that any gap left is the problem's own.
     pub(super) suffices: bool,
-    surcharge: f64,
+    pub(super) surcharge: f64,
 }
 
 impl<N: Real> PolicyIteration<N> {
@@ -100,29 +112,15 @@ impl<N: Real> PolicyIteration<N> {
                     .push(is_rounded || missing.size() > N::new(1024.0, bits) * &N::epsilon(bits));
             }
         }
-        let (chain, totals) = (None, Sums::default());
-        Self {
-            bits,
-            rows,
-            leaving,
-            steps,
-            rounded,
-            chain,
-            totals,
-            error: 0.0,
-            budget: u64::MAX,
-            evaluations: 0,
-            suffices: false,
-            surcharge,
-        }
+        Self { bits, rows, leaving, steps, rounded, budget: u64::MAX, surcharge, ..Self::default() }
     }
 
-    fn number(&self, value: f64) -> N {
+    pub(super) fn number(&self, value: f64) -> N {
         N::new(value, self.bits)
     }
 
     /// A threshold for floats, scaled to this precision.
-    fn scaled(&self, threshold: f64) -> N {
+    pub(super) fn scaled(&self, threshold: f64) -> N {
         self.number(threshold / f64::EPSILON) * &N::epsilon(self.bits)
     }
 
@@ -135,19 +133,19 @@ impl<N: Real> PolicyIteration<N> {
         effort: &Effort,
         bounds: &mut [Bounds],
     ) -> Result<(), Halt> {
-        let costs = self.costs(problem);
+        let task = Task { problem, costs: &self.costs(problem), effort };
         self.totals.values.resize(policy.len(), N::default());
         (self.evaluations, self.suffices) = (0, false);
         let mut evaluated = None;
-        let halt = self.iterate(problem, &costs, policy, effort, &mut evaluated).err();
+        let halt = self.iterate(task, policy, &mut evaluated).err();
         let Some((totals, error)) = evaluated else { return halt.map_or(Ok(()), Err) };
         let evaluations = self.evaluations;
         let (lower, errors) = match halt {
             Some(Halt::Unbounded) => return Err(Halt::Unbounded),
-            Some(_) => (self.crude_lower(problem, &costs, &totals, false), Vec::new()),
+            Some(_) => (self.crude_lower(task, &totals, false), Vec::new()),
             None => (
-                self.lower(problem, &costs, &totals, policy, effort),
-                self.input_errors(problem, &costs, &totals, policy, effort)?,
+                self.lower(task, &totals, policy),
+                self.input_errors(task, &totals.values, policy)?,
             ),
         };
         let rounding = self.scaled(4.0 * ROUNDING);
@@ -181,7 +179,7 @@ impl<N: Real> PolicyIteration<N> {
 
     /// The cost of `choice` with `totals` after it, and the size of its terms.
     #[inline]
-    fn q_value(&self, costs: &Sums<N>, totals: &Sums<N>, choice: usize) -> (N, N) {
+    pub(super) fn q_value(&self, costs: &Sums<N>, totals: &Sums<N>, choice: usize) -> (N, N) {
         let value = self.rows.sum(choice, &costs.values[choice], &totals.values);
         let size = match costs.sizes.get(choice) {
             Some(size) => self.rows.sum(choice, size, &totals.sizes),
@@ -191,7 +189,7 @@ impl<N: Real> PolicyIteration<N> {
     }
 
     /// Makes `policy` that of the chain. False if a run may never exit under it.
-    fn adopt(&mut self, policy: &[u32]) -> bool {
+    pub(super) fn adopt(&mut self, policy: &[u32]) -> bool {
         if self.chain.as_ref().is_none_or(|chain| chain.taken != policy) {
             self.chain = Chain::new(&self.rows, policy);
         }
@@ -199,7 +197,7 @@ impl<N: Real> PolicyIteration<N> {
     }
 
     /// Computes the totals of the adopted policy.
-    fn evaluate(&mut self, costs: &Sums<N>, effort: &Effort) -> Result<(), Limit> {
+    pub(super) fn evaluate(&mut self, costs: &Sums<N>, effort: &Effort) -> Result<(), Limit> {
         let Self { rows, chain, totals, budget, .. } = self;
         let chain = chain.as_mut().ok_or(Limit::Precision)?;
         *budget = budget.checked_sub(8 * rows.entry_count() as u64).ok_or(Limit::Precision)?;
@@ -217,14 +215,13 @@ impl<N: Real> PolicyIteration<N> {
     }
 
     /// Evaluates and improves in turn. `policy` is always the last one that was `evaluated`.
-    fn iterate(
+    pub(super) fn iterate(
         &mut self,
-        problem: &Problem,
-        costs: &Sums<N>,
+        task: Task<N>,
         policy: &mut Vec<u32>,
-        effort: &Effort,
         evaluated: &mut Option<(Sums<N>, f64)>,
     ) -> Result<(), Halt> {
+        let Task { costs, effort, .. } = task;
         let (mut trial, mut sweeps) = (policy.clone(), 4);
         let (rounding, clear) = (self.scaled(ROUNDING), self.scaled(CLEAR_LEAD));
         self.adopt(&trial);
@@ -239,17 +236,17 @@ impl<N: Real> PolicyIteration<N> {
             }
             policy.clone_from(&trial);
             let (totals, _) = evaluated.insert((self.totals.clone(), self.error));
-            if !self.improve(problem, costs, totals, &rounding, &mut trial) {
+            if !self.improve(task, totals, &rounding, &mut trial) {
                 return Ok(());
             }
             let capped = (self.evaluations >= effort.evaluations).then_some(Limit::Iterations);
             effort.control.stop().or(capped).map_or(Ok(()), Err)?;
-            self.sweep(problem, costs, &rounding, &mut trial, sweeps, effort)?;
+            self.sweep(task, &mut trial, sweeps)?;
             sweeps = MOST_SWEEPS.min(2 * sweeps);
             if !self.adopt(&trial) {
                 // A loop may have been closed by rounding. If clear leads alone close one, it gains.
                 trial.clone_from(policy);
-                if !self.improve(problem, costs, totals, &clear, &mut trial) {
+                if !self.improve(task, totals, &clear, &mut trial) {
                     return Ok(());
                 }
                 self.adopt(&trial).then_some(()).ok_or(Halt::Unbounded)?;
@@ -261,65 +258,41 @@ impl<N: Real> PolicyIteration<N> {
     #[inline]
     fn best(
         &self,
-        choices: impl Iterator<Item = usize>,
-        sums: [&Sums<N>; 2],
+        task: Task<N>,
+        totals: &Sums<N>,
         margin: &N,
-        held: u32,
+        (node, held): (usize, u32),
     ) -> (u32, N, N) {
         let rated = |choice: usize| {
-            let (value, size) = self.q_value(sums[0], sums[1], choice);
+            let (value, size) = self.q_value(task.costs, totals, choice);
             (choice as u32, value, size)
         };
-        choices.filter(|&choice| choice as u32 != held).map(rated).fold(
-            rated(held as usize),
-            |best, other| {
-                let leads =
-                    other.1 < best.1 && (other.2.clone() + &best.2) * margin + &other.1 < best.1;
-                if leads { other } else { best }
-            },
-        )
+        let others = task.problem.choices_of(node).filter(|&choice| choice as u32 != held);
+        others.map(rated).fold(rated(held as usize), |best, own| {
+            let leads = own.1 < best.1 && (own.2.clone() + &best.2) * margin + &own.1 < best.1;
+            if leads { own } else { best }
+        })
     }
 
     /// Lets each node take its best choice against `totals`, and says whether any has changed.
-    fn improve(
-        &self,
-        problem: &Problem,
-        costs: &Sums<N>,
-        totals: &Sums<N>,
-        margin: &N,
-        policy: &mut [u32],
-    ) -> bool {
+    fn improve(&self, task: Task<N>, totals: &Sums<N>, margin: &N, policy: &mut [u32]) -> bool {
         let mut changed = false;
-        for (node, held) in
-            policy.iter_mut().enumerate().filter(|&(n, _)| problem.choices_of(n).len() > 1)
-        {
-            let (best, ..) = self.best(problem.choices_of(node), [costs, totals], margin, *held);
-            changed |= std::mem::replace(held, best) != best;
+        for node in (0..policy.len()).filter(|&node| task.problem.choices_of(node).len() > 1) {
+            let (best, ..) = self.best(task, totals, margin, (node, policy[node]));
+            changed |= std::mem::replace(&mut policy[node], best) != best;
         }
         changed
     }
 
     /// Improves the totals and `policy` in place, in alternating directions, while the policy changes.
     /// That carries an improvement along whole paths before the next evaluation.
-    fn sweep(
-        &mut self,
-        problem: &Problem,
-        costs: &Sums<N>,
-        margin: &N,
-        policy: &mut [u32],
-        sweeps: usize,
-        effort: &Effort,
-    ) -> Result<(), Limit> {
-        let (count, mut unchanged) = (policy.len(), 0);
+    fn sweep(&mut self, task: Task<N>, policy: &mut [u32], sweeps: usize) -> Result<(), Limit> {
+        let (count, margin, mut unchanged) = (policy.len(), self.scaled(ROUNDING), 0);
         for sweep in 0..sweeps {
             unchanged += 1;
             for node in (0..count).map(|at| if sweep % 2 == 0 { count - 1 - at } else { at }) {
-                let (best, value, size) = self.best(
-                    problem.choices_of(node),
-                    [costs, &self.totals],
-                    margin,
-                    policy[node],
-                );
+                let (best, value, size) =
+                    self.best(task, &self.totals, &margin, (node, policy[node]));
                 if std::mem::replace(&mut policy[node], best) != best {
                     unchanged = 0;
                 }
@@ -327,156 +300,11 @@ impl<N: Real> PolicyIteration<N> {
                 self.totals.sizes.get_mut(node).into_iter().for_each(|kept| *kept = size.clone());
             }
             self.budget = self.budget.saturating_sub(2 * self.rows.entry_count() as u64);
-            effort.control.stop().map_or(Ok(()), Err)?;
+            task.effort.control.check()?;
             if unchanged == 2 {
                 break;
             }
         }
         Ok(())
-    }
-
-    /// For each choice, by how much it is worse than the total of its node, and `margin` of their sizes.
-    fn leads(
-        &self,
-        problem: &Problem,
-        costs: &Sums<N>,
-        totals: &Sums<N>,
-        margin: &N,
-    ) -> Vec<(N, N)> {
-        let nodes =
-            (0..problem.node_count()).flat_map(|n| problem.choices_of(n).map(move |c| (n, c)));
-        let lead = |(node, choice)| {
-            let (value, size) = self.q_value(costs, totals, choice);
-            let size = size + &totals.size(node);
-            let size =
-                if size.is_zero() || !N::IS_FLOAT { size } else { size + &self.number(UNDERFLOW) };
-            (value - &totals.values[node], size * margin)
-        };
-        nodes.map(lead).collect()
-    }
-
-    /// The rounding of a Q-value, as a share of its size.
-    fn rounding_of_step(&self) -> N {
-        let terms = (0..self.rows.len()).map(|choice| self.rows.row(choice).len()).max();
-        self.scaled(ROUNDING + f64::EPSILON * terms.unwrap_or(0) as f64)
-    }
-
-    /// Lower bounds on the least costs, from the `totals` of a `policy` that cannot be visibly improved.
-    fn lower(
-        &mut self,
-        problem: &Problem,
-        costs: &Sums<N>,
-        totals: &Sums<N>,
-        policy: &[u32],
-        effort: &Effort,
-    ) -> Vec<f64> {
-        let floats = |totals: &Sums<N>| totals.values.iter().map(N::float).collect();
-        if self.rows.len() == policy.len() {
-            return floats(totals);
-        }
-        let (error, mut leads) = (
-            self.number(2.0 * self.error),
-            self.leads(problem, costs, totals, &self.scaled(CLEAR_LEAD)),
-        );
-        policy.iter().for_each(|&held| leads[held as usize] = (error.clone(), N::default()));
-        if leads.into_iter().all(|(lead, doubt)| lead >= doubt + &error) {
-            return floats(totals);
-        }
-        let crude = self.crude_lower(problem, costs, totals, !N::IS_FLOAT);
-        if crude
-            .iter()
-            .zip(&totals.values)
-            .all(|(lower, total)| total.float() - lower <= LAST_DIGITS * lower.abs())
-        {
-            return crude;
-        }
-        let (rounding, mut lowered) = (self.rounding_of_step(), costs.clone());
-        let rebates = self.leads(problem, costs, totals, &(self.number(4.0) * &rounding));
-        for (cost, (_, rebate)) in lowered.values.iter_mut().zip(rebates) {
-            *cost = std::mem::take(cost) - &rebate - &error;
-        }
-        let (effort, mut found) = (Effort { evaluations: u64::MAX, ..*effort }, None);
-        // However this ends, the check decides what it is worth.
-        self.iterate(problem, &lowered, &mut policy.to_vec(), &effort, &mut found).ok();
-        let is_proof = |(found, _): &(Sums<N>, f64)| {
-            self.leads(problem, costs, found, &rounding).iter().all(|(lead, room)| lead >= room)
-        };
-        let Some((found, _)) = found.filter(is_proof) else { return crude };
-        crude.iter().zip(&found.values).map(|(crude, found)| found.float().max(*crude)).collect()
-    }
-
-    /// Lower bounds from any `totals`: less the greatest lead of a choice over them, for each step of the
-    /// longest run. Where some choice cannot exit, that is known only if `no_loop_gains`: a policy then
-    /// follows its shortest path to the exit with at least the product of the least weights.
-    fn crude_lower(
-        &self,
-        problem: &Problem,
-        costs: &Sums<N>,
-        totals: &Sums<N>,
-        no_loop_gains: bool,
-    ) -> Vec<f64> {
-        let lesser = |a: N, b: N| if b < a { b } else { a };
-        let count = totals.values.len();
-        let mut rarest = self.rows.exits.iter().cloned().fold(self.number(1.0), lesser);
-        if rarest.is_zero() && no_loop_gains {
-            let least_weight = |node| {
-                let weights = problem.choices_of(node).flat_map(|choice| {
-                    self.rows
-                        .row(choice)
-                        .iter()
-                        .map(|(_, weight)| weight)
-                        .chain([&self.rows.exits[choice]])
-                });
-                weights.filter(|weight| !weight.is_zero()).cloned().fold(self.number(1.0), lesser)
-            };
-            rarest = (0..count).fold(self.number((count as f64).recip()), |product, node| {
-                product * &least_weight(node)
-            });
-        }
-        if rarest.is_zero() {
-            return vec![f64::NEG_INFINITY; count];
-        }
-        let leads = self.leads(problem, costs, totals, &self.rounding_of_step());
-        let loss =
-            leads.into_iter().map(|(lead, room)| lead - &room).fold(N::default(), lesser) / &rarest;
-        totals.values.iter().map(|total| (total.clone() + &loss).float()).collect()
-    }
-
-    /// Where gains and costs cancel: by how much the rounding of the problem's own numbers can have moved
-    /// the totals. To first order, that is ε · p · (|cost + V(next) − V(node)| + |cost|) for each edge
-    /// that a run takes. Floats need no such account, since their own rounding is larger.
-    fn input_errors(
-        &mut self,
-        problem: &Problem,
-        costs: &Sums<N>,
-        totals: &Sums<N>,
-        policy: &[u32],
-        effort: &Effort,
-    ) -> Result<Vec<N>, Limit> {
-        if N::IS_FLOAT || costs.sizes.is_empty() {
-            return Ok(Vec::new());
-        }
-        let mut errors = Sums { values: vec![N::default(); self.rows.len()], sizes: Vec::new() };
-        for (node, choice) in policy
-            .iter()
-            .map(|&choice| choice as usize)
-            .enumerate()
-            .filter(|&(_, c)| self.rounded[c])
-        {
-            let moved = problem.edges_of(choice).iter().map(|edge| {
-                let rise = totals.values[edge.next as usize].clone() - &totals.values[node];
-                let own = if N::written(edge.cost, self.bits).is_some() {
-                    0.0
-                } else {
-                    edge.cost.abs() * (1.0 + self.surcharge / f64::EPSILON)
-                };
-                edge.probability * ((rise + &self.number(edge.cost)).float().abs() + own)
-            });
-            errors.values[choice] =
-                self.number(f64::EPSILON * moved.sum::<f64>()) / &self.leaving[choice];
-        }
-        self.adopt(policy);
-        self.evaluate(&errors, effort)?;
-        Ok(self.totals.values.clone())
     }
 }

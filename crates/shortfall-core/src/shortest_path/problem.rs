@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::bounds::Bounds;
 use crate::control::Control;
 use crate::graph::Graph;
+use crate::model::{Model, StateId};
 use crate::numerics::{INPUT_NOISE, LAST_DIGITS, ROUNDING, UNDERFLOW};
 
 /// One outcome of a choice that stays in the problem.
@@ -31,6 +32,28 @@ pub struct Problem {
 }
 
 impl Problem {
+    /// The states of `model` with their `allowed` choices, at a cost of `weight` times each reward. A state
+    /// with a `stop` can also exit at that cost.
+    pub fn of_model(
+        model: &Model,
+        allowed: &[bool],
+        weight: f64,
+        stop: impl Fn(StateId) -> Option<f64>,
+    ) -> Self {
+        let mut problem = Self::default();
+        for state in model.states() {
+            for choice in model.choices(state).filter(|choice| allowed[choice.index()]) {
+                for to in model.outcomes(choice) {
+                    problem.add_edge(to.next.index(), to.probability, weight * to.reward);
+                }
+                problem.end_choice(0.0, 0.0);
+            }
+            stop(state).into_iter().for_each(|cost| problem.end_choice(1.0, cost));
+            problem.end_node();
+        }
+        problem
+    }
+
     /// Adds an edge to the choice that is being built.
     #[inline]
     pub fn add_edge(&mut self, next: usize, probability: f64, cost: f64) {

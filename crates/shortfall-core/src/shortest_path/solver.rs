@@ -86,9 +86,8 @@ impl Solver {
             match pending.next_if(|next| next.first == members[0]) {
                 Some(next) => {
                     if members.len() > 1000 {
-                        effort
-                            .control
-                            .report("solving loops", done as f64 / self.values.len() as f64);
+                        let share = done as f64 / self.values.len() as f64;
+                        effort.control.report("solving loops", share);
                     }
                     limit = self.solve_loop(members, next, effort).or(limit);
                 }
@@ -160,12 +159,8 @@ impl Solver {
                 || problem.choices_of(members[0] as usize).any(|c| self.usable[c] && is_delicate(c))
         };
         let mut places = vec![u32::MAX; count + 1];
-        self.loops = self
-            .components
-            .iter()
-            .filter(is_loop)
-            .map(|members| self.collapse(members, &mut places))
-            .collect();
+        let loops = self.components.iter().filter(is_loop);
+        self.loops = loops.map(|members| self.collapse(members, &mut places)).collect();
     }
 
     /// `places` is scratch, by class of end components.
@@ -205,13 +200,8 @@ impl Solver {
         }
         let own_places = members.iter().map(|&node| places[class(node)]).collect();
         members.iter().for_each(|&node| places[class(node)] = u32::MAX);
-        Loop {
-            first: members[0],
-            places: own_places,
-            sources,
-            gains,
-            component: Component::new(own),
-        }
+        let component = Component::new(own);
+        Loop { first: members[0], places: own_places, sources, gains, component }
     }
 
     /// What `choice` costs through its exit and through the edges that are not `inside`, by `end` of the
@@ -288,10 +278,8 @@ impl Solver {
                 Some(limit) => (Some(limit), Some(Bounds::OPEN)),
                 None => (component.solve(effort), None),
             };
-            let bounds = void.map_or_else(
-                || component.bounds.clone(),
-                |void| vec![void; component.policy.len()],
-            );
+            let count = component.policy.len();
+            let bounds = void.map_or_else(|| component.bounds.clone(), |void| vec![void; count]);
             (bounds, component.policy.clone(), component.evaluations, limit)
         };
         let optimistic = (lower_costs != upper_costs).then(|| solve(lower_costs));

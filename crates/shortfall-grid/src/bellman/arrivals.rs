@@ -2,7 +2,9 @@
 
 use shortfall_core::StateId;
 
-use crate::product::{Ending, Endings, Product, Span, ValueFunction, fill_rising, overlap, pieces};
+use crate::product::{
+    Ending, Endings, Product, Span, ValueFunction, fill_rising, overlap, pieces, places,
+};
 
 /// The first and the last cell of W that the cell `level` of G can lead to.
 pub(crate) fn cells(product: &Product, level: i64) -> (i64, i64) {
@@ -14,32 +16,37 @@ pub(crate) fn ended(product: &Product, ending: &Ending, level: i64) -> f64 {
     ending.at(level - product.side.pick(i64::from(product.straddles), 0))
 }
 
-/// G of `state` at `level`.
-pub(crate) fn arrival(
-    product: &Product,
-    ending: &Ending,
-    values: &ValueFunction,
-    state: StateId,
-    level: i64,
-) -> f64 {
-    if ending.go == 0.0 {
-        return ended(product, ending, level);
+/// All that G is made of.
+#[derive(Clone, Copy)]
+pub(crate) struct Onward<'a> {
+    pub(crate) product: &'a Product<'a>,
+    pub(crate) endings: &'a Endings,
+    pub(crate) values: &'a ValueFunction,
+}
+
+impl Onward<'_> {
+    /// G of `state` at `level`.
+    pub(super) fn arrival(self, state: StateId, level: i64) -> f64 {
+        let (Self { product, values, .. }, ending) = (self, self.endings.of(state));
+        if ending.go == 0.0 {
+            return ended(product, ending, level);
+        }
+        let (first, last) = cells(product, level);
+        let get = |level| values.get(product, state, level);
+        let onward = if product.is_monotone() {
+            get(product.side.pick(first, last))
+        } else {
+            // Beyond the window a bound only tightens with the distance, so the nearest level stands for the rest.
+            let near = overlap(&(first..last), &(values.window.start - 1..values.window.end + 1));
+            near.chain([first]).map(get).fold(get(last), product.side.looser())
+        };
+        ended(product, ending, level) + ending.onward(onward)
     }
-    let (first, last) = cells(product, level);
-    let get = |level| values.get(product, state, level);
-    let onward = if product.is_monotone() {
-        get(product.side.pick(first, last))
-    } else {
-        // Beyond the window a bound only tightens with the distance, so the nearest level stands for the rest.
-        let near = overlap(&(first..last), &(values.window.start - 1..values.window.end + 1));
-        near.chain([first]).map(get).fold(get(last), product.side.looser())
-    };
-    ended(product, ending, level) + ending.onward(onward)
 }
 
 /// Computes whole lines of G.
 pub(super) struct Arrivals {
-    pub(super) levels: Span,
+    levels: Span,
     /// [`cells`] for each level; empty where each leads to itself.
     cells: Vec<(i64, i64)>,
 }
@@ -47,11 +54,8 @@ pub(super) struct Arrivals {
 impl Arrivals {
     pub(super) fn new(product: &Product, levels: Span) -> Self {
         let moves = product.process.horizon.discount() < 1.0 || product.straddles;
-        let cells = if moves {
-            levels.clone().map(|level| cells(product, level)).collect()
-        } else {
-            Vec::new()
-        };
+        let cells =
+            levels.clone().take_while(|_| moves).map(|level| cells(product, level)).collect();
         Self { levels, cells }
     }
 
@@ -84,15 +88,8 @@ impl Arrivals {
 
     /// Writes G of `state` on `levels` into its `line`.
     #[inline]
-    fn fill(
-        &self,
-        product: &Product,
-        ending: &Ending,
-        values: &ValueFunction,
-        state: StateId,
-        levels: Span,
-        line: &mut [f64],
-    ) {
+    fn fill(&self, onward: Onward, state: StateId, levels: Span, line: &mut [f64]) {
+        let (Onward { product, values, .. }, ending) = (onward, onward.endings.of(state));
         let levels = overlap(&levels, &self.levels);
         if levels.is_empty() {
             return;
@@ -101,16 +98,18 @@ impl Arrivals {
         if inside.is_empty() || ending.go == 0.0 {
             inside = levels.end..levels.end;
         }
-        let place = |levels: &Span| {
-            (levels.start - self.levels.start) as usize..(levels.end - self.levels.start) as usize
+        let place = |levels: &Span| places(levels, self.levels.start);
+        // G cannot fall on levels that read no cell of the window.
+        let read = |level: i64| {
+            self.cells.get(place(&(level..level)).start).copied().unwrap_or((level, level))
         };
+        let is_beyond =
+            |first, last| read(last).1 < values.window.start || read(first).0 >= values.window.end;
+        let rises =
+            |first, last| ending.go == 0.0 || (product.is_monotone() && is_beyond(first, last));
         for outside in [levels.start..inside.start, inside.end..levels.end] {
-            fill_rising(
-                &mut line[place(&outside)],
-                outside.start,
-                &|level| arrival(product, ending, values, state, level),
-                &self.beyond(product, values, ending),
-            );
+            let arrival = |level| onward.arrival(state, level);
+            fill_rising(&mut line[place(&outside)], outside.start, &arrival, &rises);
         }
         let Some(losses) = values.table.line(state) else { return };
         let origin = values.table.levels.start;
@@ -118,54 +117,30 @@ impl Arrivals {
         for piece in pieces(inside, 256) {
             let out = &mut line[place(&piece)];
             let flat = ending.flat(piece.start - 1..piece.end);
-            let base = flat.unwrap_or(0.0);
+            let arrival = |loss| flat.unwrap_or(0.0) + ending.onward(loss);
+            let cells = self.cells.get(place(&piece)).unwrap_or_default();
             if self.cells.is_empty() {
-                out.iter_mut()
-                    .zip(&losses[at(piece.start)..])
-                    .for_each(|(out, loss)| *out = base + ending.onward(*loss));
+                out.iter_mut().zip(&losses[at(piece.start)..]).for_each(|(g, w)| *g = arrival(*w));
+            } else if product.is_monotone() {
+                for (out, &(first, last)) in out.iter_mut().zip(cells) {
+                    *out = arrival(losses[at(product.side.pick(first, last))]);
+                }
             } else {
-                let pairs = out.iter_mut().zip(&self.cells[place(&piece)]);
-                if product.is_monotone() {
-                    pairs.for_each(|(out, &(first, last))| {
-                        *out = base + ending.onward(losses[at(product.side.pick(first, last))])
-                    });
-                } else {
-                    let extreme = product.side.looser();
-                    let over = |first, last| {
-                        losses[at(first)..at(last)].iter().copied().fold(losses[at(last)], extreme)
-                    };
-                    pairs.for_each(|(out, &(first, last))| {
-                        *out = base + ending.onward(over(first, last))
-                    });
+                for (out, &(first, last)) in out.iter_mut().zip(cells) {
+                    let others = losses[at(first)..at(last)].iter().copied();
+                    *out = arrival(others.fold(losses[at(last)], product.side.looser()));
                 }
             }
             if flat.is_none() {
                 out.iter_mut()
                     .zip(piece)
-                    .for_each(|(out, level)| *out += ended(product, ending, level));
+                    .for_each(|(g, level)| *g += ended(product, ending, level));
             }
-        }
-    }
-
-    /// A test for levels on which G cannot fall: those that read no cell of the window.
-    fn beyond<'a>(
-        &'a self,
-        product: &'a Product,
-        values: &'a ValueFunction,
-        ending: &'a Ending,
-    ) -> impl Fn(i64, i64) -> bool + 'a {
-        let cells = |level: i64| {
-            self.cells.get((level - self.levels.start) as usize).copied().unwrap_or((level, level))
-        };
-        move |first, last| {
-            ending.go == 0.0
-                || (product.is_monotone()
-                    && (cells(last).1 < values.window.start || cells(first).0 >= values.window.end))
         }
     }
 }
 
-/// The problem as line `copy` of a state sees it: only the first line straddles.
+/// The product as line `copy` of a state sees it: only the first line straddles.
 pub(super) fn for_line<'a>(product: &Product<'a>, copy: usize) -> Product<'a> {
     Product { straddles: product.straddles && copy == 0, ..*product }
 }
@@ -173,24 +148,14 @@ pub(super) fn for_line<'a>(product: &Product<'a>, copy: usize) -> Product<'a> {
 /// Writes G of `state` on `levels` into its `lines`, one for each of `arrivals`.
 #[inline]
 pub(super) fn fill_lines(
-    arrivals: &[Arrivals],
-    product: &Product,
-    endings: &Endings,
-    values: &ValueFunction,
+    all: &[Arrivals],
+    onward: Onward,
     state: StateId,
     levels: Span,
     lines: &mut [f64],
 ) {
-    let stride = lines.len() / arrivals.len();
-    for (copy, (arrivals, line)) in arrivals.iter().zip(lines.chunks_exact_mut(stride)).enumerate()
-    {
-        arrivals.fill(
-            &for_line(product, copy),
-            endings.of(state),
-            values,
-            state,
-            levels.clone(),
-            line,
-        );
+    for (copy, line) in lines.chunks_exact_mut(lines.len() / all.len()).enumerate() {
+        let product = &for_line(onward.product, copy);
+        all[copy].fill(Onward { product, ..onward }, state, levels.clone(), line);
     }
 }

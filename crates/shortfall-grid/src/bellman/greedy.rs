@@ -1,13 +1,16 @@
 //! The operator with its minimisers: the loss, the choices that attain it, and their expected total.
 
+use std::array::from_fn;
+
 use rayon::prelude::*;
 use shortfall_core::numerics::least;
 use shortfall_core::{ChoiceId, Limit, StateId};
 
-use super::arrivals::arrival;
-use super::operator::{BLOCK, Operator, TILE, states_per_task};
+use super::arrivals::Onward;
+use super::layout::BLOCK;
+use super::operator::{Operator, TILE, states_per_task};
 use super::sweeper::Sweeper;
-use crate::product::{Endings, Mask, Product, Span, Spans, Table, ValueFunction, pieces};
+use crate::product::{Mask, Product, Span, Spans, Table, Term, count, pieces, places};
 use crate::simd::{Kernel, dispatch};
 
 /// Expected totals that differ by this share of a reward rank alike. Such a tie costs no safety, so it
@@ -40,15 +43,10 @@ pub(crate) fn step(
 ) -> Result<Mask, Limit> {
     let (rival, levels) = (Rival::Best(product.tie()), losses.values.table.levels.clone());
     let margin = EQUALLY_RICH * earning.process.scale().typical;
-    let greedy = Greedy {
-        product,
-        operator: &losses.operator,
-        window,
-        rival,
-        totals: Some((earning, &totals.operator, margin)),
-    };
+    let (operator, earned) = (&losses.operator, Some((earning, &totals.operator, margin)));
+    let tables = [&mut *losses.values.table.values, &mut *totals.values.table.values];
     let richest =
-        apply(greedy, [&mut losses.values.table.values, &mut totals.values.table.values], levels);
+        apply(Greedy { product, operator, window, rival, totals: earned }, tables, levels);
     (losses.values.window, totals.values.window) = (window.clone(), window.clone());
     richest
 }
@@ -65,39 +63,27 @@ struct Greedy<'a> {
 
 /// Runs `greedy` on all states. With totals it fills both `tables`, whose lines hold `levels`.
 fn apply(greedy: Greedy, mut tables: [&mut [f64]; 2], levels: Span) -> Result<Mask, Limit> {
-    let (Greedy { product, window, .. }, width) = (greedy, (levels.end - levels.start) as usize);
+    let (Greedy { product, window, .. }, width) = (greedy, count(&levels));
     let (model, size) =
         (product.process.model, states_per_task(product, window.end - window.start));
     let states: Vec<StateId> = model.states().collect();
     let tasks = states.chunks(size).map(|states| {
-        (
-            states,
-            tables
-                .each_mut()
-                .map(|table| table.split_off_mut(..states.len() * width).unwrap_or_default()),
-        )
+        let lines = tables.each_mut().map(|table| table.split_off_mut(..states.len() * width));
+        (states, lines.map(Option::unwrap_or_default))
     });
     let task = |(states, mut tables): (&[StateId], [&mut [f64]; 2])| {
         let first = model.choice_range(states[0]).start;
         let mut spans =
             vec![Spans::default(); model.choice_range(states[states.len() - 1]).end - first];
-        let mut candidates = Vec::new();
-        for (work, (tile, (line, &state))) in pieces(window.clone(), TILE)
-            .flat_map(|tile| states.iter().enumerate().map(move |at| (tile.clone(), at)))
-            .enumerate()
-        {
-            let place = (line * width).wrapping_add_signed((tile.start - levels.start) as isize);
-            let lines = tables.each_mut().map(|table| table.get_mut(place..).unwrap_or_default());
-            dispatch(Tile {
-                greedy,
-                state,
-                levels: tile,
-                lines,
-                candidates: &mut candidates,
-                spans: (first, &mut spans),
-            });
-            if work % 256 == 255 {
-                product.process.control.stop().map_or(Ok(()), Err)?;
+        let (candidates, mut work) = (&mut Vec::new(), 0);
+        for tile in pieces(window.clone(), TILE) {
+            for (line, &state) in states.iter().enumerate() {
+                let place = (line * width).wrapping_add(places(&tile, levels.start).start);
+                let lines = tables.each_mut().map(|own| own.get_mut(place..).unwrap_or_default());
+                let (levels, spans) = (tile.clone(), (first, &mut spans[..]));
+                dispatch(Tile { greedy, state, levels, lines, candidates, spans });
+                work += 256;
+                product.process.control.poll(work - 1)?;
             }
         }
         Ok(spans)
@@ -125,90 +111,108 @@ impl Kernel for Tile<'_> {
 
     #[inline(always)]
     fn run(mut self) {
-        let Greedy { product, operator, rival, totals, .. } = self.greedy;
-        let (Rival::Best((share, amount)) | Rival::Values(_, (share, amount))) = rival;
-        let limit = |value: f64| value + share * value.abs() + amount;
-        let sums = operator.sums(self.state);
-        for (index, block) in
-            pieces(self.levels.clone(), BLOCK as i64).enumerate().filter(|_| !sums.is_empty())
+        if self.greedy.operator.sums(self.state).is_empty() {
+            return;
+        }
+        for block in pieces(self.levels.clone(), BLOCK as i64) {
+            let best = self.find_candidates(&block);
+            let limits = best.map(|loss| self.limit(loss));
+            let limits = self.add_totals(&block, best, limits).unwrap_or(limits);
+            self.note_ties(&block, limits);
+        }
+    }
+}
+
+impl Tile<'_> {
+    /// The greatest loss that is as good as the rival's `loss`.
+    #[inline(always)]
+    fn limit(&self, loss: f64) -> f64 {
+        let (Rival::Best((share, amount)) | Rival::Values(_, (share, amount))) = self.greedy.rival;
+        loss + share * loss.abs() + amount
+    }
+
+    /// Lists the candidates of `block` with their losses, and gives those of the rival.
+    #[inline(always)]
+    fn find_candidates(&mut self, block: &Span) -> [f64; BLOCK] {
+        let Greedy { product, operator, rival, .. } = self.greedy;
+        let mut best = [f64::INFINITY; BLOCK];
+        if let Rival::Values(table, _) = rival
+            && let Some(line) = table.line(self.state)
         {
-            let (mut best, count) = ([f64::INFINITY; BLOCK], (block.end - block.start) as usize);
-            if let Rival::Values(table, _) = rival
-                && let Some(line) = table.line(self.state)
+            best[..count(block)].copy_from_slice(&line[places(block, table.levels.start)]);
+        }
+        self.candidates.clear();
+        for (position, sum) in operator.sums(self.state).iter().enumerate() {
+            if !product.eliminates(sum.choice, block.clone())
+                && let Some(loss) = operator.loss::<BLOCK>(product, sum, block.start, f64::INFINITY)
             {
-                best[..count]
-                    .copy_from_slice(&line[(block.start - table.levels.start) as usize..][..count]);
-            }
-            self.candidates.clear();
-            for (position, sum) in sums.iter().enumerate() {
-                if !product.eliminates(sum.choice, block.clone())
-                    && let Some(loss) =
-                        operator.loss::<BLOCK>(product, sum, block.start, f64::INFINITY)
-                {
-                    if (0..BLOCK).fold(false, |near, lane| near | (loss[lane] <= limit(best[lane])))
-                    {
-                        self.candidates.push((position, loss));
-                    }
-                    if matches!(rival, Rival::Best(_)) {
-                        best = std::array::from_fn(|lane| least(loss[lane], best[lane]));
-                    }
+                if (0..BLOCK).fold(false, |near, at| near | (loss[at] <= self.limit(best[at]))) {
+                    self.candidates.push((position, loss));
+                }
+                if matches!(rival, Rival::Best(_)) {
+                    best = from_fn(|at| least(loss[at], best[at]));
                 }
             }
-            let mut limits = best.map(limit);
-            if let Some((earning, operator, margin)) = totals {
-                let mut richest = [f64::INFINITY; BLOCK];
-                for (position, values) in self.candidates.iter_mut() {
-                    let is_tied =
-                        (0..count).fold(false, |tied, lane| tied | (values[lane] <= limits[lane]));
-                    let sum = &operator.sums(self.state)[*position];
-                    let total = if is_tied {
-                        operator.loss::<BLOCK>(earning, sum, block.start, 0.0)
-                    } else {
-                        None
-                    };
-                    let total = total.unwrap_or([f64::INFINITY; BLOCK]);
-                    *values = std::array::from_fn(|lane| {
-                        if values[lane] <= limits[lane] { total[lane] } else { f64::INFINITY }
-                    });
-                    richest = std::array::from_fn(|lane| least(values[lane], richest[lane]));
-                }
-                for (line, values) in self.lines.iter_mut().zip([best, richest]) {
-                    line[index * BLOCK..][..count].copy_from_slice(&values[..count]);
-                }
-                limits = richest.map(|total| total + EQUALLY_RICH * 1e-3 * total.abs() + margin);
-            }
-            for (position, values) in self.candidates.iter() {
-                let mut tied = (0..BLOCK).fold(0u64, |bits, lane| {
-                    bits | u64::from(values[lane] <= limits[lane]) << lane
-                });
-                tied &= (1 << count) - 1;
-                while tied != 0 {
-                    let start = tied.trailing_zeros();
-                    let end = start + (tied >> start).trailing_ones();
-                    let spans = &mut self.spans.1[sums[*position].choice.index() - self.spans.0];
-                    spans.push(block.start + i64::from(start)..block.start + i64::from(end));
-                    tied &= u64::MAX << end;
-                }
+        }
+        best
+    }
+
+    /// With totals: replaces each loss within `limits` by minus its total, writes the `best` loss and the
+    /// richest total, and gives the limits for being as rich.
+    #[inline(always)]
+    fn add_totals(
+        &mut self,
+        block: &Span,
+        best: [f64; BLOCK],
+        limits: [f64; BLOCK],
+    ) -> Option<[f64; BLOCK]> {
+        let (earning, operator, margin) = self.greedy.totals?;
+        let (mut richest, sums) = ([f64::INFINITY; BLOCK], operator.sums(self.state));
+        for (position, own) in self.candidates.iter_mut() {
+            let is_tied = (0..count(block)).fold(false, |tied, at| tied | (own[at] <= limits[at]));
+            let total = if is_tied {
+                operator.loss(earning, &sums[*position], block.start, 0.0)
+            } else {
+                None
+            };
+            let total = total.unwrap_or([f64::INFINITY; BLOCK]);
+            *own = from_fn(|at| if own[at] <= limits[at] { total[at] } else { f64::INFINITY });
+            richest = from_fn(|at| least(own[at], richest[at]));
+        }
+        for (line, values) in self.lines.iter_mut().zip([best, richest]) {
+            line[places(block, self.levels.start)].copy_from_slice(&values[..count(block)]);
+        }
+        Some(richest.map(|total| total + EQUALLY_RICH * 1e-3 * total.abs() + margin))
+    }
+
+    /// Adds to the spans of each candidate the levels of `block` at which it is within `limits`.
+    #[inline(always)]
+    fn note_ties(&mut self, block: &Span, limits: [f64; BLOCK]) {
+        let sums = self.greedy.operator.sums(self.state);
+        for (position, own) in self.candidates.iter() {
+            let bit = |at: usize| u64::from(own[at] <= limits[at]) << at;
+            let mut tied =
+                (0..BLOCK).fold(0, |bits, at| bits | bit(at)) & ((1 << count(block)) - 1);
+            while tied != 0 {
+                let start = tied.trailing_zeros();
+                let end = start + (tied >> start).trailing_ones();
+                let spans = &mut self.spans.1[sums[*position].choice.index() - self.spans.0];
+                spans.push(block.start + i64::from(start)..block.start + i64::from(end));
+                tied &= u64::MAX << end;
             }
         }
     }
 }
 
-/// The best of `choices` at one `level`, where `values` holds the losses one step later.
+/// The best of `choices` at one `level`, with the losses one step later.
 pub(crate) fn best_at(
-    product: &Product,
-    endings: &Endings,
-    values: &ValueFunction,
+    onward: Onward,
     choices: impl Iterator<Item = ChoiceId>,
     level: i64,
 ) -> Vec<ChoiceId> {
-    let loss = |choice| {
-        let after = product.shifts.terms(choice).map(|to| {
-            to.probability
-                * arrival(product, endings.of(to.next), values, to.next, level - to.shift)
-        });
-        product.cost(choice) + after.sum::<f64>()
-    };
+    let product = onward.product;
+    let after = |to: Term| to.probability * onward.arrival(to.next, level - to.shift);
+    let loss = |choice| product.cost(choice) + product.shifts.terms(choice).map(after).sum::<f64>();
     let losses: Vec<(ChoiceId, f64)> = choices.map(|choice| (choice, loss(choice))).collect();
     let best = losses.iter().fold(f64::INFINITY, |best, &(_, loss)| best.min(loss));
     let (share, amount) = product.tie();

@@ -4,8 +4,10 @@ use rayon::prelude::*;
 use shortfall_core::numerics::{greatest, least};
 use shortfall_core::{Limit, StateId};
 
-use super::operator::{BLOCK, Operator, Order, TILE, states_per_task};
-use crate::product::{Endings, Product, Side, Span, ValueFunction, hull, overlap, pieces};
+use super::arrivals::Onward;
+use super::layout::{BLOCK, Order};
+use super::operator::{Operator, TILE, states_per_task};
+use crate::product::{Endings, Product, Side, Span, ValueFunction, hull, overlap, pieces, places};
 use crate::simd::{Kernel, dispatch};
 
 /// What becomes of a value that has been computed.
@@ -52,9 +54,9 @@ impl Sweeper {
     /// Makes the operator ready for evaluating every choice on `levels`.
     pub(crate) fn prepare(&mut self, product: &Product, endings: &Endings, levels: &Span) {
         let (least, most) = product.shifts.range;
-        self.operator.price(product);
-        self.operator
-            .fill(product, endings, &self.values, |_| levels.start - most..levels.end - least);
+        self.operator.layout.price(product);
+        let onward = Onward { product, endings, values: &self.values };
+        self.operator.fill(onward, |_| levels.start - most..levels.end - least);
         self.operator.add_shared(product, |_| levels.clone());
     }
 
@@ -73,26 +75,17 @@ impl Sweeper {
             let mut changes = vec![Change::default(); lines.len() / width];
             let mut work = 0;
             for tile in pieces(all.clone(), TILE) {
-                for (offset, (line, change)) in
-                    lines.chunks_mut(width).zip(&mut changes).enumerate()
+                let states = (index * size..).map(StateId::new);
+                for ((state, line), change) in states.zip(lines.chunks_mut(width)).zip(&mut changes)
                 {
-                    let state = StateId::new(index * size + offset);
                     let levels = overlap(&band(state), &tile);
-                    if !levels.is_empty() && operator.has_choices(state) {
-                        let line = &mut line
-                            [(levels.start - first) as usize..(levels.end - first) as usize];
-                        *change = change.and(dispatch(Update::<BLOCK> {
-                            product,
-                            operator,
-                            state,
-                            first: levels.start,
-                            line,
-                            write,
-                        }));
-                        work += 1;
-                        if work % 256 == 0 {
-                            product.process.control.stop().map_or(Ok(()), Err)?;
-                        }
+                    if !levels.is_empty() && !operator.sums(state).is_empty() {
+                        let (first, line) = (levels.start, &mut line[places(&levels, first)]);
+                        let update =
+                            Update::<BLOCK> { product, operator, state, first, line, write };
+                        *change = change.and(dispatch(update));
+                        work += 256;
+                        product.process.control.poll(work - 1)?;
                     }
                 }
             }
@@ -125,11 +118,8 @@ impl<const WIDTH: usize> Kernel for Update<'_, WIDTH> {
     fn run(self) -> Change {
         let (mut most, mut total) = ([0.0; 4], [0.0; 4]);
         for (index, old) in self.line.chunks_mut(WIDTH).enumerate() {
-            let mut new = self.operator.best::<WIDTH>(
-                self.product,
-                self.state,
-                self.first + (index * WIDTH) as i64,
-            );
+            let first = self.first + (index * WIDTH) as i64;
+            let mut new = self.operator.best::<WIDTH>(self.product, self.state, first);
             match (self.write, self.product.side) {
                 (Write::Replace, _) => {}
                 (_, Side::Lower) => {

@@ -2,6 +2,9 @@
 
 use std::time::Duration;
 
+use shortfall_core::numerics::{
+    PROBABILITY_TOLERANCE, ROUNDED_TOLERANCE, TOTAL_TOLERANCE, enclose,
+};
 use shortfall_core::{Bounds, Control, Error, Horizon, Lattice, Limit, Method, Model, StateId};
 
 use super::linear::{MOST_CONSTRAINTS, MOST_VARIABLES};
@@ -74,7 +77,8 @@ impl Asked<'_> {
                 return self.on(&Levels::listed(points)?, true);
             }
         }
-        let (least, most) = self.window(prior, self.options.tolerance.unwrap_or(1e-3) / 8.0);
+        let (least, most) =
+            self.window(prior, self.options.tolerance.unwrap_or(ROUNDED_TOLERANCE) / 8.0);
         let most = most + 1e-9 * most.abs().max(most - least);
         let (mut points, mut coarser) = (most_levels.min(256), None::<Solution>);
         loop {
@@ -122,12 +126,13 @@ impl Asked<'_> {
     }
 
     fn exact_tolerance(&self) -> f64 {
-        self.options.tolerance.unwrap_or(if self.loss == Loss::Miss { 1e-9 } else { 1e-6 })
+        let usual = if self.loss == Loss::Miss { PROBABILITY_TOLERANCE } else { TOTAL_TOLERANCE };
+        self.options.tolerance.unwrap_or(usual)
     }
 
     fn meets_tolerance(&self, value: Bounds, exact: bool) -> bool {
         let relative = if self.loss == Loss::Miss { 1.0 } else { value.middle().abs() };
-        let rounded = self.options.tolerance.unwrap_or(1e-3) * relative;
+        let rounded = self.options.tolerance.unwrap_or(ROUNDED_TOLERANCE) * relative;
         value.width() <= if exact { self.exact_tolerance() } else { rounded }
     }
 
@@ -145,26 +150,22 @@ impl Asked<'_> {
         // A plan that was cut short is not the one that achieves the grid's upper bound.
         let achieved = cut_short.is_none() || !self.options.plan;
         let bounds = |state, target| self.bounds(&enclosure, state, target, achieved);
-        let entry = |state, target| Entry {
-            state,
-            target,
-            value: bounds(state, target),
-            choice: plan.rule(0).choice(state, target),
+        let entry = |state, target| {
+            let choice = plan.rule(0).choice(state, target);
+            Ok(Entry { state, target, value: bounds(state, target)?, choice })
         };
-        let entries: Vec<Entry> = (self.starts.iter())
-            .flat_map(|&state| self.targets.iter().map(move |&target| entry(state, target)))
-            .collect();
-        let curve = |(least, most): (f64, f64), state| {
+        let entries =
+            self.starts.iter().flat_map(|&s| self.targets.iter().map(move |&x| entry(s, x)));
+        let entries: Vec<Entry> = entries.collect::<Result<_, Error>>()?;
+        let mut curves = Vec::new();
+        for (&(least, most), &state) in self.options.curve.iter().cycle().zip(self.starts) {
             let mut curve = Curve { state, points: Vec::new() };
-            let inner =
-                levels.finite().iter().copied().filter(|&level| least < level && level < most);
-            let targets = [least].into_iter().chain(inner).chain((least < most).then_some(most));
-            targets.for_each(|target| curve.push(target, bounds(state, target)));
-            curve
-        };
-        let curves = (self.options.curve.iter())
-            .flat_map(|&range| self.starts.iter().map(move |&state| curve(range, state)))
-            .collect();
+            let inner = levels.finite().iter().copied().filter(|&at| least < at && at < most);
+            for target in [least].into_iter().chain(inner).chain((least < most).then_some(most)) {
+                curve.push(target, bounds(state, target)?);
+            }
+            curves.push(curve);
+        }
         let is_wide = entries.iter().any(|entry| !self.meets_tolerance(entry.value, exact));
         let step = levels.finite().windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
         Ok(Solution {
@@ -177,7 +178,13 @@ impl Asked<'_> {
     }
 
     /// Theorem 8, sharpened by the a-priori bounds and by the lattice, between whose points no total lies.
-    fn bounds(&self, enclosure: &Enclosure, state: StateId, target: f64, achieved: bool) -> Bounds {
+    fn bounds(
+        &self,
+        enclosure: &Enclosure,
+        state: StateId,
+        target: f64,
+        achieved: bool,
+    ) -> Result<Bounds, Error> {
         let next_total = self.lattice.map_or(target, |lattice| {
             let units = target / lattice.unit();
             lattice.point((units - (1e-12 * units.abs()).min(1e-3)).ceil())
@@ -185,9 +192,8 @@ impl Asked<'_> {
         let next_total = if next_total.is_finite() { next_total } else { target };
         let prior = enclosure.prior_bounds(state, next_total);
         let upper = enclosure.bounds(state, target.min(next_total)).upper;
-        Bounds::new(
-            enclosure.bounds(state, next_total).lower.max(prior.lower),
-            if achieved { upper.min(prior.upper) } else { prior.upper },
-        )
+        let lower = enclosure.bounds(state, next_total).lower.max(prior.lower);
+        let upper = if achieved { upper.min(prior.upper) } else { prior.upper };
+        enclose(lower, upper, prior.upper.max(-prior.lower).max(1.0))
     }
 }

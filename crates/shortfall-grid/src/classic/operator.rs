@@ -262,7 +262,7 @@ impl Operator {
                     (level, state) = (level + 1, 0);
                 }
             }
-            control.stop().map_or(Ok(()), Err)
+            control.check()
         };
         if out.len() <= cells {
             fill((0, out))

@@ -22,21 +22,15 @@ pub(crate) struct Layer<'a> {
 /// The objective as it counts from `step` on.
 pub(crate) fn objective_at(product: &Product, step: usize) -> Objective {
     let objective = product.objective;
-    let weight = if objective.miss > 0.0 {
-        product.process.horizon.discount().powf(step as f64)
-    } else {
-        1.0
-    };
+    let discount = if objective.miss > 0.0 { product.process.horizon.discount() } else { 1.0 };
+    let weight = discount.powf(step as f64);
     Objective { reward: objective.reward * weight, ..objective }
 }
 
 /// The endings after `step`.
 pub(crate) fn endings_after(product: &Product, schedule: &Schedule, step: usize) -> Endings {
-    if schedule.ends && step + 1 == schedule.steps() {
-        Endings::last(product)
-    } else {
-        Endings::new(product)
-    }
+    let is_last = schedule.ends && step + 1 == schedule.steps();
+    if is_last { Endings::last(product) } else { Endings::new(product) }
 }
 
 impl Layer<'_> {
@@ -59,15 +53,12 @@ pub(crate) fn solve(
     let mut sweeper = Sweeper::new(product, last, Order::Jacobi);
     for step in (0..schedule.steps()).rev() {
         process.control.report("solving", 1.0 - step as f64 / schedule.steps() as f64);
-        process.control.stop().map_or(Ok(()), Err)?;
+        process.control.check()?;
         let own_rule =
             process.plan.filter(|plan| step + 1 < plan.rules().len()).map(|plan| plan.rule(step));
         let mask = own_rule.map(|rule| Mask::of_rule(process.model, shifts, rule));
-        let product = &Product {
-            objective: objective_at(product, step),
-            mask: mask.as_ref().or(product.mask),
-            ..*product
-        };
+        let (objective, mask) = (objective_at(product, step), mask.as_ref().or(product.mask));
+        let product = &Product { objective, mask, ..*product };
         let (endings, window) = (&endings_after(product, schedule, step), &schedule.windows[step]);
         sweeper.prepare(product, endings, window);
         take(Layer { step, product, endings, sweeper: &mut sweeper, window })?;

@@ -8,7 +8,9 @@ use shortfall_core::shortest_path::{Effort, Endless, Problem, Solver};
 use shortfall_core::{ChoiceId, Limit, Outcome, StateId};
 
 use crate::bellman::{cells, ended};
-use crate::product::{Decision, Decisions, Endings, Product, Side, Span, Term, ValueFunction};
+use crate::product::{
+    Decision, Decisions, Endings, Product, Side, Span, Term, ValueFunction, count,
+};
 
 /// What an edge takes in all the solver's tables, and the most edges that are worth the time.
 const EDGE_BYTES: f64 = 150.0;
@@ -60,16 +62,13 @@ pub(crate) fn solve(
     for_policy: bool,
 ) -> Solved {
     let (process, sign) = (product.process, if product.takes_worst() { -1.0 } else { 1.0 });
+    let is_charged = for_policy && product.side == Side::Upper && process.horizon.must_arrive();
     let mut builder = Builder {
         product,
         values,
         endings: Endings::new(product),
         sign,
-        surcharge: if for_policy && product.side == Side::Upper && process.horizon.must_arrive() {
-            1e-4 * gap
-        } else {
-            0.0
-        },
+        surcharge: if is_charged { 1e-4 * gap } else { 0.0 },
         problem: Problem::default(),
         nodes: Vec::new(),
         node_of: vec![UNSEEN; values.table.values.len()],
@@ -82,31 +81,26 @@ pub(crate) fn solve(
         return Solved { cells: Vec::new(), limit: Some(limit) };
     }
     let Builder { problem, nodes, choices, .. } = builder;
-    log::debug!(
-        "a loop is too slow to iterate, so {} cells are solved as a shortest path",
-        nodes.len()
-    );
+    log::debug!("a loop is too slow to iterate: solving {} cells as a shortest path", nodes.len());
     let lost = product.objective.lost;
     let mut solver =
         Solver::new(problem, if sign > 0.0 { Endless::Worst(lost) } else { Endless::Best(-lost) });
     if let (None, Ok(neutral)) = (process.plan, process.risk_neutral()) {
         let mut is_neutral = vec![false; process.model.choice_count()];
         neutral.rule.iter().flatten().for_each(|choice| is_neutral[choice.index()] = true);
-        solver.prefer(
-            (0..choices.len()).filter(|&at| choices[at].is_some_and(|c| is_neutral[c.index()])),
-        );
+        let is_preferred = |&at: &usize| choices[at].is_some_and(|own| is_neutral[own.index()]);
+        solver.prefer((0..choices.len()).filter(is_preferred));
     }
     let relative = if product.objective.reward == 0.0 { OWN_DIGITS.sqrt() } else { f64::MAX };
     let limit =
         solver.solve(&Effort { absolute: gap, ..Effort::relative(relative, process.control) });
     let solved = nodes.iter().zip(&solver.values).zip(solver.policy());
-    let cells = solved.filter(|(((_, levels), _), _)| levels.end == levels.start + 1).map(
-        |(((state, levels), cost), taken)| {
-            let bound =
-                if sign > 0.0 { product.side.pick(cost.lower, cost.upper) } else { -cost.lower };
-            (*state, levels.start, bound, taken.and_then(|taken| choices[taken.index()]))
-        },
-    );
+    let single = solved.filter(|(((_, levels), _), _)| count(levels) == 1);
+    let cells = single.map(|(((state, levels), cost), taken)| {
+        let bound =
+            if sign > 0.0 { product.side.pick(cost.lower, cost.upper) } else { -cost.lower };
+        (*state, levels.start, bound, taken.and_then(|taken| choices[taken.index()]))
+    });
     Solved { cells: cells.collect(), limit }
 }
 
@@ -206,7 +200,7 @@ impl Builder<'_> {
     /// Adds one outcome from `level` as an edge, or to the probability and the loss of the `exit`.
     fn add_outcome(&mut self, level: i64, term: Term, outcome: Outcome, exit: &mut (f64, f64)) {
         let (scale, discount) = (self.product.scale(), self.product.process.horizon.discount());
-        let is_rounded = scale.floor(outcome.reward) != scale.ceil(outcome.reward);
+        let is_rounded = !scale.holds(outcome.reward);
         let product = &Product { straddles: self.product.straddles && is_rounded, ..*self.product };
         let (ending, level) = (*self.endings.of(term.next), level - term.shift);
         let cost = -product.objective.reward * outcome.reward;

@@ -7,9 +7,9 @@
 
 use shortfall_core::{Limit, StateId};
 
-use crate::bellman::{BLOCK, Change, Order, Sweeper, Update, Write};
+use crate::bellman::{BLOCK, Change, Onward, Order, Sweeper, Update, Write};
 use crate::product::{
-    Endings, Process, Product, Span, Status, ValueFunction, hull, overlap, pieces,
+    Endings, Process, Product, Span, Status, ValueFunction, count, hull, overlap, pieces, places,
 };
 use crate::simd::dispatch;
 
@@ -57,15 +57,11 @@ impl<'a> Iteration<'a> {
     ) -> Self {
         let (endings, window) = (Endings::new(product), values.window.clone());
         let mut sweeper = Sweeper::new(product, values, Self::order(product.process));
-        sweeper.operator.fill(product, &endings, &sweeper.values, |_| i64::MIN..i64::MAX);
+        let onward = Onward { product, endings: &endings, values: &sweeper.values };
+        sweeper.operator.fill(onward, |_| i64::MIN..i64::MAX);
         let wide = product.process.scale().typical >= 2.0 * BLOCK as f64 * product.scale().step();
-        Self {
-            product,
-            endings,
-            sweeper,
-            wide: wide && window.end - window.start > 8 * BLOCK as i64,
-            write: Write::Tighten(surcharge),
-        }
+        let wide = wide && count(&window) > 8 * BLOCK;
+        Self { product, endings, sweeper, wide, write: Write::Tighten(surcharge) }
     }
 
     /// Two sweeps over `bands`: one in each direction, where that matters.
@@ -85,58 +81,46 @@ impl<'a> Iteration<'a> {
         let Sweeper { values, operator } = &mut self.sweeper;
         let affected: Vec<Span> =
             bands.iter().map(|band| operator.affected(values, band)).collect();
-        operator.fill(self.product, &self.endings, values, |state| affected[state.index()].clone());
+        let onward = Onward { product: self.product, endings: &self.endings, values };
+        operator.fill(onward, |state| affected[state.index()].clone());
         Ok(change)
     }
 
     fn gauss_seidel<const WIDTH: usize>(
         &mut self,
         bands: &[Span],
-        upwards: bool,
+        up: bool,
     ) -> Result<Change, Limit> {
-        let (product, Sweeper { values, operator }) = (self.product, &mut self.sweeper);
-        let (mut blocks, origin) =
-            (pieces(hull(bands.iter().cloned()), WIDTH as i64), values.table.levels.start);
+        let (product, write, endings) = (self.product, self.write, &self.endings);
+        let Sweeper { values, operator } = &mut self.sweeper;
+        let mut blocks = pieces(hull(bands.iter().cloned()), WIDTH as i64);
+        let (origin, window) = (values.table.levels.start, values.window.clone());
         let (mut change, mut work) = (Change::default(), 0);
-        while let Some(block) = if upwards { blocks.next() } else { blocks.next_back() } {
+        while let Some(block) = if up { blocks.next() } else { blocks.next_back() } {
             for (state, band) in product.process.model.states().zip(bands) {
                 let levels = overlap(band, &block);
                 let Some(line) = values.table.line_mut(state).filter(|_| !levels.is_empty()) else {
                     continue;
                 };
-                let line =
-                    &mut line[(levels.start - origin) as usize..(levels.end - origin) as usize];
-                change = change.and(dispatch(Update::<WIDTH> {
-                    product,
-                    operator,
-                    state,
-                    first: levels.start,
-                    line,
-                    write: self.write,
-                }));
-                let edges = [levels.start == values.window.start, levels.end == values.window.end];
-                let pads = operator
-                    .pads()
-                    .into_iter()
-                    .zip(edges)
-                    .filter_map(|(pad, changed)| changed.then_some(pad));
+                let (first, line) = (levels.start, &mut line[places(&levels, origin)]);
+                let update = Update::<WIDTH> { product, operator, state, first, line, write };
+                change = change.and(dispatch(update));
+                let edges = [levels.start == window.start, levels.end == window.end];
+                let pads = operator.pads().into_iter().zip(edges).filter(|(_, changed)| *changed);
                 let own = levels.start..levels.end + i64::from(product.straddles || edges[1]);
-                pads.chain([own]).for_each(|levels| {
-                    operator.fill_one(product, &self.endings, values, state, levels)
-                });
-                work += 1;
-                if work % 4096 == 0 {
-                    product.process.control.stop().map_or(Ok(()), Err)?;
+                for levels in pads.map(|(pad, _)| pad).chain([own]) {
+                    operator.fill_one(Onward { product, endings, values }, state, levels);
                 }
+                work += 16;
+                product.process.control.poll(work - 1)?;
             }
         }
         Ok(change)
     }
 
     fn work_of_round(&self, bands: &[Span]) -> f64 {
-        let all = hull(bands.iter().cloned());
-        2.0 * (all.end - all.start + 64) as f64
-            * (self.product.process.model.transition_count() + 64) as f64
+        let outcomes = self.product.process.model.transition_count() + 64;
+        2.0 * (count(&hull(bands.iter().cloned())) + 64) as f64 * outcomes as f64
     }
 
     /// Iterates over the whole window until no value moves by more than `still`, or a limit is reached.
@@ -146,10 +130,8 @@ impl<'a> Iteration<'a> {
             |state| if process.status(state) == Status::Live { window.clone() } else { 0..0 };
         let bands: Vec<Span> = process.model.states().map(band).collect();
         for _ in 0..most_rounds(self.work_of_round(&bands)) {
-            if !self
-                .round(&bands)
-                .is_ok_and(|change| change.greatest > still && process.control.stop().is_none())
-            {
+            let moves = self.round(&bands).is_ok_and(|change| change.greatest > still);
+            if !moves || process.control.stop().is_some() {
                 break;
             }
         }

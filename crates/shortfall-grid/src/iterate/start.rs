@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use shortfall_core::{Limit, StateId};
 
 use crate::product::{
-    Beyond, Endings, FAR, Product, Side, Span, Status, Table, Term, ValueFunction,
+    Beyond, Endings, FAR, Product, Side, Span, Status, Table, Term, ValueFunction, places,
 };
 
 /// The a-priori bounds on `window`, in a table of all `levels`, narrowed by an `earlier` bound. Where a
@@ -13,17 +13,14 @@ pub(crate) fn first_values(
     product: &Product,
     levels: Span,
     window: Span,
-    earlier: Option<(&Product, &ValueFunction)>,
+    earlier: Option<(Product, &ValueFunction)>,
     secures: bool,
 ) -> Result<ValueFunction, Limit> {
     let (process, scale) = (product.process, product.scale());
     let mut table = Table::of_all(process.model.state_count(), levels);
-    let secures = secures
-        && product.side == Side::Upper
-        && product.objective.reward == 0.0
-        && !process.horizon.must_arrive();
-    let secured =
-        if secures { secured_levels(product, window.start, window.end - 1) } else { None };
+    let can_vanish = product.objective.reward == 0.0 && !process.horizon.must_arrive();
+    let secures = secures && product.side == Side::Upper && can_vanish;
+    let secured = secures.then(|| secured_levels(product, window.start, window.end - 1)).flatten();
     let earlier_cells: Vec<i64> = earlier.map_or(Vec::new(), |(coarse, _)| {
         window.clone().map(|level| coarse.scale().ceil(scale.value(level))).collect()
     });
@@ -32,14 +29,14 @@ pub(crate) fn first_values(
     let lines: Vec<_> =
         table.lines_mut().filter(|&(state, _)| process.status(state) == Status::Live).collect();
     lines.into_par_iter().try_for_each(|(state, line)| {
-        process.control.stop().map_or(Ok(()), Err)?;
-        let line = &mut line[(window.start - origin) as usize..(window.end - origin) as usize];
+        process.control.check()?;
+        let line = &mut line[places(&window, origin)];
         ValueFunction::fill_apriori(product, state, window.start, line);
         if let Some((coarse, values)) = earlier {
             let (mut cell, mut bound) = (i64::MIN, 0.0);
             for (value, &earlier_cell) in line.iter_mut().zip(&earlier_cells) {
                 if earlier_cell != cell {
-                    (cell, bound) = (earlier_cell, values.get(coarse, state, earlier_cell));
+                    (cell, bound) = (earlier_cell, values.get(&coarse, state, earlier_cell));
                 }
                 *value = tighter(*value, bound);
             }
@@ -59,27 +56,22 @@ fn secured_levels(product: &Product, lowest: i64, highest: i64) -> Option<Vec<i6
     let endings = Endings::new(product);
     let arrival = |state: StateId, secured: i64| {
         let ending = endings.of(state);
-        let mut onward = if ending.go > 0.0 {
-            (secured as f64 * process.horizon.discount()) as i64 + 1
-        } else {
-            FAR
+        let mut onward = match secured {
+            _ if ending.go == 0.0 => FAR,
+            _ if secured == -FAR => -FAR,
+            _ => (secured as f64 * process.horizon.discount()) as i64 + 1,
         };
-        while ending.go > 0.0 && secured > -FAR && product.discounted(onward).1 > secured {
+        while onward.abs() < FAR && product.discounted(onward).1 > secured {
             onward -= 1;
         }
-        ending
-            .thresholds()
-            .fold(if ending.go > 0.0 && secured == -FAR { -FAR } else { onward }, i64::min)
+        ending.thresholds().fold(onward, i64::min)
     };
     let mut secured = vec![highest; process.model.state_count()];
     let mut on_arrival: Vec<i64> =
         process.model.states().map(|state| arrival(state, highest)).collect();
-    let rounds = if process.horizon.discount() < 1.0 {
-        30_000
-    } else {
-        ((highest - lowest) as usize).min(300) + 10
-    };
-    for _ in 0..rounds {
+    let is_discounted = process.horizon.discount() < 1.0;
+    let rounds = if is_discounted { 30_000 } else { (highest - lowest).min(300) + 10 };
+    for _ in (0..rounds).take_while(|_| process.control.stop().is_none()) {
         let mut settled = true;
         for state in process.live_states() {
             let level = |term: Term| on_arrival[term.next.index()] + term.shift;
@@ -94,9 +86,6 @@ fn secured_levels(product: &Product, lowest: i64, highest: i64) -> Option<Vec<i6
         }
         if settled {
             return Some(secured);
-        }
-        if process.control.stop().is_some() {
-            break;
         }
     }
     None

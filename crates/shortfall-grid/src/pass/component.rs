@@ -11,7 +11,7 @@ use shortfall_core::shortest_path::{Effort, Endless, Problem, Solver};
 use shortfall_core::{ChoiceId, Control, Limit, StateId};
 
 use super::context::Pass;
-use super::order::is_free;
+use super::order::{Order, is_free};
 use crate::product::{Decision, Objective};
 
 /// Up to this many states, each level starts from the risk-neutral policy, so that ties go to it. Larger
@@ -43,8 +43,14 @@ pub(super) struct ZeroRewardComponent {
 }
 
 impl ZeroRewardComponent {
+    /// Those of `order`, each with the position of its first state, counted from `origin`.
+    pub(super) fn all(pass: &Pass, order: &Order, origin: usize) -> Vec<(usize, Self)> {
+        let cycles = order.cycles.iter().cloned();
+        cycles.map(|cycle| (cycle.start - origin, Self::new(pass, &order.states[cycle]))).collect()
+    }
+
     /// The component of `states`, which are sorted.
-    pub(super) fn new(pass: &Pass, states: &[StateId]) -> Self {
+    fn new(pass: &Pass, states: &[StateId]) -> Self {
         let (product, ending) = (pass.product, pass.endings.of(states[0]));
         let (mut problem, mut sources, mut inside) = (Problem::default(), Vec::new(), Vec::new());
         for (member, &state) in states.iter().enumerate() {
@@ -52,20 +58,17 @@ impl ZeroRewardComponent {
             problem.end_choice(1.0, 0.0);
             for choice in product.choices(state).filter(|&choice| is_free(product, choice)) {
                 let (mut exit, mut cost) = (0.0, 0.0);
-                for (term, to) in
-                    product.shifts.terms(choice).zip(product.process.model.outcomes(choice))
-                {
+                let outcomes = product.process.model.outcomes(choice);
+                for (term, to) in product.shifts.terms(choice).zip(outcomes) {
                     let (own, mut leaving) =
                         (-product.objective.reward * to.reward, to.probability);
                     if let (Ok(next), 0) = (states.binary_search(&term.next), term.shift) {
                         if ending.go > 0.0 {
                             problem.add_edge(next, to.probability * ending.go, own);
                         }
-                        inside.extend((ending.stop > 0.0).then_some((
-                            sources.len(),
-                            to.next,
-                            to.probability,
-                        )));
+                        if ending.stop > 0.0 {
+                            inside.push((sources.len(), to.next, to.probability));
+                        }
                         leaving *= ending.stop;
                     }
                     (exit, cost) = (exit + leaving, cost + leaving * own);
@@ -78,22 +81,16 @@ impl ZeroRewardComponent {
         let is_asked =
             |starts: &Vec<StateId>| starts.iter().any(|s| states.binary_search(s).is_ok());
         let records = pass.traversal.records && pass.traversal.starts.as_ref().is_none_or(is_asked);
-        let mut component = Self {
-            states: states.to_vec(),
-            sources,
-            inside,
-            solver: Solver::new(problem, Endless::Worst(product.objective.lost)),
-            costs: Vec::new(),
-            losses: Vec::new(),
-            decisions: Vec::new(),
-        };
-        if records {
+        let mut decisions = Vec::new();
+        for &state in states.iter().filter(|_| records) {
             // Until the first change, the loss is that of the risk-neutral policy before the window.
-            let first = |state| pass.preferred(state).map_or(Decision::Any, Decision::Take);
-            component.decisions = states.iter().map(|&state| first(state)).collect();
-            states.iter().for_each(|&state| pass.record(state, 0, first(state)));
+            let first = pass.preferred(state).map_or(Decision::Any, Decision::Take);
+            pass.record(state, 0, first);
+            decisions.push(first);
         }
-        component
+        let solver = Solver::new(problem, Endless::Worst(product.objective.lost));
+        let (states, costs, losses) = (states.to_vec(), Vec::new(), Vec::new());
+        Self { states, sources, inside, solver, costs, losses, decisions }
     }
 
     /// W of each state at `index`. `outside` has, state by state, the least of its delayed choices and then
@@ -128,9 +125,7 @@ impl ZeroRewardComponent {
         let relative = if product.objective.reward == 0.0 { OWN_DIGITS } else { f64::MAX };
         let effort = |control| Effort {
             absolute: pass.traversal.gap,
-            relative,
-            evaluations: u64::MAX,
-            control,
+            ..Effort::relative(relative, control)
         };
         let is_stop = |limit: &Limit| matches!(limit, Limit::Time | Limit::Interrupt);
         if let Some(limit) = self.solver.solve(&effort(product.process.control)).filter(is_stop) {

@@ -6,7 +6,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use foldhash::HashMap;
 use shortfall_core::{ChoiceId, Control, Limit, StateId};
 
-use crate::product::{Beyond, Decision, Decisions, Endings, Product, Span};
+use crate::product::{Beyond, Decision, Decisions, Endings, Product, Span, count};
 
 /// What a pass is to compute.
 pub(crate) struct Traversal {
@@ -58,16 +58,8 @@ impl Reached {
 impl Traversal {
     /// A pass over all states that records nothing.
     pub(crate) fn new(sign: i64, window: Span, boundary: Vec<f64>) -> Self {
-        Self {
-            sign,
-            window,
-            boundary,
-            beyond: Beyond::Open,
-            starts: None,
-            gap: 0.0,
-            records: false,
-            preferred: Vec::new(),
-        }
+        let (beyond, preferred) = (Beyond::Open, Vec::new());
+        Self { sign, window, boundary, beyond, starts: None, gap: 0.0, records: false, preferred }
     }
 
     pub(super) fn level(&self, index: i64) -> i64 {
@@ -91,8 +83,7 @@ impl Traversal {
 
 impl<'a> Pass<'a> {
     pub(super) fn new(product: &'a Product<'a>, traversal: &'a Traversal) -> Self {
-        let (endings, length) =
-            (Endings::new(product), (traversal.window.end - traversal.window.start) as usize);
+        let (endings, length) = (Endings::new(product), count(&traversal.window));
         let (is_loose, stopping, changes) = Default::default();
         Self { product, traversal, endings, length, is_loose, stopping, changes }
     }
@@ -103,32 +94,19 @@ impl<'a> Pass<'a> {
 
     /// Notes that `decision` holds in `state` from `index` on.
     pub(super) fn record(&self, state: StateId, index: i64, decision: Decision) {
-        self.changes
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .entry(state)
-            .or_default()
-            .push((index, decision));
+        let mut changes = self.changes.lock().unwrap_or_else(PoisonError::into_inner);
+        changes.entry(state).or_default().push((index, decision));
     }
 
     pub(super) fn into_decisions(self) -> Decisions {
         let runs = |(state, changes): (StateId, Vec<(i64, Decision)>)| {
             let ends = changes.iter().skip(1).map(|&(index, _)| index).chain([self.length as i64]);
             let runs = changes.iter().zip(ends).filter(|&(&(start, _), end)| start < end);
-            (
-                state,
-                runs.map(|(&(start, decision), end)| (self.traversal.levels(start..end), decision))
-                    .collect(),
-            )
+            let run = |(&(start, decision), end)| (self.traversal.levels(start..end), decision);
+            (state, runs.map(run).collect())
         };
-        Decisions(
-            self.changes
-                .into_inner()
-                .unwrap_or_else(PoisonError::into_inner)
-                .into_iter()
-                .map(runs)
-                .collect(),
-        )
+        let changes = self.changes.into_inner().unwrap_or_else(PoisonError::into_inner);
+        Decisions(changes.into_iter().map(runs).collect())
     }
 
     /// G at index −1, by state.

@@ -34,12 +34,9 @@ impl<'a> ByStep<'a> {
         let earning = &Product { objective: Objective::TOTAL, side: Side::Lower, ..*product };
         let totals = self.totals.get_or_insert_with(|| {
             let table = Table::of_all(model.state_count(), sweeper.values.table.levels.clone());
-            let window = sweeper.values.window.clone();
-            Sweeper::new(
-                earning,
-                ValueFunction { table, window, below: Beyond::Flat, above: Beyond::Flat },
-                Order::Jacobi,
-            )
+            let (window, below, above) =
+                (sweeper.values.window.clone(), Beyond::Flat, Beyond::Flat);
+            Sweeper::new(earning, ValueFunction { table, window, below, above }, Order::Jacobi)
         });
         totals.prepare(earning, &endings_after(earning, self.schedule, step), window);
         let ties =
@@ -48,10 +45,8 @@ impl<'a> ByStep<'a> {
         let richest = greedy::step((product, sweeper), (earning, totals), window)?;
         let intervals = |state: StateId| {
             if process.status(state) != Status::Live {
-                let earns = |a: &ChoiceId, b: &ChoiceId| {
-                    model.mean_reward(*b).total_cmp(&model.mean_reward(*a))
-                };
-                let any = model.choices(state).min_by(earns).filter(|_| !process.is_over(state));
+                let any = select::best_paid(model, model.choices(state))
+                    .filter(|_| !process.is_over(state));
                 return any.map(|choice| (f64::INFINITY, choice)).into_iter().collect();
             }
             let mut choices: Vec<ChoiceId> = process.choices(state).collect();

@@ -11,4 +11,5 @@ mod select;
 mod stationary;
 
 pub(crate) use by_step::ByStep;
+pub(crate) use select::best_paid;
 pub(crate) use stationary::{Evidence, fallback, rule};

@@ -7,6 +7,14 @@ use crate::product::{Mask, Product, Span, Spans};
 /// The choices of one state, by rising level.
 pub(super) type Selection = Vec<(Span, ChoiceId)>;
 
+/// The one of `choices` that earns most at once.
+pub(crate) fn best_paid(
+    model: &Model,
+    choices: impl Iterator<Item = ChoiceId>,
+) -> Option<ChoiceId> {
+    choices.min_by(|a, b| model.mean_reward(*b).total_cmp(&model.mean_reward(*a)))
+}
+
 /// At each level, the first of `ranking` that is tied there.
 pub(super) fn by_rank(ties: &Mask, ranking: &[ChoiceId]) -> Selection {
     let (mut selection, mut taken) = (Selection::new(), Spans::default());

@@ -78,7 +78,7 @@ fn best_choices(
     fallbacks: &[Option<ChoiceId>],
 ) -> Result<(Mask, ValueFunction), Limit> {
     let (process, window) = (product.process, values.window.clone());
-    process.control.stop().map_or(Ok(()), Err)?;
+    process.control.check()?;
     if evidence.decisions.is_none() && !(product.scale().exact && evidence.sign.is_some()) {
         make_monotone(product, &mut values);
     }

@@ -27,13 +27,11 @@ impl ByState {
 
     /// A state that is not live is never read, so any finite number serves there.
     fn map(process: &Process, values: &[Bounds], map: impl Fn(Bounds) -> Bounds) -> Self {
-        let is_live = |state| process.status(state) == Status::Live;
-        let states = process.model.states().zip(values);
-        Self(
-            states
-                .map(|(state, &value)| if is_live(state) { map(value) } else { Bounds::exact(0.0) })
-                .collect(),
-        )
+        let own = |(state, &value)| match process.status(state) {
+            Status::Live => map(value),
+            _ => Bounds::exact(0.0),
+        };
+        Self(process.model.states().zip(values).map(own).collect())
     }
 
     #[inline]
@@ -79,11 +77,8 @@ impl Apriori {
             (ByState::all(0.0, f64::from(horizon.must_arrive())), ByState::all(objective.miss, 1.0))
         } else {
             // The expected total needs only the mean length of a run; a linear loss needs the longest.
-            let steps = if objective.linear {
-                horizon.steps().map_or(f64::INFINITY, f64::from)
-            } else {
-                process.longest_run()
-            };
+            let last_step = horizon.steps().map_or(f64::INFINITY, f64::from);
+            let steps = if objective.linear { last_step } else { process.longest_run() };
             let length = (1.0 - horizon.discount()).recip().min(steps);
             let extent =
                 |step: f64, end: f64| end.max(0.0) + if step > 0.0 { step * length } else { 0.0 };
@@ -94,18 +89,11 @@ impl Apriori {
                 minus_total.upper = f64::INFINITY;
             }
             let secured = minus_total.scaled(objective.reward);
-            let lost = if objective.linear {
-                minus_total
-            } else {
-                secured + Bounds::exact(objective.miss)
-            };
+            let missed = secured + Bounds::exact(objective.miss);
+            let lost = if objective.linear { minus_total } else { missed };
             (ByState(vec![secured]), ByState(vec![lost]))
         };
-        let totals = if objective.is_probability() {
-            0.0
-        } else {
-            4.0 * process.reward_size() * process.longest_run()
-        };
+        let totals = 4.0 * process.size_of_totals();
         let error = |exception: f64| {
             if exception > 0.0 { exception * (objective.miss + totals) } else { 0.0 }
         };
@@ -172,27 +160,19 @@ impl Apriori {
             if is_known || !ends[end] {
                 continue;
             }
-            let rule: Vec<_> = model
-                .states()
-                .map(|state| plan.rule(usize::MAX).choice(state, remaining))
-                .collect();
+            let last = plan.rule(usize::MAX);
+            let rule: Vec<_> = model.states().map(|state| last.choice(state, remaining)).collect();
+            let loss = |total: Bounds| match total.upper {
+                f64::NEG_INFINITY => Bounds::exact(objective.lost),
+                _ => -total,
+            };
             *[&mut self.secured, &mut self.lost][end] = if objective.is_probability() {
-                ByState::map(
-                    process,
-                    &expected::non_arrival(model, horizon, Some(&rule), process.control)?.values,
-                    |risk| risk,
-                )
+                let risks = expected::non_arrival(model, horizon, Some(&rule), process.control)?;
+                ByState::map(process, &risks.values, |risk| risk)
             } else {
                 let totals =
-                    expected::evaluate(model, horizon, &rule, &process.expected_settings())?.values;
-                let loss = |total: Bounds| {
-                    if total.upper == f64::NEG_INFINITY {
-                        Bounds::exact(objective.lost)
-                    } else {
-                        -total
-                    }
-                };
-                ByState::map(process, &totals, loss)
+                    expected::evaluate(model, horizon, &rule, &process.expected_settings())?;
+                ByState::map(process, &totals.values, loss)
             };
         }
         Ok(self)
@@ -229,10 +209,8 @@ impl Apriori {
             let loses = can_meet(&|state, choice| taken(state) == Some(choice), -1.0);
             self.floors =
                 loses.map(|loses| if loses { f64::NEG_INFINITY } else { least }).collect();
-            let gains = can_meet(
-                &|state, choice| outermost(state, f64::INFINITY).is_none_or(|own| own == choice),
-                1.0,
-            );
+            let highest = |state| outermost(state, f64::INFINITY);
+            let gains = can_meet(&|state, c| highest(state).is_none_or(|own| own == c), 1.0);
             self.ceilings = gains.map(|gains| if gains { f64::INFINITY } else { most }).collect();
         }
         Ok(self)
@@ -242,10 +220,8 @@ impl Apriori {
     pub(crate) fn with_ceilings(mut self, query: &Query) -> Result<Self, Error> {
         if let Some(extremes) = query.extremes()?.filter(|_| self.objective == Objective::MISS) {
             self.ceilings.resize(extremes.ceilings.len(), f64::INFINITY);
-            self.ceilings
-                .iter_mut()
-                .zip(&extremes.ceilings)
-                .for_each(|(own, other)| *own = own.min(*other));
+            let pairs = self.ceilings.iter_mut().zip(&extremes.ceilings);
+            pairs.for_each(|(own, other)| *own = own.min(*other));
         }
         Ok(self)
     }
@@ -253,59 +229,28 @@ impl Apriori {
     /// Until a goal, bounds the total of a given policy by the best and the worst that its choices can
     /// give in any order. Where loops make those infinite, `factor` times its known totals is a guess.
     pub(crate) fn for_total_until_goal(mut self, process: &Process, factor: f64) -> Self {
-        let (model, mut guessed) = (process.model, false);
-        let [least, most] =
-            [(1.0, Endless::Worst(f64::INFINITY)), (-1.0, Endless::Best(f64::NEG_INFINITY))].map(
-                |(sign, endless)| {
-                    let mut problem = Problem::default();
-                    for state in model.states() {
-                        for choice in process.choices(state) {
-                            let (mut exit, mut cost) = (0.0, 0.0);
-                            for to in model.outcomes(choice) {
-                                if process.status(to.next) == Status::Ended {
-                                    exit += to.probability;
-                                    cost -= sign
-                                        * to.probability
-                                        * (to.reward + model.terminal_reward(to.next));
-                                } else {
-                                    problem.add_edge(
-                                        to.next.index(),
-                                        to.probability,
-                                        -sign * to.reward,
-                                    );
-                                }
-                            }
-                            problem.end_choice(exit, cost);
-                        }
-                        problem.end_node();
-                    }
-                    let mut solver = Solver::new(problem, endless);
-                    solver.solve(&Effort {
-                        absolute: f64::MAX,
-                        relative: OWN_DIGITS.sqrt(),
-                        evaluations: u64::MAX,
-                        control: process.control,
-                    });
-                    solver.values
-                },
-            );
+        let (model, allowed, mut guessed) = (process.model, process.allowed(), false);
+        let solve = |sign: f64, endless| {
+            let has_ended = |state| process.status(state) == Status::Ended;
+            let end = |state| has_ended(state).then(|| -sign * model.terminal_reward(state));
+            let mut solver = Solver::new(Problem::of_model(model, &allowed, -sign, end), endless);
+            solver.solve(&Effort::relative(OWN_DIGITS.sqrt(), process.control));
+            solver.values
+        };
+        let least = solve(1.0, Endless::Worst(f64::INFINITY));
+        let most = solve(-1.0, Endless::Best(f64::NEG_INFINITY));
         let (marks, scale) = (process.marks(), process.scale());
         let guess = factor * (self.magnitude() + marks.1 - marks.0 + scale.largest);
         let bounds = |state: StateId| {
             let known =
                 Bounds { lower: least[state.index()].lower, upper: -most[state.index()].lower };
-            let is_unknown = process.status(state) == Status::Live
-                && known.lower < f64::INFINITY
-                && known.width().is_infinite();
-            let may_guess = is_unknown
-                && guess.is_finite()
-                && (self.secured.get(state) + self.lost.get(state)).upper.is_finite();
+            let is_unknown = known.lower < f64::INFINITY && known.width().is_infinite();
+            let is_finite =
+                (guess + (self.secured.get(state) + self.lost.get(state)).upper).is_finite();
+            let may_guess = process.status(state) == Status::Live && is_unknown && is_finite;
             guessed |= may_guess;
-            if may_guess {
-                Bounds { lower: known.lower.max(-guess), upper: known.upper.min(guess) }
-            } else {
-                known
-            }
+            let most = if may_guess { guess } else { f64::INFINITY };
+            Bounds { lower: known.lower.max(-most), upper: known.upper.min(most) }
         };
         let between: Vec<Bounds> = model.states().map(bounds).collect();
         self.between = Some(ByState::map(process, &between, |bounds| bounds));
@@ -339,11 +284,8 @@ impl Apriori {
         }
         let (bottom, rounding) =
             if scale.exact { (level, 0.0) } else { (level - 1, 2.0 * scale.step()) };
-        let drag = self
-            .steps
-            .as_ref()
-            .filter(|_| !scale.exact)
-            .map_or(0.0, |steps| rounding * steps.0.get(state).upper);
+        let steps = self.steps.as_ref().filter(|_| !scale.exact);
+        let drag = steps.map_or(0.0, |steps| rounding * steps.0.get(state).upper);
         Bounds {
             lower: loss.lower + scale.value(bottom),
             upper: loss.upper + scale.value(level) + drag,

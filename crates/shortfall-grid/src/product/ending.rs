@@ -10,7 +10,7 @@ use super::scale::Side;
 use super::spans::Span;
 
 /// G(y) = [`Ending::at`]\(y) + go · W(y/α), for the states of one kind.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Ending {
     pub(crate) go: f64,
     /// 1 − go, with all its digits.
@@ -29,11 +29,8 @@ impl Ending {
     #[inline]
     pub(crate) fn at(&self, level: i64) -> f64 {
         let loss = |(met, weight): (i64, f64)| {
-            if level > met {
-                weight * (self.short + self.slope * (level - met - 1) as f64)
-            } else {
-                0.0
-            }
+            let short = self.short + self.slope * (level - met - 1) as f64;
+            if level > met { weight * short } else { 0.0 }
         };
         self.constant + loss(self.ends[0]) + loss(self.ends[1])
     }
@@ -88,15 +85,14 @@ impl Endings {
             let (reward, potential) =
                 (process.model.terminal_reward(state), shifts.potential(state));
             let key = (status as u8, reward.to_bits(), potential);
-            let kind = previous
-                .filter(|&(seen, _)| seen == key)
-                .map(|(_, kind)| kind)
-                .unwrap_or_else(|| {
-                    *known.entry(key).or_insert_with(|| {
-                        kinds.push(ending(product, status, reward, potential));
-                        kinds.len() as u32 - 1
-                    })
-                });
+            let add = || {
+                kinds.push(ending(product, status, reward, potential));
+                kinds.len() as u32 - 1
+            };
+            let kind = match previous {
+                Some((seen, kind)) if seen == key => kind,
+                _ => *known.entry(key).or_insert_with(add),
+            };
             previous = Some((key, kind));
             kind
         });
@@ -114,31 +110,18 @@ fn ending(product: &Product, status: Status, terminal_reward: f64, potential: i6
     let (go, stop) = match status {
         Status::Live => (horizon.continuation(), horizon.stopping()),
         Status::Ended => (0.0, horizon.continuation() + horizon.stopping()),
-        Status::Lost => {
-            return Ending {
-                go: 0.0,
-                stop: 1.0,
-                least: 0.0,
-                constant: objective.lost,
-                ends: [(0, 0.0); 2],
-                short: 0.0,
-                slope,
-            };
-        }
+        Status::Lost => return Ending { stop: 1.0, constant: objective.lost, ..Ending::default() },
     };
     let reward = horizon.discount() * terminal_reward;
     // A loss in units of reward shrinks with the discount. A mixed one has its own weight at each step.
     let carry =
         if objective.miss == 0.0 && !objective.is_probability() { horizon.discount() } else { 1.0 };
+    let may_underflow = objective.is_probability() && product.side == Side::Upper;
     let cell_bottom = product.side == Side::Lower && !product.scale().exact;
     Ending {
         go: go * carry,
         stop: stop + horizon.lapsing() + go * complement(carry),
-        least: if objective.is_probability() && product.side == Side::Upper {
-            product.process.least_risk()
-        } else {
-            0.0
-        },
+        least: if may_underflow { product.process.least_risk() } else { 0.0 },
         constant: -stop * objective.reward * reward,
         ends: [
             (product.scale().reward(reward, product.side) - potential, stop),

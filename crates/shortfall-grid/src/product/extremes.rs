@@ -30,21 +30,17 @@ impl Extremes {
         };
         let (ends, length) = (model.terminal_range(), (1.0 - horizon.discount()).recip());
         let start = |far: f64| {
-            let endless =
-                |state| horizon.steps().is_none() && process.status(state) == Status::Live;
-            model
-                .states()
-                .map(|s| if endless(s) { far } else { model.terminal_reward(s) })
-                .collect()
+            let endless = |s| horizon.steps().is_none() && process.status(s) == Status::Live;
+            let value = |state| if endless(state) { far } else { model.terminal_reward(state) };
+            model.states().map(value).collect()
         };
         let mut extremes = Self {
             floors: start(ends.0.min(rewards.0 * length).min(0.0)),
             ceilings: start(ends.1.max(rewards.1 * length).max(0.0)),
         };
-        model
-            .states()
-            .filter(|&s| strays(s))
-            .for_each(|s| extremes.floors[s.index()] = f64::NEG_INFINITY);
+        for state in model.states().filter(|&state| strays(state)) {
+            extremes.floors[state.index()] = f64::NEG_INFINITY;
+        }
         let fading = (1e-4 * process.scale().largest / process.reward_size()).min(1e-4).ln()
             / horizon.discount().ln();
         for _ in 0..horizon.steps().unwrap_or(fading.min(MOST_STEPS) as u32 + 1) {
@@ -106,7 +102,7 @@ pub(crate) fn drop_ruinous_choices(process: &mut Process, starts: &[StateId]) ->
         }
     })?;
     if played.is_some() {
-        process.keep(|_, choice| useful[choice.index()], Some(starts));
+        process.keep(|choice| useful[choice.index()], Some(starts));
     }
     Ok(())
 }

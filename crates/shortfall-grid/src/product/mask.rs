@@ -41,12 +41,8 @@ impl Mask {
             -FAR..rescale(window.start - 1..window.start).end,
             rescale(window.end..window.end + 1).start..FAR,
         ];
-        Self(
-            self.0
-                .iter()
-                .map(|spans| Spans::of(spans.iter().map(rescale).chain(beyond.clone())))
-                .collect(),
-        )
+        let rescale = |spans: &Spans| Spans::of(spans.iter().map(rescale).chain(beyond.clone()));
+        Self(self.0.iter().map(rescale).collect())
     }
 
     /// Allows `choice` at the levels of `window` at which none of `choices` is.

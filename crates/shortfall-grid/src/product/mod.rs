@@ -43,5 +43,5 @@ pub(crate) use query::Query;
 pub(crate) use rounded::Product;
 pub(crate) use scale::{FAR, Scale, Side};
 pub(crate) use shifts::{Shifts, Term};
-pub(crate) use spans::{Span, Spans, hull, overlap, pieces};
+pub(crate) use spans::{Span, Spans, count, hull, overlap, pieces, places};
 pub(crate) use values::{Beyond, Table, ValueFunction, fill_rising};

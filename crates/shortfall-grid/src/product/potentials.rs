@@ -35,12 +35,11 @@ impl Drift {
 
     fn with_potentials(process: &Process, scale: Scale, sign: i64) -> Option<Self> {
         let mut height = vec![0i64; process.model.state_count()];
-        for _ in 0..ROUNDS {
+        for _ in (0..ROUNDS).take_while(|&round| round == 0 || process.control.stop().is_none()) {
             let mut settled = true;
             for state in process.model.states() {
-                for outcome in
-                    process.choices(state).flat_map(|choice| process.model.outcomes(choice))
-                {
+                let choices = process.choices(state);
+                for outcome in choices.flat_map(|choice| process.model.outcomes(choice)) {
                     let needed = height[state.index()] - sign * scale.floor(outcome.reward);
                     if needed > height[outcome.next.index()] {
                         if needed > GREATEST_POTENTIAL || outcome.next == state {
@@ -51,13 +50,8 @@ impl Drift {
                 }
             }
             if settled {
-                return Some(Self {
-                    sign,
-                    potentials: height.into_iter().map(|height| sign * height).collect(),
-                });
-            }
-            if process.control.stop().is_some() {
-                break;
+                let potentials = height.into_iter().map(|height| sign * height).collect();
+                return Some(Self { sign, potentials });
             }
         }
         None

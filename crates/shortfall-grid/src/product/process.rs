@@ -98,37 +98,31 @@ impl<'a> Process<'a> {
                 )
             }));
         }
-        model
-            .states()
-            .filter(|&state| infinite(state))
-            .for_each(|state| self.status[state.index()] = Status::Lost);
-        self.keep(|_, choice| !model.outcomes(choice).any(|to| infinite(to.next)), None);
+        for state in model.states().filter(|&state| infinite(state)) {
+            self.status[state.index()] = Status::Lost;
+        }
+        self.keep(|choice| !model.outcomes(choice).any(|to| infinite(to.next)), None);
         Ok(())
     }
 
     /// Keeps only the choices that `plan` takes somewhere, and the states that they reach from `starts`.
     pub(crate) fn following(mut self, plan: &'a Plan, starts: &[StateId]) -> Self {
         let mut taken = vec![false; self.model.choice_count()];
-        for (rule, state) in
-            plan.rules().iter().flat_map(|rule| self.model.states().map(move |s| (rule, s)))
-        {
-            rule.intervals(state).iter().for_each(|(_, choice)| taken[choice.index()] = true);
+        for rule in plan.rules() {
+            let intervals = self.model.states().flat_map(|state| rule.intervals(state));
+            intervals.for_each(|(_, choice)| taken[choice.index()] = true);
         }
-        self.keep(|_, choice| taken[choice.index()], Some(starts));
+        self.keep(|choice| taken[choice.index()], Some(starts));
         Self { plan: Some(plan), ..self }
     }
 
     /// Keeps only the choices that are `kept`, and the states that they reach from `starts`, if given.
     /// A state from which they cannot reach the goal is lost.
-    pub(crate) fn keep(
-        &mut self,
-        kept: impl Fn(StateId, ChoiceId) -> bool,
-        starts: Option<&[StateId]>,
-    ) {
-        let (model, mut allowed) = (self.model, vec![false; self.model.choice_count()]);
-        for state in model.states() {
-            self.choices(state).for_each(|choice| allowed[choice.index()] = kept(state, choice));
-        }
+    pub(crate) fn keep(&mut self, kept: impl Fn(ChoiceId) -> bool, starts: Option<&[StateId]>) {
+        let (model, mut allowed) = (self.model, self.allowed());
+        (0..)
+            .zip(&mut allowed)
+            .for_each(|(choice, own)| *own = *own && kept(ChoiceId::new(choice)));
         if self.horizon.must_arrive() {
             let ended: Vec<bool> =
                 self.status.iter().map(|&status| status == Status::Ended).collect();
@@ -203,11 +197,8 @@ impl<'a> Process<'a> {
 
     /// The policy with the best expected total, computed on first use.
     pub(crate) fn risk_neutral(&self) -> Result<&RiskNeutral, Error> {
-        let solve = || {
-            RiskNeutral::new(self.model, self.horizon, &self.expected_settings(), || {
-                self.non_arrival()
-            })
-        };
+        let (settings, arriving) = (|| self.expected_settings(), || self.non_arrival());
+        let solve = || RiskNeutral::new(self.model, self.horizon, &settings(), arriving);
         self.risk_neutral.get_or_init(solve).as_ref().map_err(Clone::clone)
     }
 
@@ -217,8 +208,12 @@ impl<'a> Process<'a> {
         self.non_arrival.get_or_init(solve).as_ref().map_err(Clone::clone)
     }
 
+    /// Settings under which expected totals add nothing visible to the gap of an answer.
     pub(crate) fn expected_settings(&self) -> expected::Settings {
-        RiskNeutral::settings(self.scale().largest, self.control)
+        let mut settings = expected::Settings::default();
+        settings.tolerance = Some(1e-10 * self.scale().largest.clamp(1e-200, 10.0));
+        (settings.first_rule_only, settings.control) = (true, self.control.clone());
+        settings
     }
 
     /// The choices of `state`, from the best expected total to the worst.
@@ -230,10 +225,28 @@ impl<'a> Process<'a> {
         *self.scale.get_or_init(|| RewardScale::new(self.model, self.target))
     }
 
+    /// Whether there are both gains and losses.
+    pub(crate) fn has_both_signs(&self) -> bool {
+        self.rewards.0 < 0.0 && self.rewards.1 > 0.0
+    }
+
+    /// For each choice, whether a run may take it.
+    pub(super) fn allowed(&self) -> Vec<bool> {
+        let mut allowed = vec![false; self.model.choice_count()];
+        let choices = self.live_states().flat_map(|state| self.choices(state));
+        choices.for_each(|choice| allowed[choice.index()] = true);
+        allowed
+    }
+
     /// The largest size of a reward, terminal ones included.
     pub(crate) fn reward_size(&self) -> f64 {
         let (least_end, most_end) = self.model.terminal_range();
         self.rewards.1.max(-self.rewards.0).max(most_end).max(-least_end)
+    }
+
+    /// The most that the rewards of a run add to its loss, on average.
+    pub(super) fn size_of_totals(&self) -> f64 {
+        if self.objective.is_probability() { 0.0 } else { self.reward_size() * self.longest_run() }
     }
 
     /// The least upper bound on a risk that is not 0. No outcome is rare enough to make 0 of it.

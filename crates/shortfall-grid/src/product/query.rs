@@ -38,24 +38,14 @@ impl<'a> Query<'a> {
         options: &'a Options,
     ) -> Self {
         let (ignored, decay_rates, extremes) = (Vec::new(), OnceLock::new(), OnceLock::new());
-        Self {
-            process,
-            starts,
-            targets,
-            options,
-            anchors: targets,
-            reach: f64::INFINITY,
-            ignored,
-            decay_rates,
-            extremes,
-        }
+        let (anchors, reach) = (targets, f64::INFINITY);
+        Self { process, starts, targets, options, anchors, reach, ignored, decay_rates, extremes }
     }
 
     /// Each start with each target, in the order of the answer.
     pub(crate) fn pairs(&self) -> impl Iterator<Item = (StateId, f64)> {
-        self.starts
-            .iter()
-            .flat_map(|&start| self.targets.iter().map(move |&target| (start, target)))
+        let of_start = |&start| self.targets.iter().map(move |&target| (start, target));
+        self.starts.iter().flat_map(of_start)
     }
 
     /// The pairs whose gap counts.
@@ -102,14 +92,8 @@ impl<'a> Query<'a> {
 
     /// The probability of the runs that are so long that their loss may be left to the a-priori bounds.
     pub(crate) fn cutoff(&self, exact: bool) -> f64 {
-        let process = self.process;
-        let totals = if process.objective.is_probability() {
-            0.0
-        } else {
-            process.reward_size() * process.longest_run()
-        };
-        (1e-3 * self.least_gap(exact) / (process.objective.miss + totals))
-            .clamp(UNDERFLOW, NEGLIGIBLE)
+        let size = self.process.objective.miss + self.process.size_of_totals();
+        (1e-3 * self.least_gap(exact) / size).clamp(UNDERFLOW, NEGLIGIBLE)
     }
 
     /// The range of the totals, for a loss that is 0 below it, under a discount.

@@ -1,6 +1,6 @@
 //! The policy with the best expected total: what to do once the target is secured or lost.
 
-use shortfall_core::{Bounds, ChoiceId, Control, Error, Horizon, Model, StateId, expected};
+use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Model, StateId, expected};
 
 /// The best expected totals, and a rule that achieves them.
 #[derive(Clone, Debug)]
@@ -25,14 +25,6 @@ impl RiskNeutral {
             rule[state] = arriving()?.rules[0][state];
         }
         Ok(Self { values, rule })
-    }
-
-    /// Settings under which expected totals add nothing visible to the gap of an answer.
-    pub(crate) fn settings(typical_reward: f64, control: &Control) -> expected::Settings {
-        let mut settings = expected::Settings::default();
-        settings.tolerance = Some(1e-10 * typical_reward.clamp(1e-200, 10.0));
-        (settings.first_rule_only, settings.control) = (true, control.clone());
-        settings
     }
 
     /// The `choices` of `state`, from the best expected total to the worst.

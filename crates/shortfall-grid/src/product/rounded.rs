@@ -68,25 +68,19 @@ impl Product<'_> {
     /// as a share of its size and an amount. A choice that still keeps to the bound then lowers it by more
     /// than rounding, so a policy of such choices neither circles for ever nor loses to a false tie.
     pub(crate) fn surcharge(&self) -> (f64, f64) {
-        let least =
-            if self.process.horizon.must_arrive() { self.process.least_risk() } else { 0.0 };
-        (
-            TIE,
-            if self.objective.is_probability() {
-                least
-            } else {
-                TIE * (self.apriori.magnitude() + self.process.scale().typical)
-            },
-        )
+        let Self { process, objective, apriori, .. } = self;
+        let amount = match objective.is_probability() {
+            true if process.horizon.must_arrive() => process.least_risk(),
+            true => 0.0,
+            false => TIE * (apriori.magnitude() + process.scale().typical),
+        };
+        (TIE, amount)
     }
 
     /// The running loss of `choice`.
     pub(crate) fn cost(&self, choice: ChoiceId) -> f64 {
-        if self.objective.reward == 0.0 {
-            0.0
-        } else {
-            -self.objective.reward * self.process.model.mean_reward(choice)
-        }
+        let weight = self.objective.reward;
+        if weight == 0.0 { 0.0 } else { -weight * self.process.model.mean_reward(choice) }
     }
 
     /// What one more level of target adds to a loss that is linear in it.

@@ -80,6 +80,12 @@ impl Scale {
         -floor(-value / self.step)
     }
 
+    /// Whether `value` is on a level.
+    #[inline]
+    pub(crate) fn holds(self, value: f64) -> bool {
+        self.floor(value) == self.ceil(value)
+    }
+
     /// The first and the last cell that cell `level` overlaps once it is divided by `discount`.
     pub(crate) fn discounted(level: i64, discount: f64) -> (i64, i64) {
         if discount == 1.0 {

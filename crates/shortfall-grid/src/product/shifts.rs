@@ -76,12 +76,13 @@ impl<'a> Shifts<'a> {
                     }
                     _ => {
                         each.clear();
-                        each.extend(model.outcomes(choice).map(|to| {
-                            shifts.measure(to.reward, side) + shifts.potential(to.next)
-                                - shifts.potential(state)
-                        }));
-                        each.iter()
-                            .fold((each[0], each[0]), |(a, b), &shift| (a.min(shift), b.max(shift)))
+                        for to in model.outcomes(choice) {
+                            let rise = shifts.potential(to.next) - shifts.potential(state);
+                            each.push(shifts.measure(to.reward, side) + rise);
+                        }
+                        each.iter().fold((i64::MAX, i64::MIN), |(a, b), &shift| {
+                            (a.min(shift), b.max(shift))
+                        })
                     }
                 };
                 let base = if falling { most } else { least };
@@ -90,9 +91,8 @@ impl<'a> Shifts<'a> {
                     row.index() as u32
                 } else {
                     let fresh = (model.row_count() + known.len()) as u32;
-                    *known
-                        .entry((row, each.iter().map(|shift| shift - base).collect()))
-                        .or_insert(fresh)
+                    let offsets = each.iter().map(|shift| shift - base).collect();
+                    *known.entry((row, offsets)).or_insert(fresh)
                 };
                 shifts.record(choice, base, pattern);
             }
@@ -122,7 +122,7 @@ impl<'a> Shifts<'a> {
     #[inline]
     fn measure(&mut self, reward: f64, side: Side) -> i64 {
         let scale = self.scale;
-        self.rounded = self.rounded || (!scale.exact && scale.floor(reward) != scale.ceil(reward));
+        self.rounded = self.rounded || !(scale.exact || scale.holds(reward));
         scale.reward(reward, side)
     }
 
@@ -156,10 +156,8 @@ impl<'a> Shifts<'a> {
 
     /// The greatest size of an offset.
     pub(crate) fn spread(&self) -> i64 {
-        self.uneven
-            .iter()
-            .flat_map(|(_, offsets)| offsets)
-            .fold(0, |most, offset| offset.abs().max(most))
+        let offsets = self.uneven.iter().flat_map(|(_, offsets)| offsets);
+        offsets.fold(0, |most, offset| offset.abs().max(most))
     }
 
     /// The outcomes of `pattern`, with their offsets as shifts.
@@ -171,11 +169,8 @@ impl<'a> Shifts<'a> {
         };
         let (next, probabilities) = self.model.successors(row);
         let terms = next.iter().zip(probabilities).enumerate();
-        terms.map(|(i, (&next, &probability))| Term {
-            next,
-            probability,
-            shift: offsets.get(i).copied().unwrap_or(0),
-        })
+        let offset = |at: usize| offsets.get(at).copied().unwrap_or(0);
+        terms.map(move |(at, (&next, &probability))| Term { next, probability, shift: offset(at) })
     }
 
     /// The outcomes of `choice`.

@@ -7,11 +7,8 @@ pub(crate) type Span = Range<i64>;
 
 /// The least span that holds all of `spans`.
 pub(crate) fn hull(spans: impl IntoIterator<Item = Span>) -> Span {
-    spans
-        .into_iter()
-        .filter(|span| !span.is_empty())
-        .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))
-        .unwrap_or(0..0)
+    let spans = spans.into_iter().filter(|span| !span.is_empty());
+    spans.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0)
 }
 
 /// Consecutive pieces of `levels`, each `size` long but the last.
@@ -20,6 +17,18 @@ pub(crate) fn pieces(levels: Span, size: i64) -> impl DoubleEndedIterator<Item =
     (0..count).map(move |piece| {
         levels.start + piece * size..levels.end.min(levels.start + (piece + 1) * size)
     })
+}
+
+/// The places of `levels` in a line that begins at level `first`.
+#[inline(always)]
+pub(crate) fn places(levels: &Span, first: i64) -> Range<usize> {
+    (levels.start - first) as usize..(levels.end - first) as usize
+}
+
+/// The number of `levels`.
+#[inline(always)]
+pub(crate) fn count(levels: &Span) -> usize {
+    (levels.end - levels.start) as usize
 }
 
 pub(crate) fn overlap(a: &Span, b: &Span) -> Span {
@@ -64,20 +73,16 @@ impl Spans {
 
     /// The span that holds `level`.
     pub(crate) fn around(&self, level: i64) -> Option<Span> {
-        self.0
-            .get(self.0.partition_point(|span| span.end <= level))
-            .filter(|span| span.start <= level)
-            .cloned()
+        let later = self.0.get(self.0.partition_point(|span| span.end <= level));
+        later.filter(|span| span.start <= level).cloned()
     }
 
     /// The parts of the set inside `window`.
     #[inline]
     pub(crate) fn within(&self, window: Span) -> impl Iterator<Item = Span> {
         let later = &self.0[self.0.partition_point(|span| span.end <= window.start)..];
-        later
-            .iter()
-            .take_while(move |span| span.start < window.end)
-            .map(move |span| span.start.max(window.start)..span.end.min(window.end))
+        let inside = later.iter().take_while(move |span| span.start < window.end);
+        inside.map(move |span| overlap(span, &window))
     }
 
     pub(crate) fn union(&self, other: &Self) -> Self {

@@ -4,7 +4,7 @@ use shortfall_core::StateId;
 
 use super::rounded::Product;
 use super::scale::Side;
-use super::spans::Span;
+use super::spans::{Span, count};
 use crate::buffer::Buffer;
 
 /// W(s, j) for some states and a span of levels, one line a state.
@@ -18,11 +18,7 @@ pub(crate) struct Table {
 
 impl Table {
     pub(crate) fn of_all(state_count: usize, levels: Span) -> Self {
-        Self {
-            states: Vec::new(),
-            values: Buffer::new(state_count * (levels.end - levels.start) as usize),
-            levels,
-        }
+        Self { states: Vec::new(), values: Buffer::new(state_count * count(&levels)), levels }
     }
 
     /// A table for `states`, which are in order and not empty.
@@ -32,7 +28,7 @@ impl Table {
 
     #[inline]
     pub(crate) fn width(&self) -> usize {
-        (self.levels.end - self.levels.start) as usize
+        count(&self.levels)
     }
 
     fn position(&self, state: StateId) -> Option<usize> {
@@ -96,7 +92,7 @@ impl ValueFunction {
         fill_rising(line, first, &bound, &|_, _| product.apriori.is_stepped());
     }
 
-    /// The bound of `problem` on the cell at `level` of `state`.
+    /// The bound of `product` on the cell at `level` of `state`.
     pub(crate) fn get(&self, product: &Product, state: StateId, level: i64) -> f64 {
         let apriori = || product.apriori_bound(state, level);
         let Some(line) = self.table.line(state) else { return apriori() };

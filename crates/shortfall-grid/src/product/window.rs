@@ -32,11 +32,8 @@ impl Schedule {
 /// The levels of `state` from the least target to the greatest.
 fn targets(query: &Query, shifts: &Shifts, state: StateId) -> Span {
     let (least, most) = query.target_range();
-    let first = if query.options.curve.is_some() {
-        shifts.scale.floor(least) - shifts.potential(state)
-    } else {
-        shifts.level(state, least)
-    };
+    let first = if query.options.curve.is_some() { Scale::floor } else { Scale::ceil };
+    let first = first(shifts.scale, least) - shifts.potential(state);
     first..shifts.level(state, most) + 1
 }
 
@@ -48,10 +45,8 @@ pub(crate) fn of_pass(query: &Query, shifts: &Shifts, decided: AprioriLevels, si
     for state in model.states() {
         let potential = shifts.potential(state);
         let mut mark = |value: f64| {
-            marks = (
-                marks.0.min(scale.floor(value) - potential),
-                marks.1.max(scale.ceil(value) - potential),
-            )
+            marks.0 = marks.0.min(scale.floor(value) - potential);
+            marks.1 = marks.1.max(scale.ceil(value) - potential);
         };
         if process.status(state) == Status::Ended || horizon.stopping() > 0.0 {
             mark(model.terminal_reward(state));
@@ -130,11 +125,8 @@ pub(crate) fn of_iteration(
             |totals: &[f64]| range_of(process.live_states().map(|state| totals[state.index()]));
         let secures = process.plan.is_none() && !process.horizon.must_arrive();
         let first = if secures { scale.floor(live(&extremes.floors).0) - rounding } else { -FAR };
-        first..if process.objective.linear {
-            FAR
-        } else {
-            scale.ceil(live(&extremes.ceilings).1) + 2
-        }
+        let last = scale.ceil(live(&extremes.ceilings).1) + 2;
+        first..if process.objective.linear { FAR } else { last }
     } else {
         between.clone()
     };
@@ -154,11 +146,8 @@ pub(crate) fn of_steps(
         if factor < 1.0 { (share.ln() / factor.ln()).ceil() + 1.0 } else { f64::INFINITY }
     };
     let size = process.objective.miss + process.scale().largest;
-    let share = if process.objective.is_probability() {
-        1.0
-    } else {
-        1e3 * query.least_gap(scale.exact) / size
-    };
+    let share = 1e3 * query.least_gap(scale.exact) / size;
+    let share = if process.objective.is_probability() { 1.0 } else { share };
     let felt = fading(discount, share.min(0.25 / levels))
         .min(fading(horizon.continuation(), query.cutoff(scale.exact)));
     let all = horizon.steps().map_or(f64::INFINITY, f64::from);
@@ -176,10 +165,7 @@ pub(crate) fn of_steps(
     let (mut reach, mut windows) = ((scale.floor(least), scale.ceil(most)), Vec::new());
     for step in 0..=steps as u32 {
         let decided = decided.after(horizon, step);
-        let (first, last) = (
-            reach.0.clamp(decided.secured, decided.lost),
-            reach.1.clamp(decided.secured, decided.lost),
-        );
+        let [first, last] = [reach.0, reach.1].map(|end| end.clamp(decided.secured, decided.lost));
         windows.push(first..last + 1);
         let discounted = |level: i64| Scale::discounted(level.clamp(-FAR, FAR), discount);
         reach = (discounted(first - shifts.1).0, discounted(last - shifts.0).1);

@@ -3,7 +3,7 @@
 use crate::product::{Drift, Process, Scale};
 
 /// How a product is solved.
-pub(super) enum Algorithm {
+pub(crate) enum Algorithm {
     /// One pass over the levels.
     Pass(Drift),
     /// Interval iteration.
@@ -16,7 +16,7 @@ pub(super) enum Algorithm {
 
 impl Algorithm {
     /// The algorithm for `process` on `scale`, and why.
-    pub(super) fn choose(process: &Process, scale: Scale) -> (Self, &'static str) {
+    pub(crate) fn choose(process: &Process, scale: Scale) -> (Self, &'static str) {
         let Process { horizon, objective, plan, .. } = *process;
         let is_discounted = horizon.discount() < 1.0;
         if horizon.steps().is_some() {
@@ -43,7 +43,7 @@ impl Algorithm {
     }
 
     /// This algorithm in a few words, on a lattice if `exact`.
-    pub(super) fn describe(&self, process: &Process, exact: bool) -> &'static str {
+    pub(crate) fn describe(&self, process: &Process, exact: bool) -> &'static str {
         match (self, exact) {
             (Self::Pass(_), true) => "one pass, exact on the lattice",
             (Self::Pass(_), false) => "one pass, rounded both ways",
@@ -56,7 +56,7 @@ impl Algorithm {
     }
 
     /// The direction of a pass.
-    pub(super) fn sign(&self) -> Option<i64> {
+    pub(crate) fn sign(&self) -> Option<i64> {
         if let Self::Pass(drift) = self { Some(drift.sign) } else { None }
     }
 }

@@ -6,7 +6,7 @@ use shortfall_core::numerics::enclose;
 use shortfall_core::{Bounds, ChoiceId, Control, Error, Limit, StateId};
 
 use super::refinement::Refinement;
-use crate::bellman::greedy;
+use crate::bellman::{Onward, greedy};
 use crate::plan::{Plan, Rule};
 use crate::policy::{self, Evidence};
 use crate::product::{Endings, Product, Query, Scale, Side, Span, Status, ValueFunction};
@@ -38,11 +38,8 @@ pub(super) fn compose(
     reserve: Option<Solution>,
 ) -> Result<Answer, Error> {
     let (process, mut solution) = (query.process, read(query, &latest)?);
-    let tied = if process.plan.is_none() && !query.options.plan {
-        best_first_choices(query, &mut latest)
-    } else {
-        Vec::new()
-    };
+    let chooses = process.plan.is_none() && !query.options.plan;
+    let tied = if chooses { best_first_choices(query, &mut latest) } else { Vec::new() };
     if query.options.plan {
         let upper = std::mem::take(&mut latest.values).pop();
         match policy(query, &latest, upper)? {
@@ -50,20 +47,17 @@ pub(super) fn compose(
             Err(stop) => {
                 // Only an upper bound that a policy is known to achieve can stand: at worst, the a-priori one.
                 let plan = Some(Plan::stationary(fallback(query)?));
-                let mut achieved = reserve.map_or_else(
-                    || Ok::<_, Error>(Solution { plan, ..read(query, &latest)? }),
-                    Ok,
-                )?;
+                let mut achieved = reserve.unwrap_or(Solution { plan, ..read(query, &latest)? });
+                let size = latest.apriori.magnitude();
                 for (entry, newer) in achieved.entries.iter_mut().zip(&solution.entries) {
-                    entry.value =
-                        enclose(newer.value.lower, entry.value.upper, latest.apriori.magnitude())?;
+                    entry.value = enclose(newer.value.lower, entry.value.upper, size)?;
                 }
                 (solution, limit) = (achieved, Some(stop));
             }
         }
     }
     // Where a run may linger, a tie in one step may be none, and waiting ties with the best choice.
-    let may_be_false = process.may_linger() && latest.decisions.is_none();
+    let may_be_false = process.may_linger() && latest.notes.decisions.is_none();
     let needs_policy = limit.is_none() && (latest.grid.work <= TIE_WORK || may_be_false);
     Ok(Answer { solution: Solution { limit, ..solution }, tied, needs_policy })
 }
@@ -116,20 +110,22 @@ pub(super) fn read_from(
 
 /// For each start and target, the first choices that achieve the upper bound.
 fn best_first_choices(query: &Query, latest: &mut Refinement) -> Vec<Vec<ChoiceId>> {
-    if !latest.first_choices.is_empty() {
-        return std::mem::take(&mut latest.first_choices);
+    if !latest.notes.first_choices.is_empty() {
+        return std::mem::take(&mut latest.notes.first_choices);
     }
     let product = latest.product(Side::Upper);
     let endings = Endings::new(&product);
     let best = |(start, target)| {
         let level = product.shifts.level(start, target);
         let decided =
-            |choice| latest.decisions.as_ref()?.allow(product.shifts, start, level, choice);
+            |choice| latest.notes.decisions.as_ref()?.allow(product.shifts, start, level, choice);
         let choices = query.process.choices(start).filter(|&choice| decided(choice) != Some(false));
         match latest.values.last() {
-            Some(values) if choices.clone().nth(1).is_some() => {
-                greedy::best_at(&product, &endings, values, choices, level)
-            }
+            Some(values) if choices.clone().nth(1).is_some() => greedy::best_at(
+                Onward { product: &product, endings: &endings, values },
+                choices,
+                level,
+            ),
             _ => choices.collect(),
         }
     };
@@ -142,7 +138,7 @@ pub(super) fn break_tie(
     entry: &Entry,
     tied: &[ChoiceId],
 ) -> Result<Option<ChoiceId>, Error> {
-    let (process, model) = (query.process, query.process.model);
+    let process = query.process;
     if tied.len() < 2 {
         return Ok(tied.first().copied());
     }
@@ -152,9 +148,7 @@ pub(super) fn break_tie(
     if (decided || !process.horizon.must_arrive()) && process.control.stop().is_none() {
         return Ok(process.ranking(entry.state)?.into_iter().find(|choice| tied.contains(choice)));
     }
-    let earns =
-        |a: &ChoiceId, b: &ChoiceId| model.mean_reward(*b).total_cmp(&model.mean_reward(*a));
-    Ok(tied.iter().copied().min_by(earns))
+    Ok(policy::best_paid(process.model, tied.iter().copied()))
 }
 
 /// A rule that achieves the a-priori upper bound.
@@ -171,7 +165,7 @@ pub(super) fn policy(
 ) -> Result<Result<Plan, Limit>, Error> {
     let Some(values) = upper else { return Ok(Ok(Plan::stationary(fallback(query)?))) };
     if let Some(schedule) = &latest.grid.schedule {
-        let mut rules = latest.rules.clone();
+        let mut rules = latest.notes.rules.clone();
         if !schedule.ends || rules.is_empty() {
             rules.push(fallback(query)?);
         }
@@ -187,7 +181,7 @@ pub(super) fn policy(
     let product =
         Product { process: &query.process.under(&control), ..latest.product(Side::Upper) };
     let evidence =
-        Evidence { sign: latest.grid.algorithm.sign(), decisions: latest.decisions.as_ref() };
+        Evidence { sign: latest.grid.algorithm.sign(), decisions: latest.notes.decisions.as_ref() };
     let rule = policy::rule(&product, values, evidence, query.options.smooth)?;
     Ok(rule.map(Plan::stationary).map_err(|stop| query.process.control.stop().unwrap_or(stop)))
 }

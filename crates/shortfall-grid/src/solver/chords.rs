@@ -95,22 +95,11 @@ pub(super) fn attempt(query: &Query, steps: &Refinement) -> Result<Attempt, Erro
     let slack =
         if options.plan { SLACK * allowed * (1.0 - process.horizon.discount()) } else { 0.0 };
     let chords = Chords::from_steps(process, grid.scale, &grid.window, slack, cell);
-    let mut halving = Halving {
-        query,
-        steps,
-        chords,
-        allowed,
-        coarse,
-        achieved: None,
-        gaps: Vec::new(),
-        unmended: 0,
-    };
+    let (achieved, gaps) = (None, Vec::new());
+    let mut halving =
+        Halving { query, steps, chords, allowed, coarse, achieved, gaps, unmended: 0 };
     let first = halving.iterate()?;
-    let limit = if first.is_some() && halving.excess() > 1.0 {
-        first
-    } else {
-        refine(&mut halving, process.control)?
-    };
+    let limit = refine(&mut halving, first, process.control)?;
     let widest = allowed * steps.excess(query).max(1.0);
     let gains = |found: &Solution| found.entries.iter().all(|at| at.value.width() <= widest);
     let found =
@@ -120,11 +109,8 @@ pub(super) fn attempt(query: &Query, steps: &Refinement) -> Result<Attempt, Erro
     };
     let undecided = query.pairs().filter(|_| process.plan.is_none() && !options.plan);
     let tied = undecided.map(|(start, target)| halving.best_at(start, target)).collect();
-    Ok(Attempt::Done(Answer {
-        solution: Solution { limit, ..solution },
-        tied,
-        needs_policy: false,
-    }))
+    let solution = Solution { limit, ..solution };
+    Ok(Attempt::Done(Answer { solution, tied, needs_policy: false }))
 }
 
 impl Refine for Halving<'_> {
@@ -156,10 +142,8 @@ impl Halving<'_> {
     fn iterate(&mut self) -> Result<Option<Limit>, Error> {
         let (query, steps) = (self.query, self.steps);
         let gap = |chords: &Chords| {
-            query
-                .pairs()
-                .map(|(start, x)| risk(query, steps, chords, start, x).width())
-                .fold(0.0, f64::max)
+            let risks = query.pairs().map(|(start, x)| risk(query, steps, chords, start, x));
+            risks.map(Bounds::width).fold(0.0, f64::max)
         };
         let everywhere = self.coarse.is_some() || query.options.curve.is_some();
         let mut outcome =
@@ -184,8 +168,8 @@ impl Halving<'_> {
         let Self { query, steps, .. } = *self;
         // At worst, both take work in proportion to one over the gap. A rough bound is dear to make achievable.
         let weight = if query.options.plan { 4.0 * WEIGHT } else { WEIGHT };
-        let sloped = weight * self.chords.work() * now / self.allowed;
-        let is_dearer = sloped > steps.grid.work * steps.excess(query);
+        let own = weight * self.chords.work() * now / self.allowed;
+        let is_dearer = own > steps.grid.work * steps.excess(query);
         earlier < JUMP_GAIN * now || (earlier < SMOOTH_GAIN * now && now < WIDE_GAP && is_dearer)
     }
 
@@ -259,9 +243,8 @@ impl Halving<'_> {
             let after = outer.iter().copied().filter(|&(end, _)| end > to);
             Ok(before.chain(inner.chain(after).filter(|&(end, _)| end > from)).collect())
         };
-        let rule = Rule::new(
-            process.model.states().map(intervals).collect::<Result<Vec<Vec<_>>, Error>>()?,
-        );
+        let intervals: Result<Vec<Vec<_>>, Error> = process.model.states().map(intervals).collect();
+        let rule = Rule::new(intervals?);
         Ok(process.control.stop().is_none().then(|| Plan::stationary(rule)))
     }
 }

@@ -1,7 +1,7 @@
 //! The entry points of the default solver.
 
 use shortfall_core::graph::Predecessors;
-use shortfall_core::numerics::{LAST_DIGITS, PROBABILITY_TOLERANCE, TOTAL_TOLERANCE};
+use shortfall_core::numerics::PROBABILITY_TOLERANCE;
 use shortfall_core::{Bounds, Error, Horizon, Limit, Model, StateId, expected};
 
 use super::algorithm::Algorithm;
@@ -28,11 +28,9 @@ pub fn optimize(
         Process::new(model, horizon, Objective::of_loss(loss)?, targets, &options.control)?;
     if horizon.must_arrive() && !process.objective.is_probability() {
         process.keep_arriving_policies(starts)?;
-    } else if horizon.must_arrive()
-        && (horizon.discount() < 1.0 || process.rewards.0 * process.rewards.1 < 0.0)
-    {
+    } else if horizon.must_arrive() && (horizon.discount() < 1.0 || process.has_both_signs()) {
         // The rewards of a state that never arrives would only widen the window.
-        process.keep(|_, _| true, None);
+        process.keep(|_| true, None);
     }
     drop_ruinous_choices(&mut process, starts)?;
     answer(&Query::new(&process, starts, targets, options))
@@ -55,32 +53,29 @@ pub fn evaluate(
     let plan = &plan.completed(model);
     let options = &Options { plan: false, ..options.clone() };
     let process = |objective| {
-        Ok::<_, Error>(
-            Process::new(model, horizon, objective, targets, &options.control)?
-                .following(plan, starts),
-        )
+        let process = Process::new(model, horizon, objective, targets, &options.control);
+        process.map(|process| process.following(plan, starts))
     };
     if measure == Measure::Risk {
         return answer(&Query::new(&process(Objective::MISS)?, starts, targets, options));
     }
     if plan.rules().len() == 1 && plan.ends().next().is_none() {
-        return plain_total(model, horizon, plan, starts, targets, options);
+        return plain_total(
+            &Query::new(&process(Objective::TOTAL)?, starts, targets, options),
+            plan,
+        );
     }
     // A run that never arrives has an infinite loss. But under a discount that would fade like any other,
     // so it is asked about apart.
     let asks_apart = horizon.must_arrive() && horizon.discount() < 1.0;
-    let earning = process(if asks_apart {
-        Objective { lost: 0.0, ..Objective::TOTAL }
-    } else {
-        Objective::TOTAL
-    })?;
+    let lost = if asks_apart { 0.0 } else { f64::INFINITY };
+    let earning = process(Objective { lost, ..Objective::TOTAL })?;
     let mut query = Query::new(&earning, starts, targets, options);
     let mut never = Vec::new();
     if asks_apart && !surely_arrives(&earning, plan) {
         let options = Options { curve: None, ..options.clone() };
-        never =
-            answer(&Query::new(&process(Objective::NEVER_ARRIVES)?, starts, targets, &options))?
-                .entries;
+        let arriving = process(Objective::NEVER_ARRIVES)?;
+        never = answer(&Query::new(&arriving, starts, targets, &options))?.entries;
         query.ignored = never.iter().map(|never| never.value.lower > 0.0).collect();
     }
     let mut solution = answer(&query)?;
@@ -104,58 +99,35 @@ pub fn evaluate(
 /// True only if `plan` arrives, whatever remains of the target: its last rule has no end component.
 fn surely_arrives(process: &Process, plan: &Plan) -> bool {
     let (model, mut taken) = (process.model, vec![false; process.model.choice_count()]);
-    for state in process.live_states() {
-        plan.rule(usize::MAX)
-            .intervals(state)
-            .iter()
-            .for_each(|(_, choice)| taken[choice.index()] = true);
-    }
+    let intervals = process.live_states().flat_map(|state| plan.rule(usize::MAX).intervals(state));
+    intervals.for_each(|(_, choice)| taken[choice.index()] = true);
     let ended: Vec<bool> =
         model.states().map(|state| process.status(state) == Status::Ended).collect();
     !Predecessors::new(model, |choice| taken[choice]).steps_to_enter(&ended, &taken).contains(&None)
 }
 
 /// The expected total of a plan that ignores the target and the step.
-fn plain_total(
-    model: &Model,
-    horizon: &Horizon,
-    plan: &Plan,
-    starts: &[StateId],
-    targets: &[f64],
-    options: &Options,
-) -> Result<Solution, Error> {
+fn plain_total(query: &Query, plan: &Plan) -> Result<Solution, Error> {
+    let Query { process: &Process { model, horizon, .. }, starts, options, .. } = *query;
     let rule: Vec<_> = model.states().map(|state| plan.rule(0).choice(state, 0.0)).collect();
     let mut settings = expected::Settings::default();
     settings.tolerance = Some(options.tolerance.unwrap_or(1.0).min(PROBABILITY_TOLERANCE));
     (settings.first_rule_only, settings.control) = (true, options.control.clone());
     let totals = expected::evaluate(model, horizon, &rule, &settings)?;
-    let of_start = |&state: &StateId| {
-        let (value, choice) = (totals.values[state.index()], totals.rules[0][state.index()]);
-        targets.iter().map(move |&target| Entry { state, target, value, choice })
-    };
-    let flat = |state: StateId, (from, to): (f64, f64)| Curve {
+    let total = |state: StateId| totals.values[state.index()];
+    let choice = |state: StateId| totals.rules[0][state.index()];
+    let entry =
+        |(state, target)| Entry { state, target, value: total(state), choice: choice(state) };
+    let flat = |(&state, &(from, to))| Curve {
         state,
-        points: [from, to].map(|x| (x, totals.values[state.index()])).into(),
+        points: [from, to].map(|x| (x, total(state))).into(),
     };
-    let is_wide = |total: Bounds| {
-        !(total.width()
-            <= options
-                .tolerance
-                .unwrap_or(TOTAL_TOLERANCE)
-                .max(LAST_DIGITS * total.lower.abs().min(total.upper.abs()))
-            && total.width().is_finite())
-    };
+    let is_wide = starts.iter().any(|&start| query.excess(total(start), true) > 1.0);
     Ok(Solution {
-        entries: starts.iter().flat_map(of_start).collect(),
-        curves: options
-            .curve
-            .iter()
-            .flat_map(|&range| starts.iter().map(move |&state| flat(state, range)))
-            .collect(),
+        entries: query.pairs().map(entry).collect(),
+        curves: starts.iter().zip(options.curve.iter().cycle()).map(flat).collect(),
         plan: None,
-        limit: totals
-            .limit
-            .filter(|_| starts.iter().any(|start| is_wide(totals.values[start.index()]))),
+        limit: totals.limit.filter(|_| is_wide),
         resolution: Resolution { step: 1.0, levels: 1, exact: true },
     })
 }
@@ -172,9 +144,8 @@ fn check(
         return refuse("a question needs at least one start and one target".into());
     }
     let ends = options.curve.iter().flat_map(|&(from, to)| [from, to]);
-    if let Some(target) =
-        targets.iter().copied().chain(ends).find(|target| target.is_nan() || target.abs() > 1e150)
-    {
+    let is_wild = |target: &f64| target.is_nan() || target.abs() > 1e150;
+    if let Some(target) = targets.iter().copied().chain(ends).find(is_wild) {
         return refuse(format!(
             "the target is {target:e}; give a finite number of at most 1e150 in size"
         ));
@@ -182,13 +153,12 @@ fn check(
     if let Some((from, to)) = options.curve.filter(|(from, to)| from > to) {
         return refuse(format!("the curve runs from {from} to {to}; give the lesser target first"));
     }
-    let sizes = [("tolerance", options.tolerance), ("greatest step", options.max_step)];
-    match sizes.into_iter().find_map(|(name, size)| {
-        Some((name, size.filter(|size| !(size.is_finite() && *size > 0.0))?))
-    }) {
-        Some((name, size)) => refuse(format!("the {name} is {size}; give a number above 0")),
-        None => Ok(()),
+    for (name, size) in [("tolerance", options.tolerance), ("greatest step", options.max_step)] {
+        if let Some(size) = size.filter(|size| !(size.is_finite() && *size > 0.0)) {
+            return refuse(format!("the {name} is {size}; give a number above 0"));
+        }
     }
+    Ok(())
 }
 
 /// How [`optimize`] would find the least risk of `model` over `horizon`, in a few words.

@@ -44,26 +44,19 @@ pub(super) fn solve(query: &Query) -> Result<answer::Answer, Error> {
     // Before a long exact solve comes a coarse one: it may do, and it gives bounds should time run out.
     let first =
         lattice.take_if(|grid| !may_round(query, grid)).map_or_else(|| coarse(query), Ok)?;
-    let mut grids = Grids {
-        query,
-        latest: Refinement::solve(query, first, None)?,
-        lattice,
-        reserve: None,
-        widens: false,
-    };
+    let latest = Refinement::solve(query, first, None)?;
+    let mut grids = Grids { query, latest, lattice, reserve: None, widens: false };
     let by_chords = match chords::attempt(query, &grids.latest)? {
         Attempt::Done(answer) => return Ok(answer),
         Attempt::Stalled(entries) => entries,
     };
-    let limit = refine(&mut grids, &query.options.control)?;
-    let coarsened = crowded_out
-        && query.options.tolerance.is_none()
-        && grids.latest.excess_at(query, true) > 1.0;
-    let limit = limit.or(coarsened.then_some(Limit::Memory));
+    let limit = refine(&mut grids, None, &query.options.control)?;
+    let is_rough =
+        || query.options.tolerance.is_none() && grids.latest.excess_at(query, true) > 1.0;
+    let limit = limit.or((crowded_out && is_rough()).then_some(Limit::Memory));
     let mut answer = answer::compose(query, grids.latest, limit, grids.reserve)?;
-    for (entry, other) in
-        answer.solution.entries.iter_mut().zip(by_chords).filter(|_| limit.is_some())
-    {
+    let entries = answer.solution.entries.iter_mut().filter(|_| limit.is_some());
+    for (entry, other) in entries.zip(by_chords) {
         // The policy achieves only the upper bound that it came from.
         let upper = if query.options.plan { 1.0 } else { other.value.upper };
         entry.value = intersect(entry.value, Bounds { upper, ..other.value }, 1e-6)?;
@@ -93,7 +86,7 @@ impl Refine for Grids<'_> {
     /// A small grid may simply not have reached the size at which the gap begins to close.
     fn is_hopeless(&self, stalls: usize) -> bool {
         let grid = &self.latest.grid;
-        let work = if self.latest.is_explicit { 1000.0 * grid.work } else { grid.work };
+        let work = if self.latest.notes.is_explicit { 1000.0 * grid.work } else { grid.work };
         stalls >= 4
             && (work > LITTLE_WORK / 4.0 || self.query.reach.is_finite())
             && self.coarseness() <= 1.0
@@ -101,14 +94,17 @@ impl Refine for Grids<'_> {
     }
 
     fn narrow(&mut self, excess: f64, stalls: usize) -> Result<Option<Limit>, Error> {
-        let (query, Refinement { grid, limit, is_loose, .. }) = (self.query, &self.latest);
+        let (query, Refinement { grid, limit, notes, .. }) = (self.query, &self.latest);
         if limit.is_some() {
             return Ok(*limit);
         }
         let Discretization { scale, open, .. } = *grid;
         let is_closed = scale.exact && !open;
-        let suspects_loops =
-            if grid.algorithm.sign().is_some() { *is_loose } else { query.process.may_linger() };
+        let suspects_loops = if grid.algorithm.sign().is_some() {
+            notes.is_loose
+        } else {
+            query.process.may_linger()
+        };
         let blames_loops =
             grid.extent.blames_loops || (suspects_loops && (stalls > 0 || is_closed));
         let (extent, is_new) =
@@ -138,17 +134,13 @@ impl Refine for Grids<'_> {
         if query.options.plan && next.work > LITTLE_WORK && is_cheap {
             let plan = answer::policy(query, &self.latest, self.latest.values.last().cloned())?;
             let solution = answer::read(query, &self.latest)?;
-            self.reserve = plan
-                .ok()
-                .map(|plan| Solution { plan: Some(plan), ..solution })
-                .or(self.reserve.take());
+            let solution = plan.ok().map(|plan| Solution { plan: Some(plan), ..solution });
+            self.reserve = solution.or(self.reserve.take());
         }
         let solved = Refinement::solve(query, next, Some(&mut self.latest))?;
         // If it is cut short, whichever of the two is narrower stands.
-        let is_worse = |solved: &Refinement| {
-            self.latest.excess_at(query, false) < solved.excess_at(query, false)
-        };
-        if solved.limit.is_some() && is_worse(&solved) {
+        let excess = |of: &Refinement| of.excess_at(query, false);
+        if solved.limit.is_some() && excess(&self.latest) < excess(&solved) {
             self.latest.limit = solved.limit;
         } else {
             self.latest = solved;
@@ -163,11 +155,10 @@ fn fits(query: &Query, grid: &Discretization) -> bool {
 }
 
 fn obstacle(query: &Query, grid: &Discretization) -> Option<Limit> {
+    let finest = INPUT_NOISE * query.process.scale().typical;
     if !fits(query, grid) {
         Some(Limit::Memory)
-    } else if grid.levels().max(grid.extent.widening) > 1e11
-        || grid.scale.step() < INPUT_NOISE * query.process.scale().typical
-    {
+    } else if grid.levels().max(grid.extent.widening) > 1e11 || grid.scale.step() < finest {
         Some(Limit::Precision)
     } else {
         (grid.work > MOST_WORK).then_some(Limit::Iterations)

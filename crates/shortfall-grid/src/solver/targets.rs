@@ -39,15 +39,11 @@ pub(super) fn answer(query: &Query) -> Result<Solution, Error> {
     let mut settled = None;
     if needs_policy && tied.iter().any(|tied| tied.len() > 1) {
         let options = Options { plan: true, curve: None, ..options.clone() };
-        let again =
-            solve(&Query::new(process, starts, targets, &options)).map(|again| again.solution);
-        settled = again
-            .map(Some)
-            .or_else(
-                |error| if matches!(error, Error::TooLarge(_)) { Ok(None) } else { Err(error) },
-            )?
-            .filter(|again| again.limit.is_none())
-            .and_then(|again| again.plan);
+        settled = match solve(&Query::new(process, starts, targets, &options)) {
+            Ok(Answer { solution, .. }) => solution.plan.filter(|_| solution.limit.is_none()),
+            Err(Error::TooLarge(_)) => None,
+            Err(error) => return Err(error),
+        };
     }
     let plan = process.plan.or(solution.plan.as_ref()).or(settled.as_ref());
     for (index, entry) in solution.entries.iter_mut().enumerate() {
@@ -87,14 +83,8 @@ fn solve(query: &Query) -> Result<Answer, Error> {
     if first.solution.limit.is_none() || options.control.stop().is_some() {
         return Ok(first);
     }
-    let gap = |answer: &Answer| {
-        answer
-            .solution
-            .entries
-            .iter()
-            .map(|at| query.excess(at.value, false).clamp(1.0, 1e30).ln())
-            .sum::<f64>()
-    };
+    let digits = |at: &Entry| query.excess(at.value, false).clamp(1.0, 1e30).ln();
+    let gap = |answer: &Answer| answer.solution.entries.iter().map(digits).sum::<f64>();
     match grids::solve(query) {
         Ok(second) if gap(&second) > gap(&first) => Ok(first),
         Err(Error::TooLarge(_)) => Ok(first),
@@ -118,10 +108,8 @@ fn retry_alone(query: &Query, mut joint: Solution) -> Result<Solution, Error> {
     let mut retries = 0;
     for index in 0..targets.len() {
         let own = || (index..count).step_by(targets.len());
-        if retries == MOST_RETRIES
-            || options.control.stop().is_some()
-            || !own().any(|at| is_wide(&joint, at))
-        {
+        let is_spent = retries == MOST_RETRIES || options.control.stop().is_some();
+        if is_spent || !own().any(|at| is_wide(&joint, at)) {
             continue;
         }
         retries += 1;

@@ -134,7 +134,7 @@ impl Runs<'_> {
                 );
             }
             if step % POLL_STEPS == 0 {
-                settings.control.stop().map_or(Ok(()), Err)?;
+                settings.control.check()?;
             }
         }
     }

@@ -33,17 +33,7 @@ pub(super) fn risk_ceilings(
     }
     // The least cost, if each reward of an `allowed` choice costs `weight` and one may `stop` anywhere.
     let least_costs = |allowed: &[bool], weight: f64, stop: &dyn Fn(StateId) -> f64| {
-        let mut problem = Problem::default();
-        for state in model.states() {
-            for choice in model.choices(state).filter(|choice| allowed[choice.index()]) {
-                for to in model.outcomes(choice) {
-                    problem.add_edge(to.next.index(), to.probability, weight * to.reward);
-                }
-                problem.end_choice(0.0, 0.0);
-            }
-            problem.end_choice(1.0, stop(state));
-            problem.end_node();
-        }
+        let problem = Problem::of_model(model, allowed, weight, |state| Some(stop(state)));
         let mut solver = Solver::new(problem, Endless::Worst(f64::INFINITY));
         solver.solve(&Effort::relative(OWN_DIGITS, control));
         solver.values.iter().map(|cost| cost.upper).collect::<Vec<f64>>()

@@ -85,11 +85,7 @@ impl Tail<'_> {
             open: Vec::new(),
         };
         let limit = narrowing.solve()?;
-        let limit = if limit.is_some() && narrowing.excess() > 1.0 {
-            limit
-        } else {
-            refine(&mut narrowing, &self.settings.control)?
-        };
+        let limit = refine(&mut narrowing, limit, &self.settings.control)?;
         Ok(Promise { limit, ..narrowing.best })
     }
 

@@ -72,11 +72,7 @@ impl Search<'_> {
         let mut doubling =
             Doubling { search: self, window, scale, ends: Vec::new(), level_rounds: 0 };
         let limit = doubling.look()?;
-        let limit = if limit.is_some() && doubling.excess() > 1.0 {
-            limit
-        } else {
-            refine(&mut doubling, control)?
-        };
+        let limit = refine(&mut doubling, limit, control)?;
         Ok(Window { limit, ..doubling.window })
     }
 }

@@ -212,7 +212,7 @@ impl Kernel for Sweep<'_, '_> {
         let (process, top) = (bound.process, bound.side.pick(0.0, 1.0));
         let (mut line, mut scratch, mut sound) = (Line::default(), Scratch::default(), true);
         for state in process.live_states() {
-            process.control.stop().map_or(Ok(()), Err)?;
+            process.control.check()?;
             let old = &bound.lines[state.index()];
             line.first = old.first;
             line.values.resize(old.values.len(), 0.0);

@@ -1,6 +1,6 @@
 //! A policy that achieves the upper bound.
 //!
-//! A sweep can raise a sloped bound, so its best choices need not achieve it. They do once no sweep
+//! A sweep can raise a bound of chords, so its best choices need not achieve it. They do once no sweep
 //! would: the bound then falls on average along every run, and it ends at 1 on a run that misses.
 
 use shortfall_core::{ChoiceId, Limit, StateId};

@@ -8,6 +8,7 @@ use super::batch::Batch;
 use super::delays::{Delayed, Delays};
 use super::source::Source;
 use crate::pass::context::Pass;
+use crate::product::places;
 use shortfall_core::numerics::least;
 
 /// The slots of a chunk: those of its states, and those of their free choices.
@@ -72,13 +73,8 @@ impl<'a> Chunk<'a> {
         let mut greatest = vec![0; slots.len()];
         for of_slot in entries.chunk_by(|a, b| a.slot == b.slot) {
             let position = slots.position(of_slot[0].slot as usize);
-            prime(
-                pass,
-                delays,
-                of_slot,
-                before,
-                &mut tracks[position * track_stride..][..track_stride],
-            );
+            let own = &mut tracks[position * track_stride..][..track_stride];
+            prime(pass, delays, of_slot, before, own);
             greatest[position] = of_slot.iter().map(|entry| entry.delay).fold(0, i64::max);
         }
         let rises = pass.traversal.sign > 0 && pass.product.mask.is_none();
@@ -93,13 +89,8 @@ impl<'a> Chunk<'a> {
             end += run.len();
             (run[0] as usize, end - run.len()..end)
         });
-        Self {
-            kinds: kinds.collect(),
-            batches: sources.iter().map(batch).collect(),
-            slots,
-            tracks,
-            due: Vec::new(),
-        }
+        let (kinds, batches) = (kinds.collect(), sources.iter().map(batch).collect());
+        Self { kinds, batches, slots, tracks, due: Vec::new() }
     }
 }
 
@@ -115,14 +106,9 @@ fn prime(pass: &Pass, delays: &Delays, entries: &[Delayed], before: &[f64], trac
         let value = if before.is_empty() { 0.0 } else { first.sum() } + delays.cost(product, entry);
         let delay = entry.delay.min(pass.length as i64);
         if let Some(mask) = product.mask {
-            for span in mask
-                .spans(entry.choice)
-                .within(traversal.levels(0..delay))
-                .map(|levels| traversal.indices(levels))
-            {
-                track[span.start as usize..span.end as usize]
-                    .iter_mut()
-                    .for_each(|kept| *kept = least(value, *kept));
+            for levels in mask.spans(entry.choice).within(traversal.levels(0..delay)) {
+                let kept = &mut track[places(&traversal.indices(levels), 0)];
+                kept.iter_mut().for_each(|kept| *kept = least(value, *kept));
             }
         } else {
             longest = longest.max(delay as usize);

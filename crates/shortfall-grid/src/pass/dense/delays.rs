@@ -50,25 +50,24 @@ impl Delays {
         let (product, length) = (pass.product, pass.length as i64);
         let (sign, state_count) = (pass.traversal.sign, product.process.model.state_count());
         let (free, reach) = (Vec::new(), [None; WIDEST + 1]);
-        let mut program =
-            Self { sign, state_count, free, slot_count: state_count, longest: 0, reach };
+        let mut own = Self { sign, state_count, free, slot_count: state_count, longest: 0, reach };
         for state in product.process.model.states() {
             for choice in product.choices(state) {
-                let delays = program.delays(product, choice);
+                let delays = own.delays(product, choice);
                 if is_free(product, choice) {
-                    let slot = delays.map(|_| program.slot_count as u32);
-                    program.free.push(FreeChoice { state, choice, slot });
-                    program.slot_count += usize::from(slot.is_some());
+                    let slot = delays.map(|_| own.slot_count as u32);
+                    own.free.push(FreeChoice { state, choice, slot });
+                    own.slot_count += usize::from(slot.is_some());
                 }
                 let Some((least, most)) = delays else { continue };
-                program.longest = program.longest.max(least.min(length) as usize);
+                own.longest = own.longest.max(least.min(length) as usize);
                 if least < length {
-                    let reach = &mut program.reach[least.min(WIDEST as i64) as usize];
+                    let reach = &mut own.reach[least.min(WIDEST as i64) as usize];
                     *reach = (*reach).max(Some((most - least).min(length) as usize));
                 }
             }
         }
-        program
+        own
     }
 
     /// The least and the greatest delay of the outcomes of `choice` that have one.
@@ -91,21 +90,16 @@ impl Delays {
     /// The entries of `states` and of their free choices, by slot.
     pub(super) fn entries(&self, product: &Product, states: Range<usize>) -> Vec<Delayed> {
         let mut entries = Vec::new();
-        for state in states.clone() {
-            for choice in product.choices(StateId::new(state)) {
-                let delay = self.sign * product.shifts.base(choice);
-                entries.extend((delay != 0).then_some(Delayed {
-                    slot: state as u32,
-                    choice,
-                    delay,
-                }));
+        for slot in states.clone() {
+            for choice in product.choices(StateId::new(slot)) {
+                let (slot, delay) = (slot as u32, self.sign * product.shifts.base(choice));
+                entries.extend((delay != 0).then_some(Delayed { slot, choice, delay }));
             }
         }
-        entries.extend(self.free_of(states).iter().filter_map(
-            |&FreeChoice { choice, slot, .. }| {
-                Some(Delayed { slot: slot?, choice, delay: self.delays(product, choice)?.0 })
-            },
-        ));
+        let entry = |&FreeChoice { choice, slot, .. }| {
+            Some(Delayed { slot: slot?, choice, delay: self.delays(product, choice)?.0 })
+        };
+        entries.extend(self.free_of(states).iter().filter_map(entry));
         entries
     }
 

@@ -45,38 +45,19 @@ impl Free {
                 let begin = terms.len();
                 let instant = product.shifts.terms(free.choice).filter(|term| term.shift == 0);
                 terms.extend(instant.map(|term| (term.next, term.probability)));
-                moves.push(Move {
-                    choice: free.choice,
-                    slot: free.slot,
-                    // A component keeps its own account of the running loss.
-                    cost: if in_cycle { 0.0 } else { product.cost(free.choice) },
-                    terms: begin..terms.len(),
-                });
+                // A component keeps its own account of the running loss.
+                let cost = if in_cycle { 0.0 } else { product.cost(free.choice) };
+                let (choice, slot) = (free.choice, free.slot);
+                moves.push(Move { choice, slot, cost, terms: begin..terms.len() });
             }
             states.push((state, first..moves.len()));
         }
         terms.iter().for_each(|(next, _)| is_read[next.index()] = true);
-        let leaves = order.states[..order.first_free]
-            .iter()
-            .copied()
-            .filter(|state| is_read[state.index()])
-            .collect();
-        let component = |cycle: &Range<usize>| {
-            (
-                cycle.start - order.first_free,
-                ZeroRewardComponent::new(pass, &order.states[cycle.clone()]),
-            )
-        };
-        let components = order.cycles.iter().map(component).collect();
-        Self {
-            leaves,
-            states,
-            moves,
-            terms,
-            components,
-            arrivals: vec![0.0; delays.state_count],
-            outside: Vec::new(),
-        }
+        let others = order.states[..order.first_free].iter().copied();
+        let leaves = others.filter(|state| is_read[state.index()]).collect();
+        let components = ZeroRewardComponent::all(pass, &order, order.first_free);
+        let (arrivals, outside) = (vec![0.0; delays.state_count], Vec::new());
+        Self { leaves, states, moves, terms, components, arrivals, outside }
     }
 
     /// Lowers the states' `slots`, which hold the least of their delayed choices at `index`, to W.
@@ -93,8 +74,8 @@ impl Free {
                 return f64::INFINITY;
             }
             let known = of.cost + of.slot.map_or(0.0, |slot| slots[slot as usize]);
-            self.terms[of.terms.clone()]
-                .iter()
+            let terms = self.terms[of.terms.clone()].iter();
+            terms
                 .fold(known, |sum, &(next, probability)| sum + probability * arrivals[next.index()])
         };
         for &leaf in &self.leaves {
@@ -115,15 +96,12 @@ impl Free {
             self.outside.clear();
             for (state, moves) in members {
                 self.outside.push(slots[state.index()]);
-                self.outside.extend(
-                    self.moves[moves.clone()].iter().map(|of| value(of, slots, &self.arrivals)),
-                );
+                let moves = self.moves[moves.clone()].iter();
+                self.outside.extend(moves.map(|of| value(of, slots, &self.arrivals)));
             }
-            for ((state, _), &loss) in
-                members.iter().zip(component.settle(pass, index, &self.outside)?)
-            {
-                (slots[state.index()], self.arrivals[state.index()]) =
-                    (loss, arrival(*state, loss));
+            let losses = component.settle(pass, index, &self.outside)?;
+            for (&(state, _), &loss) in members.iter().zip(losses) {
+                (slots[state.index()], self.arrivals[state.index()]) = (loss, arrival(state, loss));
             }
             position += members.len();
         }

@@ -14,7 +14,7 @@ use super::step::Stepper;
 use super::tracks::Tracks;
 use crate::buffer::Buffer;
 use crate::pass::context::{Pass, Reached};
-use crate::product::{Span, Table};
+use crate::product::{Span, Table, places};
 
 /// About how many outcomes are evaluated between two looks at the clock.
 const POLL_WORK: usize = 1 << 22;
@@ -56,7 +56,7 @@ fn set_up_and_run(pass: &Pass, table: &mut Table, parallel: bool) -> Reached {
         .filter_map(|slots| Some((rest.split_off_mut(..slots.len() * shape.stride)?, slots)))
         .collect();
     let chunk = |(tracks, slots)| {
-        pass.product.process.control.stop().map_or(Ok(()), Err)?;
+        pass.product.process.control.check()?;
         Ok(Chunk::new(pass, &delays, &sources, &before, slots, tracks))
     };
     let chunks = if parallel {
@@ -128,15 +128,12 @@ impl Blocks<'_> {
         }
         let (traversal, position) =
             (self.pass.traversal, self.stepper.shape.position(indices.start as usize));
-        let (first, count) = (
-            (traversal.levels(indices.clone()).start - table.levels.start) as usize,
-            indices.count(),
-        );
+        let levels = places(&traversal.levels(indices.clone()), table.levels.start);
         for (state, line) in table.lines_mut() {
             let (line, values) =
-                (&mut line[first..][..count], &self.track(state.index())[position..][..count]);
+                (&mut line[levels.clone()], &self.track(state.index())[position..]);
             if traversal.sign > 0 {
-                line.copy_from_slice(values);
+                line.copy_from_slice(&values[..levels.len()]);
             } else {
                 line.iter_mut().rev().zip(values).for_each(|(kept, value)| *kept = *value);
             }
@@ -154,10 +151,8 @@ impl Blocks<'_> {
         }
         free.settle(self.pass, index, slots)?;
         for Chunk { slots: own, tracks, .. } in &mut self.stepper.chunks {
-            own.states
-                .clone()
-                .zip(tracks.chunks_exact_mut(track_stride))
-                .for_each(|(slot, track)| track[position] = slots[slot]);
+            let tracks = tracks.chunks_exact_mut(track_stride);
+            own.states.clone().zip(tracks).for_each(|(slot, track)| track[position] = slots[slot]);
         }
         Ok(())
     }

@@ -153,20 +153,16 @@ impl<const WIDTH: usize> Push<'_, WIDTH> {
     fn push_allowed(self) {
         let Batch { groups, places, weights, choices, allowed, .. } = &*self.batch;
         for group in groups {
-            let (terms, mut sum) = (widen(&group.terms), None);
-            for (choice, allowed) in
-                choices[widen(&group.choices)].iter().zip(&allowed[widen(&group.choices)])
-            {
+            let (places, weights) = (&places[widen(&group.terms)], &weights[widen(&group.terms)]);
+            let (own, mut sum) = (widen(&group.choices), None);
+            for (choice, allowed) in choices[own.clone()].iter().zip(&allowed[own]) {
                 let first = (self.index + choice.delay as usize) as i64;
                 for span in allowed.within(first..first + WIDTH as i64) {
                     let sum = match &sum {
                         Some(sum) => sum,
-                        None => sum.insert(weighted_sum::<WIDTH>(
-                            0.0,
-                            &places[terms.clone()],
-                            &weights[terms.clone()],
-                            self.source,
-                        )),
+                        None => {
+                            sum.insert(weighted_sum::<WIDTH>(0.0, places, weights, self.source))
+                        }
                     };
                     let kept = &mut self.tracks[choice.landing as usize..][..WIDTH];
                     for lane in (span.start - first) as usize..(span.end - first) as usize {

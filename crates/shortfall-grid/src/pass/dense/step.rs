@@ -75,18 +75,14 @@ impl<'a> Stepper<'a> {
     /// Pushes the blocks that end before `pushed`, and then publishes the levels from `published` on.
     fn step(&mut self, pushed: Option<usize>, published: Option<usize>) {
         let (stride, span) = (self.narrowest(), self.widest());
-        let complete = |end: Option<usize>| {
-            end.map_or(0, |end| {
-                self.sources.partition_point(|source| end & (source.width - 1) == 0)
-            })
-        };
+        let ends_at = |end: usize| self.sources.partition_point(|own| end & (own.width - 1) == 0);
+        let complete = |end: Option<usize>| end.map_or(0, ends_at);
         let (pushing, filling) =
             (complete(pushed), complete(published.map(|index| index + stride)));
         for index in published.into_iter().flat_map(|index| index..index + stride) {
             let (level, lane) = (self.pass.traversal.level(index as i64), index & (span - 1));
-            for (ending, ended) in
-                self.pass.endings.kinds.iter().zip(self.ended.chunks_exact_mut(span))
-            {
+            let kinds = self.pass.endings.kinds.iter();
+            for (ending, ended) in kinds.zip(self.ended.chunks_exact_mut(span)) {
                 ended[lane] = ending.at(level);
             }
         }
@@ -98,29 +94,16 @@ impl<'a> Stepper<'a> {
         }
 
         let (pass, shape, sources, ended) = (self.pass, self.shape, &self.sources, &self.ended);
-        let size = if self.parallel {
-            self.chunks.len().div_ceil(TASKS * rayon::current_num_threads())
-        } else {
-            self.chunks.len()
-        };
-        let (end, mut rest) = (
-            published.map_or(0, |index| shape.position(index) + stride),
-            filled.each_mut().map(|filled| &mut filled[..]),
-        );
+        let tasks = if self.parallel { TASKS * rayon::current_num_threads() } else { 1 };
+        let (size, endings) = (self.chunks.len().div_ceil(tasks), &pass.endings);
+        let end = published.map_or(0, |index| shape.position(index) + stride);
+        let mut rest = filled.each_mut().map(|filled| &mut filled[..]);
         let tasks = self.chunks.chunks_mut(size).map(|chunks| {
             let states = chunks[chunks.len() - 1].slots.states.end - chunks[0].slots.states.start;
             let target = |class: usize| {
                 let source = sources[..filling].get(class)?;
                 let (to_spare, position) = (to_spare && class == 0, end - source.width);
-                let transfer = Transfer {
-                    source,
-                    to_spare,
-                    shape,
-                    position,
-                    endings: &pass.endings,
-                    ended,
-                    span,
-                };
+                let transfer = Transfer { source, to_spare, shape, position, endings, ended, span };
                 Some((transfer, rest[class].split_off_mut(..states * source.stride)?))
             };
             (chunks, std::array::from_fn(target))

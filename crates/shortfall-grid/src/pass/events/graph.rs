@@ -1,4 +1,4 @@
-//! The model as the sparse kernel needs it: nodes in the order of settling, linked by their outcomes.
+//! The model as the event-driven kernel needs it: nodes in the order of settling, linked by their outcomes.
 //!
 //! Each outcome is an input that holds the G value it last received, so a node is evaluated from one
 //! stretch of memory. Each node lists the inputs that it feeds.
@@ -53,11 +53,7 @@ impl DependencyGraph {
         let (order, distance) = rayon::join(|| Order::new(product), || distances(pass));
         let (count, before) = (order.states.len(), pass.arrivals_before());
         let mut node_of = vec![0u32; count];
-        order
-            .states
-            .iter()
-            .enumerate()
-            .for_each(|(node, state)| node_of[state.index()] = node as u32);
+        (0..).zip(&order.states).for_each(|(node, state)| node_of[state.index()] = node);
 
         let transitions = product.process.model.transition_count();
         let (mut nodes, mut inputs) =
@@ -66,23 +62,11 @@ impl DependencyGraph {
         let mut cycles = order.cycles.iter().peekable();
         for (node, &state) in order.states.iter().enumerate() {
             cycles.next_if(|cycle| cycle.end == node);
-            let component = cycles
-                .peek()
-                .filter(|cycle| cycle.start <= node)
-                .map_or(0..0, |&cycle| cycle.clone());
-            let (loss, arrival, ending) = (
-                pass.traversal.boundary[state.index()],
-                before[state.index()],
-                pass.endings.kind_of[state.index()],
-            );
-            nodes.push(Node {
-                loss,
-                arrival,
-                state,
-                ending,
-                first_input: inputs.len() as u32,
-                first_edge: 0,
-            });
+            let component = cycles.peek().filter(|cycle| cycle.start <= node);
+            let component = component.map_or(0..0, |&cycle| cycle.clone());
+            let (loss, arrival) = (pass.traversal.boundary[state.index()], before[state.index()]);
+            let (ending, first_input) = (pass.endings.kind_of[state.index()], inputs.len() as u32);
+            nodes.push(Node { loss, arrival, state, ending, first_input, first_edge: 0 });
             let last_index = pass.length as i64 - 1 - distance[state.index()];
             for choice in product.choices(state) {
                 let first = inputs.len();
@@ -93,10 +77,8 @@ impl DependencyGraph {
                     }
                     if delay <= last_index {
                         let (input, until) = (inputs.len() as u32, (last_index - delay) as u32);
-                        loose.push((
-                            from,
-                            Edge { input, node: node as u32, delay: delay as u32, until },
-                        ));
+                        let edge = Edge { input, node: node as u32, delay: delay as u32, until };
+                        loose.push((from, edge));
                         first_edge[from as usize + 2] += 1;
                     }
                     inputs
@@ -104,10 +86,8 @@ impl DependencyGraph {
                 }
                 // A component keeps its own account of the running loss.
                 let is_inner = !component.is_empty() && is_free(product, choice);
-                match (
-                    if is_inner { 0.0 } else { product.cost(choice) },
-                    inputs[first..].last_mut(),
-                ) {
+                let cost = if is_inner { 0.0 } else { product.cost(choice) };
+                match (cost, inputs[first..].last_mut()) {
                     (0.0, Some(last)) => last.weight = -last.weight,
                     (value, _) => inputs.push(Input { weight: -1.0, value }),
                 }
@@ -125,13 +105,7 @@ impl DependencyGraph {
             *place += 1;
         }
         nodes.iter_mut().zip(first_edge).for_each(|(node, first)| node.first_edge = first);
-        let components = order
-            .cycles
-            .iter()
-            .map(|cycle| {
-                (cycle.start, ZeroRewardComponent::new(pass, &order.states[cycle.clone()]))
-            })
-            .collect();
+        let components = ZeroRewardComponent::all(pass, &order, 0);
         Self { nodes, inputs, edges, components }
     }
 
@@ -139,9 +113,8 @@ impl DependencyGraph {
     #[inline]
     pub(super) fn sums(&self, node: usize, mut each: impl FnMut(f64)) {
         let mut sum = 0.0;
-        for input in &self.inputs
-            [self.nodes[node].first_input as usize..self.nodes[node + 1].first_input as usize]
-        {
+        let [first, end] = [node, node + 1].map(|node| self.nodes[node].first_input as usize);
+        for input in &self.inputs[first..end] {
             sum += input.weight.abs() * input.value;
             if input.weight < 0.0 {
                 each(std::mem::take(&mut sum));
@@ -152,11 +125,8 @@ impl DependencyGraph {
     /// The edges that leave `node`, and all inputs.
     #[inline]
     pub(super) fn edges(&mut self, node: usize) -> (&[Edge], &mut [Input]) {
-        (
-            &self.edges
-                [self.nodes[node].first_edge as usize..self.nodes[node + 1].first_edge as usize],
-            &mut self.inputs,
-        )
+        let [first, end] = [node, node + 1].map(|node| self.nodes[node].first_edge as usize);
+        (&self.edges[first..end], &mut self.inputs)
     }
 }
 
@@ -178,12 +148,10 @@ fn distances(pass: &Pass) -> Vec<i64> {
                     let there = here + traversal.sign * term.shift;
                     if there < distance[term.next.index()] {
                         distance[term.next.index()] = there;
-                        if there == here {
-                            &mut nearest
-                        } else {
-                            by_distance.entry(there).or_default()
+                        match there == here {
+                            true => nearest.push(term.next),
+                            false => by_distance.entry(there).or_default().push(term.next),
                         }
-                        .push(term.next);
                     }
                 }
             }

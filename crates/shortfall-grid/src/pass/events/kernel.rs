@@ -1,4 +1,4 @@
-//! The sparse kernel of a pass: only what changes from one level to the next is computed.
+//! The event-driven kernel of a pass: only what changes from one level to the next is computed.
 //!
 //! In protocols and planning tasks a state's risk is a staircase with few steps, and most states are
 //! either decided or out of the start's reach at most levels. When G of a state changes, the new value
@@ -12,7 +12,7 @@ use shortfall_core::Limit;
 use super::graph::{DependencyGraph, Edge, Node};
 use crate::pass::context::{Pass, Reached};
 use crate::pass::order::is_free;
-use crate::product::{Span, Table};
+use crate::product::{Span, Table, places};
 use shortfall_core::numerics::least;
 
 /// The longest delay for which a calendar is kept.
@@ -43,12 +43,8 @@ pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<Reached> {
     let longest = product.shifts.range.1.max(-product.shifts.range.0).min(length as i64);
     let sparse =
         product.process.horizon.must_arrive() || 4 * product.shifts.free.0 >= model.choice_count();
-    if product.mask.is_some()
-        || product.objective.linear
-        || longest > LONGEST_DELAY
-        || length > u32::MAX as usize
-        || !sparse
-    {
+    let fits = longest <= LONGEST_DELAY && length <= u32::MAX as usize;
+    if product.mask.is_some() || product.objective.linear || !fits || !sparse {
         return None;
     }
     let mut events = Events {
@@ -63,12 +59,10 @@ pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<Reached> {
     };
     // The boundary is at rest, so all change begins where a run that ends crosses the target.
     let mut crossings: Vec<(i64, usize)> = Vec::new();
-    for (node, Node { ending, .. }) in events.graph.nodes[..model.state_count()].iter().enumerate()
-    {
-        let index = |met: i64| traversal.index(met).max(traversal.index(met + 1));
-        crossings.extend(
-            pass.endings.kinds[*ending as usize].thresholds().map(|met| (index(met), node)),
-        );
+    let index = |met: i64| traversal.index(met).max(traversal.index(met + 1));
+    for (node, own) in events.graph.nodes[..model.state_count()].iter().enumerate() {
+        let thresholds = pass.endings.kinds[own.ending as usize].thresholds();
+        crossings.extend(thresholds.map(|met| (index(met), node)));
     }
     crossings.sort_unstable_by_key(|&crossing| Reverse(crossing));
 
@@ -86,9 +80,8 @@ pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<Reached> {
         if events.work > budget {
             return None;
         }
-        if (events.work + index > polled + POLL_WORK || pass.stopping.get().is_some())
-            && index + 1 < length
-        {
+        let is_due = events.work + index > polled + POLL_WORK || pass.stopping.get().is_some();
+        if is_due && index + 1 < length {
             polled = events.work + index;
             control.report("solving", index as f64 / length as f64);
             if let Some(limit) = control.stop() {
@@ -130,13 +123,12 @@ impl Events<'_> {
             while self.stale[word] != 0 {
                 let node = 64 * word + self.stale[word].trailing_zeros() as usize;
                 self.stale[word] &= self.stale[word] - 1;
-                if self.graph.components.get(component).is_some_and(|(first, _)| *first <= node) {
-                    component +=
-                        self.graph.components[component..].partition_point(|(first, component)| {
-                            first + component.states.len() <= node
-                        });
-                    if self.graph.components.get(component).is_some_and(|(first, _)| *first <= node)
-                    {
+                let components = &self.graph.components;
+                let has_begun = |at: usize| components.get(at).is_some_and(|own| own.0 <= node);
+                if has_begun(component) {
+                    let later = &components[component..];
+                    component += later.partition_point(|(at, own)| at + own.states.len() <= node);
+                    if has_begun(component) {
                         self.settle_component(component, index)?;
                         continue;
                     }
@@ -203,7 +195,7 @@ impl Events<'_> {
         let indices = from.max(self.wanted.start)..self.wanted.end.min(end as i64);
         if !indices.is_empty() {
             let levels = self.pass.traversal.levels(indices);
-            line[(levels.start - first) as usize..(levels.end - first) as usize].fill(*loss);
+            line[places(&levels, first)].fill(*loss);
         }
     }
 }

@@ -1,0 +1,123 @@
+//! The proof of how near policy iteration came.
+//!
+//! That no choice is visibly better proves nothing: a lead of ε a step, too small to see, is worth ε times
+//! the number of steps. So unless every other choice is clearly worse, the problem is solved again with
+//! each cost lowered by a few roundings. Its value L is a lower bound if L ≤ cost + Σ p · L holds for
+//! every choice with room for rounding, which is checked. V − L is then about ε times the number of
+//! steps, and a longer number makes it smaller.
+
+use super::policy_iteration::{PolicyIteration, Sums, Task};
+use super::problem::Effort;
+use crate::control::Limit;
+use crate::graph::Graph;
+use crate::linear::Real;
+use crate::numerics::{CLEAR_LEAD, LAST_DIGITS, ROUNDING, UNDERFLOW};
+
+impl<N: Real> PolicyIteration<N> {
+    /// For each choice, by how much it is worse than the total of its node, and `margin` of their sizes.
+    fn leads(
+        &self,
+        Task { problem, costs, .. }: Task<N>,
+        totals: &Sums<N>,
+        margin: &N,
+    ) -> Vec<(N, N)> {
+        let of_node = |node| problem.choices_of(node).map(move |choice| (node, choice));
+        let lead = |(node, choice)| {
+            let (value, size) = self.q_value(costs, totals, choice);
+            let size = size + &totals.size(node);
+            let floor = if size.is_zero() || !N::IS_FLOAT { 0.0 } else { UNDERFLOW };
+            (value - &totals.values[node], (size + &self.number(floor)) * margin)
+        };
+        (0..problem.node_count()).flat_map(of_node).map(lead).collect()
+    }
+
+    /// The rounding of a Q-value, as a share of its size.
+    fn rounding_of_step(&self) -> N {
+        let terms = (0..self.rows.len()).map(|choice| self.rows.row(choice).len()).max();
+        self.scaled(ROUNDING + f64::EPSILON * terms.unwrap_or(0) as f64)
+    }
+
+    /// Lower bounds on the least costs, from the `totals` of a `policy` that cannot be visibly improved.
+    pub(super) fn lower(&mut self, task: Task<N>, totals: &Sums<N>, policy: &[u32]) -> Vec<f64> {
+        let (own, error) = (totals.values.iter().map(N::float), self.number(2.0 * self.error));
+        if self.rows.len() == policy.len() {
+            return own.collect();
+        }
+        let mut leads = self.leads(task, totals, &self.scaled(CLEAR_LEAD));
+        policy.iter().for_each(|&held| leads[held as usize] = (error.clone(), N::default()));
+        if leads.into_iter().all(|(lead, doubt)| lead >= doubt + &error) {
+            return own.collect();
+        }
+        let crude = self.crude_lower(task, totals, !N::IS_FLOAT);
+        if own.zip(&crude).all(|(total, lower)| total - lower <= LAST_DIGITS * lower.abs()) {
+            return crude;
+        }
+        let (rounding, mut lowered) = (self.rounding_of_step(), task.costs.clone());
+        let rebates = self.leads(task, totals, &(self.number(4.0) * &rounding));
+        for (cost, (_, rebate)) in lowered.values.iter_mut().zip(rebates) {
+            *cost = std::mem::take(cost) - &rebate - &error;
+        }
+        let (effort, mut found) = (&Effort { evaluations: u64::MAX, ..*task.effort }, None);
+        // However this ends, the check decides what it is worth.
+        self.iterate(Task { costs: &lowered, effort, ..task }, &mut policy.to_vec(), &mut found)
+            .ok();
+        let is_proof = |(found, _): &(Sums<N>, f64)| {
+            self.leads(task, found, &rounding).iter().all(|(lead, room)| lead >= room)
+        };
+        let Some((found, _)) = found.filter(is_proof) else { return crude };
+        crude.iter().zip(&found.values).map(|(crude, found)| found.float().max(*crude)).collect()
+    }
+
+    /// Lower bounds from any `totals`: less the greatest lead of a choice over them, for each step of the
+    /// longest run. Where some choice cannot exit, that is known only if `no_gains` come from any loop: a
+    /// policy then follows its shortest path to the exit with at least the product of the least weights.
+    pub(super) fn crude_lower(&self, task: Task<N>, totals: &Sums<N>, no_gains: bool) -> Vec<f64> {
+        let (lesser, rows) = (|a: N, b: N| if b < a { b } else { a }, &self.rows);
+        let count = totals.values.len();
+        let mut rarest = rows.exits.iter().cloned().fold(self.number(1.0), lesser);
+        if rarest.is_zero() && no_gains {
+            let weights = |c: usize| rows.row(c).iter().map(|edge| &edge.1).chain([&rows.exits[c]]);
+            rarest = self.number((count as f64).recip());
+            for node in 0..count {
+                let own = task.problem.choices_of(node).flat_map(weights).filter(|w| !w.is_zero());
+                rarest = rarest * &own.cloned().fold(self.number(1.0), lesser);
+            }
+        }
+        if rarest.is_zero() {
+            return vec![f64::NEG_INFINITY; count];
+        }
+        let leads = self.leads(task, totals, &self.rounding_of_step()).into_iter();
+        let loss = leads.map(|(lead, room)| lead - &room).fold(N::default(), lesser) / &rarest;
+        totals.values.iter().map(|total| (total.clone() + &loss).float()).collect()
+    }
+
+    /// Where gains and costs cancel: by how much the rounding of the problem's own numbers can have moved
+    /// the totals. To first order, that is ε · p · (|cost + V(next) − V(node)| + |cost|) for each edge
+    /// that a run takes. Floats need no such account, since their own rounding is larger.
+    pub(super) fn input_errors(
+        &mut self,
+        task: Task<N>,
+        totals: &[N],
+        policy: &[u32],
+    ) -> Result<Vec<N>, Limit> {
+        if N::IS_FLOAT || task.costs.sizes.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut errors = Sums { values: vec![N::default(); self.rows.len()], sizes: Vec::new() };
+        let taken = policy.iter().map(|&choice| choice as usize).enumerate();
+        for (node, choice) in taken.filter(|&(_, choice)| self.rounded[choice]) {
+            let moved = task.problem.edges_of(choice).iter().map(|edge| {
+                let rise =
+                    totals[edge.next as usize].clone() - &totals[node] + &self.number(edge.cost);
+                let is_exact = N::written(edge.cost, self.bits).is_some();
+                let share = if is_exact { 0.0 } else { 1.0 + self.surcharge / f64::EPSILON };
+                edge.probability * (rise.float().abs() + share * edge.cost.abs())
+            });
+            let error = self.number(f64::EPSILON * moved.sum::<f64>());
+            errors.values[choice] = error / &self.leaving[choice];
+        }
+        self.adopt(policy);
+        self.evaluate(&errors, task.effort)?;
+        Ok(self.totals.values.clone())
+    }
+}

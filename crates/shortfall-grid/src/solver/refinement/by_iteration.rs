@@ -1,0 +1,193 @@
+//! A solve by interval iteration, which leaves the loops that are too slow to the shortest path solver.
+
+use shortfall_core::numerics::LAST_DIGITS;
+use shortfall_core::{Error, Limit};
+
+use super::bounds::{Refinement, apriori};
+use crate::bellman::greedy::{self, Rival};
+use crate::bellman::{Order, Sweeper};
+use crate::iterate::explicit;
+use crate::iterate::interval::{self, Aim};
+use crate::iterate::start::first_values;
+use crate::product::{Mask, Product, Query, Scale, Side, Status, ValueFunction, hull};
+use crate::solver::discretization::{Discretization, LITTLE_WORK};
+
+/// The gaps at which an exact iteration pauses to rule out choices.
+const STAGES: [f64; 3] = [1e-2, 1e-4, 1e-6];
+
+/// The rounds of iteration that take about as long as the shortest path solver would.
+const EXPLICIT_ROUNDS: u64 = 2000;
+
+impl Refinement<'_> {
+    pub(super) fn iterate(
+        &mut self,
+        query: &Query,
+        earlier: Option<&mut Self>,
+    ) -> Result<(), Error> {
+        let (Discretization { scale, work, extent, .. }, process) = (&self.grid, query.process);
+        // A long way to many digits goes in stages, since each leaves fewer choices in the running.
+        let is_plain = process.objective.is_probability() && process.plan.is_none();
+        let is_staged = scale.exact && *work > LITTLE_WORK && is_plain && !process.may_linger();
+        let is_slow = extent.blames_loops || !self.apriori.is_finite();
+        self.start(query, earlier);
+        if self.apriori.is_finite() {
+            for gap in STAGES.into_iter().filter(|&gap| is_staged && gap > query.least_gap(true)) {
+                self.narrow(query, gap);
+                self.notes.shortlist = self.shortlist(query, self.grid.scale);
+            }
+            self.narrow(query, 0.0);
+        }
+        let is_slow = self.limit.map_or(is_slow, |limit| limit == Limit::Iterations);
+        let is_open = self.needs_every_level(false) || self.excess(query) > 1.0;
+        if process.may_linger() && is_slow && is_open {
+            self.write_out(query)?;
+        }
+        if self.apriori.guess.is_some_and(|guess| !self.verifies(query, guess)) {
+            self.apriori = apriori(query, &self.grid, f64::INFINITY)?;
+            (self.values, self.limit) = (Vec::new(), None);
+            return self.iterate(query, None);
+        }
+        Ok(())
+    }
+
+    /// Sets the first values. Only bounds that iteration has found are fit for it to go on from.
+    fn start(&mut self, query: &Query, earlier: Option<&mut Self>) {
+        let is_fit = |own: &&mut Self| own.values.len() == 2 && own.grid.algorithm.sign().is_none();
+        let mut earlier = earlier.filter(|own| is_fit(own) && !own.notes.is_explicit);
+        let (scale, window) = (self.grid.scale, &self.grid.window);
+        self.notes.shortlist = earlier.as_mut().and_then(|own| own.shortlist(query, scale));
+        let first = Side::BOTH.into_iter().map(|side| {
+            let coarse =
+                earlier.as_ref().map(|own| (own.product(side), &own.values[side as usize]));
+            first_values(&self.product(side), window.clone(), window.clone(), coarse, true)
+        });
+        match first.collect() {
+            Ok(first) => self.values = first,
+            Err(limit) => self.limit = Some(limit),
+        }
+    }
+
+    /// Whether more than the targets counts: something else is `asked`, earlier rules of a policy read
+    /// all levels, or a guess is to be verified.
+    fn needs_every_level(&self, asked: bool) -> bool {
+        asked || self.grid.schedule.is_some() || self.apriori.guess.is_some()
+    }
+
+    /// One side, without the choices that are ruled out.
+    fn shortlisted(&self, side: Side) -> Product<'_> {
+        Product { shortlist: self.notes.shortlist.as_ref(), ..self.product(side) }
+    }
+
+    /// The remaining targets that the next refinement must cover, where that is less than all. A policy
+    /// needs them all, since it must achieve its bound wherever a run comes.
+    pub(crate) fn focus(&self, query: &Query) -> Option<(f64, f64)> {
+        let (process, scale) = (query.process, self.grid.scale);
+        let fades = process.horizon.discount() < 1.0 && !process.horizon.must_arrive();
+        let has_policy = process.plan.is_some() || query.options.plan;
+        if !fades || !process.objective.is_probability() || has_policy {
+            return None;
+        }
+        let settled = interval::SETTLED * query.least_gap(false);
+        let bounds = self.values[..].try_into().ok().filter(|_| self.grid.schedule.is_none())?;
+        let open = hull(interval::bands(&self.product(Side::Upper), bounds, settled).0);
+        Some((scale.value(open.start - 1), scale.value(open.end)))
+    }
+
+    /// Action elimination: the choices whose lower bound does not exceed their state's upper bound, on
+    /// the `next` scale.
+    fn shortlist(&mut self, query: &Query, next: Scale) -> Option<Mask> {
+        let (process, model) = (query.process, query.process.model);
+        let has_choices = process.plan.is_none() && model.choice_count() > model.state_count();
+        if !has_choices || process.may_linger() || process.control.stop().is_some() {
+            return None;
+        }
+        let (lower, margin) = (self.values.remove(0), 10.0 * LAST_DIGITS);
+        let product = self.shortlisted(Side::Lower);
+        let Sweeper { values: lower, operator } = Sweeper::prepared(&product, lower, Order::Jacobi);
+        let margin = (margin, margin * self.apriori.magnitude());
+        let rival = Rival::Values(&self.values[0].table, margin);
+        let shortlist = greedy::choices(&product, &operator, &lower.window, rival);
+        self.values.insert(0, lower);
+        Some(shortlist.ok()?.rescaled(&self.grid.window, self.grid.scale, next))
+    }
+
+    /// Iterates until the gap is as narrow as the query allows, or as `enough` if that is wider.
+    fn narrow(&mut self, query: &Query, enough: f64) {
+        let (&Query { process, options, .. }, exact) = (query, self.grid.scale.exact);
+        self.limit = self.limit.or(process.control.stop());
+        let taken =
+            if self.limit.is_none() { std::mem::take(&mut self.values) } else { Vec::new() };
+        let Ok(values) = <[ValueFunction; 2]>::try_from(taken) else { return };
+        let products = Side::BOTH.map(|side| self.shortlisted(side));
+        let allowed = |loss| query.allowed_gap(loss, exact).max(enough);
+        let excess = |values: [&ValueFunction; 2]| {
+            let losses = query.asked().map(|pair| self.loss_by(values.map(Some), query, pair));
+            let excess = losses.map(|loss| (loss.width() / allowed(loss)).min(f64::MAX / 2.0));
+            excess.fold(0.0, f64::max) * if exact { 2.0 } else { 1.0 }
+        };
+        let losses = query.asked().map(|at| self.loss_by(values.each_ref().map(Some), query, at));
+        let edges = self.grid.levels() * process.model.transition_count() as f64;
+        let lingers = process.may_linger();
+        let has_other_way = lingers && explicit::fits(edges, process.control.max_memory());
+        let aim = Aim {
+            gap: losses.map(allowed).fold(f64::INFINITY, f64::min),
+            // Where a run can linger, a change may take many rounds to reach the start.
+            rough: !(exact || lingers && process.horizon.discount() == 1.0),
+            everywhere: enough == 0.0
+                && self.needs_every_level(options.plan || options.curve.is_some()),
+            rounds: if has_other_way { EXPLICIT_ROUNDS } else { u64::MAX },
+            surcharge: if lingers && options.plan { products[1].surcharge() } else { (0.0, 0.0) },
+        };
+        let (values, limit) = interval::narrow(&products, values, aim, excess);
+        (self.values, self.limit) = (values.into(), limit);
+    }
+
+    /// Narrows the bounds by the shortest path solver.
+    fn write_out(&mut self, query: &Query) -> Result<(), Error> {
+        let (&Query { process, options, .. }, grid) = (query, &self.grid);
+        let roots: Vec<_> = if self.needs_every_level(options.plan || options.curve.is_some()) {
+            process.live_states().map(|state| (state, grid.window.clone())).collect()
+        } else {
+            let live = query.asked().filter(|&(start, _)| process.status(start) == Status::Live);
+            let levels = live.map(|(start, x)| (start, grid.shifts(Side::Upper).level(start, x)));
+            levels.map(|(start, level)| (start, level..level + 1)).collect()
+        };
+        let gap = query.least_gap(grid.scale.exact) / 16.0;
+        let products = Side::BOTH.map(|side| grid.product(side, &self.apriori));
+        let solve = |side: usize| {
+            explicit::solve(&products[side], &self.values[side], &roots, gap, options.plan)
+        };
+        let (lower, upper) = rayon::join(|| solve(0), || solve(1));
+        // A gap in some loop may still close with the next grid, as far as the starts are concerned.
+        self.limit = upper.limit.or(lower.limit).filter(|&limit| limit != Limit::Precision);
+        self.notes.is_explicit = true;
+        lower.tighten(&products[0], &mut self.values[0]);
+        if process.plan.is_some() {
+            upper.tighten(&products[1], &mut self.values[1]);
+        } else if upper.is_whole() {
+            let rule = &process.risk_neutral()?.rule;
+            self.notes.decisions = Some(upper.into_policy(&products[1], &mut self.values[1], rule));
+        }
+        Ok(())
+    }
+
+    /// Whether the totals of a given policy outside the window are at most `guess` in size. Out there it
+    /// follows one rule, whose total is known, until it comes back across its outermost change. So it is
+    /// enough that the totals just inside those changes, computed with the guess, are well within it.
+    fn verifies(&self, query: &Query, guess: f64) -> bool {
+        let (process, scale, window) = (query.process, self.grid.scale, &self.grid.window);
+        let ((least, most), (loss, gain)) = (process.marks(), process.rewards);
+        let is_within = |side: Side, level| {
+            let (values, product) = (&self.values[side as usize], self.product(side));
+            process
+                .live_states()
+                .all(|state| values.get(&product, state, level).abs() <= guess / 2.0)
+        };
+        let holds = |(from, to): (f64, f64)| {
+            let mut band = scale.floor(from)..scale.ceil(to) + 2;
+            let is_inside = window.start <= band.start && band.end <= window.end;
+            is_inside && band.all(|level| Side::BOTH.iter().all(|&side| is_within(side, level)))
+        };
+        !self.values.is_empty() && holds((least, least - loss)) && holds((most - gain, most))
+    }
+}

@@ -1,0 +1,59 @@
+//! A solve by one pass over the levels.
+
+use shortfall_core::{Bounds, Error, Limit};
+
+use super::bounds::{Refinement, by_side};
+use crate::pass::{self, Traversal};
+use crate::product::{Query, Side, Table};
+use crate::solver::discretization::Discretization;
+
+impl Refinement<'_> {
+    pub(super) fn pass(&mut self, query: &Query) -> Result<(), Error> {
+        let (process, sign) = (query.process, self.grid.algorithm.sign().unwrap_or(1));
+        let Discretization { window, kept: (levels, states), scale, extent, .. } = &self.grid;
+        let before = if sign > 0 { window.start - 1 } else { window.end };
+        let level = |state| before + self.grid.shifts(Side::Upper).potential(state);
+        let known = |state| self.apriori.when_decided(state, level(state), sign < 0);
+        let known: Vec<Bounds> = process.model.states().map(known).collect();
+        let slack = known.iter().map(|bounds| bounds.width()).fold(0.0, f64::max);
+        if !slack.is_finite() {
+            self.limit = process.control.stop().or(Some(Limit::Precision));
+            return Ok(());
+        }
+        let records = process.may_linger() && process.plan.is_none();
+        let prefers = records && query.options.plan;
+        let preferred = if prefers { &process.risk_neutral()?.rule[..] } else { &[] };
+        // A run seldom meets a loop at every level, so that is assumed only once the gap has shown it.
+        let loops = if extent.blames_loops { self.grid.levels() } else { 1.0 };
+        let gap = query.least_gap(scale.exact) / (16.0 * loops);
+        let run = |side: Side| {
+            let boundary = known.iter().map(|own| side.pick(own.lower, own.upper)).collect();
+            let traversal = Traversal {
+                starts: states.as_ref().map(|_| query.starts.to_vec()),
+                gap,
+                records: records && side == Side::Upper,
+                preferred: preferred.to_vec(),
+                ..Traversal::new(sign, window.clone(), boundary)
+            };
+            let table = match states {
+                Some(states) => Table::of_some(states.clone(), levels.clone()),
+                None => Table::of_all(known.len(), levels.clone()),
+            };
+            pass::solve(&self.product(side), traversal, table)
+        };
+        let most_slack = if process.objective.is_probability() { 0.0 } else { gap };
+        let spares_a_side = self.grid.is_one_sided() && slack <= most_slack;
+        let mut passed = by_side(spares_a_side, run);
+        if spares_a_side && passed[0].is_loose {
+            passed.insert(0, run(Side::Lower));
+        }
+        self.notes.slack = if passed.len() == 1 { slack } else { 0.0 };
+        self.notes.is_loose = passed.iter().any(|side| side.is_loose);
+        self.limit = passed.iter().find_map(|side| side.limit);
+        for side in passed {
+            self.values.push(side.values);
+            self.notes.decisions = records.then_some(side.decisions);
+        }
+        Ok(())
+    }
+}
