@@ -74,8 +74,11 @@ impl<'a, G: Graph> Predecessors<'a, G> {
     ) {
         let mut queue: VecDeque<usize> = nodes.into_iter().collect();
         while let Some(node) = queue.pop_front() {
-            let admitted = self.of(node).filter(|&(source, choice)| admit(source, choice, node));
-            queue.extend(admitted.map(|(source, _)| source));
+            for (source, choice) in self.of(node) {
+                if admit(source, choice, node) {
+                    queue.push_back(source);
+                }
+            }
         }
     }
 
@@ -97,8 +100,8 @@ impl<'a, G: Graph> Predecessors<'a, G> {
                 allowed[choice] && edges(choice).any(|(after, _)| after < distance[node])
             };
             let mean = |choice| edges(choice).map(|(after, p)| f64::from(after) * p).sum::<f64>();
-            let rated = graph.choices_of(node).filter(approaches).map(|c| (mean(c), c));
-            rated.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, choice)| ChoiceId::new(choice))
+            let nearer = graph.choices_of(node).filter(approaches);
+            nearer.min_by(|&a, &b| mean(a).total_cmp(&mean(b))).map(ChoiceId::new)
         };
         (0..goal.len())
             .map(|node| if distance[node] < far { nearest(node) } else { None })

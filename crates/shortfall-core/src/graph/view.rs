@@ -37,7 +37,7 @@ impl Graph for Model {
         self.choice_range(StateId::new(node))
     }
 
-    #[inline]
+    #[inline(always)]
     fn edges(&self, choice: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
         let (next, probabilities) = self.successors(self.row(ChoiceId::new(choice)));
         next.iter().map(|next| next.index()).zip(probabilities.iter().copied())

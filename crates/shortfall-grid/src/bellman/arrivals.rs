@@ -3,7 +3,7 @@
 use shortfall_core::StateId;
 
 use crate::product::{
-    Ending, Endings, Product, Span, ValueFunction, fill_rising, overlap, pieces, places,
+    Beyond, Ending, Endings, Product, Span, ValueFunction, fill_rising, overlap, pieces, places,
 };
 
 /// The first and the last cell of W that the cell `level` of G can lead to.
@@ -99,14 +99,16 @@ impl Arrivals {
             inside = levels.end..levels.end;
         }
         let place = |levels: &Span| places(levels, self.levels.start);
-        // G cannot fall on levels that read no cell of the window.
+        // G cannot fall on levels that read only one side of the window, unless nothing is known there.
         let read = |level: i64| {
             self.cells.get(place(&(level..level)).start).copied().unwrap_or((level, level))
         };
-        let is_beyond =
-            |first, last| read(last).1 < values.window.start || read(first).0 >= values.window.end;
-        let rises =
-            |first, last| ending.go == 0.0 || (product.is_monotone() && is_beyond(first, last));
+        let is_known = |beyond: &Beyond| product.is_monotone() || !matches!(beyond, Beyond::Open);
+        let rises = |first, last| {
+            ending.go == 0.0
+                || (read(last).1 < values.window.start && is_known(&values.below))
+                || (read(first).0 >= values.window.end && is_known(&values.above))
+        };
         for outside in [levels.start..inside.start, inside.end..levels.end] {
             let arrival = |level| onward.arrival(state, level);
             fill_rising(&mut line[place(&outside)], outside.start, &arrival, &rises);

@@ -29,10 +29,12 @@ impl Order {
     pub(super) fn new(product: &Product) -> Self {
         let model = product.process.model;
         let free = |state| product.choices(state).filter(|&choice| is_free(product, choice));
-        let (nodes, mut states): (Vec<StateId>, Vec<StateId>) =
+        let (mut nodes, mut states): (Vec<StateId>, Vec<StateId>) =
             model.states().partition(|&state| free(state).next().is_some());
         let (first_free, mut cycles) = (states.len(), Vec::new());
 
+        // Files number a state before its successors. Searching from the last keeps neighbours together.
+        nodes.reverse();
         let mut node_of = vec![None; if nodes.is_empty() { 0 } else { model.state_count() }];
         (0u32..).zip(&nodes).for_each(|(node, state)| node_of[state.index()] = Some(node));
         let successors = |node: usize| {
@@ -46,7 +48,7 @@ impl Order {
             if members.len() > 1 || successors(first).any(|next| next == first) {
                 cycles.push(states.len()..states.len() + members.len());
             }
-            states.extend(members.iter().map(|&node| nodes[node as usize]));
+            states.extend(members.iter().rev().map(|&node| nodes[node as usize]));
         }
         Self { states, first_free, cycles }
     }
