@@ -17,8 +17,12 @@ use crate::{Bounds, Error, Limit, Method, Model, StateId};
 pub(super) fn keep_sure<'a>(scope: &mut Scope<'a>) -> (Predecessors<'a, Model>, Rule) {
     let graph = Predecessors::new(scope.model, |choice| scope.allowed[choice]);
     let (all, any) = (scope.allowed.clone(), scope.first_choices());
-    graph.keep_sure(&scope.goal, &mut scope.allowed);
     let mut rule = graph.attractor(&scope.goal, &scope.allowed);
+    // Where every state can reach the goal, heading for it arrives surely.
+    if rule.iter().zip(&scope.goal).any(|(way, &goal)| way.is_none() && !goal) {
+        graph.keep_sure(&scope.goal, &mut scope.allowed);
+        rule = graph.attractor(&scope.goal, &scope.allowed);
+    }
     if scope.allowed != all {
         fill(&mut rule, &graph.attractor(&sure_states(scope), &all));
         fill(&mut rule, &any);

@@ -15,9 +15,9 @@ pub struct Components {
 
 impl Components {
     /// The nodes of each component.
-    pub fn iter(&self) -> impl Iterator<Item = &[u32]> {
-        let begins = std::iter::once(&0).chain(&self.ends);
-        begins.zip(&self.ends).map(|(&begin, &end)| &self.nodes[begin as usize..end as usize])
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[u32]> {
+        let begin = |at: usize| at.checked_sub(1).map_or(0, |before| self.ends[before] as usize);
+        (0..self.ends.len()).map(move |at| &self.nodes[begin(at)..self.ends[at] as usize])
     }
 
     /// For each node, the position of its component.

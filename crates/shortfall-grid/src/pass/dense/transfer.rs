@@ -51,46 +51,29 @@ impl<const WIDTH: usize> Kernel for Move<'_, WIDTH> {
             let (ending, mut own) = (endings.kinds[*kind], [0.0; WIDTH]);
             own.copy_from_slice(&ended[kind * span + (position & (span - 1))..][..WIDTH]);
             let tracks = &self.chunk.tracks[states.start * shape.stride..states.end * shape.stride];
-            let blocks = tracks.chunks_exact(shape.stride).map(
-                #[inline(always)]
-                |track| {
-                    prefetch(track, AHEAD * shape.stride + position);
-                    let (losses, mut block) = (&track[position..][..WIDTH], own);
+            let lines = self.lines[states.start * source.stride..].chunks_exact_mut(source.stride);
+            let first = self.chunk.slots.states.start + states.start;
+            let earlier = if to_spare { source.values.as_chunks::<WIDTH>().0 } else { &[] };
+            for (state, (track, line)) in
+                (first..).zip(tracks.chunks_exact(shape.stride).zip(lines))
+            {
+                prefetch(track, AHEAD * shape.stride + position);
+                let (losses, mut block) = (&track[position..][..WIDTH], own);
+                for lane in 0..WIDTH {
+                    block[lane] += ending.onward(losses[lane]);
+                }
+                let line = &mut line[place..][..WIDTH];
+                if source.history == 0 {
+                    let before = if to_spare { earlier[state][WIDTH - 1] } else { line[WIDTH - 1] };
                     for lane in 0..WIDTH {
-                        block[lane] = own[lane] + ending.onward(losses[lane]);
+                        lowest[lane] = least(block[lane] - before, lowest[lane]);
                     }
-                    block
-                },
-            );
-            let lines = &mut self.lines[states.start * source.stride..];
-            if source.history > 0 {
-                for (block, line) in blocks.zip(lines.chunks_exact_mut(source.stride)) {
-                    line[place..][..WIDTH].copy_from_slice(&block);
                 }
-            } else if to_spare {
-                let earlier = &source.values.as_chunks::<WIDTH>().0
-                    [self.chunk.slots.states.start + states.start..];
-                for ((block, line), earlier) in blocks.zip(lines.as_chunks_mut().0).zip(earlier) {
-                    lower(&mut lowest, block, earlier[WIDTH - 1]);
-                    *line = block;
-                }
-            } else {
-                for (block, line) in blocks.zip(lines.as_chunks_mut::<WIDTH>().0) {
-                    lower(&mut lowest, block, line[WIDTH - 1]);
-                    *line = block;
-                }
+                line.copy_from_slice(&block);
             }
         }
         for (gain, lowest) in self.gains.iter_mut().zip(lowest) {
             *gain = least(lowest, *gain);
         }
-    }
-}
-
-/// Lowers `gains` to those of `block` over the level `before` it.
-#[inline(always)]
-fn lower<const WIDTH: usize>(gains: &mut [f64; WIDTH], block: [f64; WIDTH], before: f64) {
-    for lane in 0..WIDTH {
-        gains[lane] = least(block[lane] - before, gains[lane]);
     }
 }
