@@ -244,8 +244,9 @@ impl Builder<'_> {
             |level| Side::BOTH.map(|side| Product { side, ..*product }.apriori_bound(state, level));
         let nearest = level.clamp(window.start, window.end - 1);
         // A least loss rises with the target, so it is bounded by that at one end of the window.
-        let is_moved = product.is_monotone()
-            && product.side.pick(level > nearest && !product.objective.linear, level < nearest);
+        let is_far = product.apriori.far_risk(state, level).is_some_and(|risk| risk > 0.5);
+        let is_above = level > nearest && !product.objective.linear && !is_far;
+        let is_moved = product.is_monotone() && product.side.pick(is_above, level < nearest);
         let [lower, upper] =
             apriori(if is_moved && product.side == Side::Upper { nearest } else { level });
         let place = state.index() * self.values.table.width() + (nearest - window.start) as usize;

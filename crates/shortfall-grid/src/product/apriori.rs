@@ -10,6 +10,7 @@ use shortfall_core::shortest_path::{Effort, Endless, Problem, Solver};
 use shortfall_core::{Bounds, ChoiceId, Error, StateId, expected};
 
 use super::levels::AprioriLevels;
+use super::lundberg::Lundberg;
 use super::objective::Objective;
 use super::process::{Process, Status};
 use super::query::Query;
@@ -55,6 +56,7 @@ pub(crate) struct Apriori {
     /// By state, a remaining target up to which it is secured, and one above which it is lost; empty if unknown.
     floors: Vec<f64>,
     ceilings: Vec<f64>,
+    lundberg: Option<Lundberg>,
     /// What the runs that are too long for `levels` can change, where secured and where lost.
     pub(crate) errors: [f64; 2],
     /// For a linear loss: the risk-neutral policy's expected number of steps, and the most that a step and
@@ -108,6 +110,7 @@ impl Apriori {
             floors,
             ceilings,
             errors,
+            lundberg: None,
             steps: None,
             guess: None,
         }
@@ -216,8 +219,9 @@ impl Apriori {
         Ok(self)
     }
 
-    /// Under a discount, adds the levels that no total from a state reaches.
+    /// Adds the levels that no total from a state reaches under a discount, or hardly any until a goal.
     pub(crate) fn with_ceilings(mut self, query: &Query) -> Result<Self, Error> {
+        self.lundberg = query.lundberg().cloned();
         if let Some(extremes) = query.extremes()?.filter(|_| self.objective == Objective::MISS) {
             self.ceilings.resize(extremes.ceilings.len(), f64::INFINITY);
             let pairs = self.ceilings.iter_mut().zip(&extremes.ceilings);
@@ -314,7 +318,9 @@ impl Apriori {
             (.., Some(between)) => side.pick(between.get(state).lower, between.get(state).upper),
             // Above 0 this keeps the slope that the kernels assume beyond their window.
             (Side::Lower, ..) if linear && (level > 0 || is_lost.is_some()) => lost.lower,
-            (Side::Lower, ..) => secured.lower,
+            (Side::Lower, ..) => {
+                self.far_risk(state, level).map_or(secured.lower, |risk| risk.max(secured.lower))
+            }
             (Side::Upper, ..) if !linear => lost.upper,
             (Side::Upper, _, error, _) => match (&self.steps, error) {
                 (Some((steps, step, end)), None) => {
@@ -324,6 +330,11 @@ impl Apriori {
                 _ => lost.upper.max(0.0) + error.unwrap_or(0.0),
             },
         }
+    }
+
+    /// A lower bound on the least risk at a high `level`, if one is known that tends to 1.
+    pub(crate) fn far_risk(&self, state: StateId, level: i64) -> Option<f64> {
+        Some(self.lundberg.as_ref()?.risk(state, self.scale.value(level - 1)))
     }
 
     /// Whether a bound that is equal at two levels is constant between them.

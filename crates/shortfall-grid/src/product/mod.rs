@@ -16,6 +16,7 @@ mod decisions;
 mod ending;
 mod extremes;
 mod levels;
+mod lundberg;
 mod margin;
 mod mask;
 mod objective;

@@ -9,6 +9,7 @@ use shortfall_core::numerics::{
 use shortfall_core::{Bounds, Error, StateId};
 
 use super::extremes::Extremes;
+use super::lundberg::Lundberg;
 use super::objective::Objective;
 use super::process::Process;
 use crate::question::Options;
@@ -27,6 +28,7 @@ pub(crate) struct Query<'a> {
     pub(crate) ignored: Vec<bool>,
     /// What sizes the windows, computed on first use.
     pub(super) decay_rates: OnceLock<(f64, f64)>,
+    lundberg: OnceLock<Option<Lundberg>>,
     extremes: OnceLock<Result<Option<Extremes>, Error>>,
 }
 
@@ -37,9 +39,20 @@ impl<'a> Query<'a> {
         targets: &'a [f64],
         options: &'a Options,
     ) -> Self {
-        let (ignored, decay_rates, extremes) = (Vec::new(), OnceLock::new(), OnceLock::new());
+        let (ignored, decay_rates, lundberg, extremes) = Default::default();
         let (anchors, reach) = (targets, f64::INFINITY);
-        Self { process, starts, targets, options, anchors, reach, ignored, decay_rates, extremes }
+        Self {
+            process,
+            starts,
+            targets,
+            options,
+            anchors,
+            reach,
+            ignored,
+            decay_rates,
+            lundberg,
+            extremes,
+        }
     }
 
     /// Each start with each target, in the order of the answer.
@@ -94,6 +107,12 @@ impl<'a> Query<'a> {
     pub(crate) fn cutoff(&self, exact: bool) -> f64 {
         let size = self.process.objective.miss + self.process.size_of_totals();
         (1e-3 * self.least_gap(exact) / size).clamp(UNDERFLOW, NEGLIGIBLE)
+    }
+
+    /// For a least risk, a bound on the chance of high totals.
+    pub(super) fn lundberg(&self) -> Option<&Lundberg> {
+        let applies = self.process.objective == Objective::MISS && self.process.plan.is_none();
+        self.lundberg.get_or_init(|| applies.then(|| Lundberg::new(self.process))?).as_ref()
     }
 
     /// The range of the totals, for a loss that is 0 below it, under a discount.

@@ -9,7 +9,7 @@
 //! over the actions that keep the guarantee and may come nearer, until the two agree.
 
 use shortfall_core::graph::Game;
-use shortfall_core::numerics::{INPUT_NOISE, ROUNDING};
+use shortfall_core::numerics::{INPUT_NOISE, ROUNDED_TOLERANCE, ROUNDING};
 use shortfall_core::scale::RewardScale;
 use shortfall_core::{Bounds, ChoiceId, Error, Limit, Outcome, StateId};
 use shortfall_grid::{Plan, Rule};
@@ -57,7 +57,12 @@ impl Tail<'_> {
             let value = values[state.index()];
             PromiseRow::at_lower(state, value, plan.rule(0).choice(state, value.lower))
         };
-        Ok(Promise { rows: starts.iter().map(row).collect(), plan: Some(plan), limit })
+        let rows: Vec<PromiseRow> = starts.iter().map(row).collect();
+        let tolerance = self.settings.tolerance.unwrap_or(ROUNDED_TOLERANCE);
+        let is_wide =
+            |row: &PromiseRow| row.value.width() > tolerance * row.value.upper.abs().max(1.0);
+        let limit = limit.or(rows.iter().any(is_wide).then_some(Limit::Precision));
+        Ok(Promise { rows, plan: Some(plan), limit })
     }
 }
 

@@ -141,3 +141,48 @@ fn malformed_questions_are_refused() {
     settings.grid = Grid::Uniform { points: 10 };
     assert!(matches!(cvar(&model, &once, &[START], 0.5, &settings), Err(Error::Question(_))));
 }
+
+#[test]
+fn a_losing_bet_without_end_is_won_only_as_often_as_the_gamblers_ruin_says() {
+    for (win, target) in [(0.25, 12), (0.45, 30), (0.49, 5)] {
+        let mut builder = ModelBuilder::new();
+        builder.add("table", "bet", "table", win, 1.0).add(
+            "table",
+            "bet",
+            "table",
+            1.0 - win,
+            -1.0,
+        );
+        builder.add("table", "rest", "bar", 1.0, 0.0).add("bar", "return", "table", 1.0, 0.0);
+        builder.add("table", "leave", "home", 1.0, 0.0);
+        let model = builder.build().unwrap();
+        let horizon = Horizon::until([model.state("home").unwrap()]).unwrap();
+        let question = Question::new(horizon, [START], [f64::from(target)]);
+        let found = solve(&model, &question, &crate::ask::settings(&[])).unwrap();
+        let (risk, truth) = (found.rows[0].risk, 1.0 - (win / (1.0 - win)).powi(target));
+        assert!(risk.holds(truth, 1e-12) && risk.width() <= 1e-9, "{risk:?} for {truth}");
+        assert_eq!(found.limit, None);
+    }
+}
+
+#[test]
+fn two_long_ladders_are_climbed_at_the_odds_of_the_first_step() {
+    // The Haddad-Monmege chain: both tops are equally hard to reach, and every slip starts over.
+    for rungs in [3, 40, 200] {
+        let mut builder = ModelBuilder::new();
+        for (side, chance, cost) in [("left", 0.7, 1.0), ("right", 0.3, 9.0)] {
+            let rung = |at: u32| format!("{side} {at}");
+            builder.add("ground", "go", &rung(0), chance, 0.0);
+            for at in 0..rungs {
+                builder.add(&rung(at), "go", &rung(at + 1), 0.01, 0.0);
+                builder.add(&rung(at), "go", "ground", 0.99, 0.0);
+            }
+            builder.add(&rung(rungs), "go", "top", 1.0, -cost);
+        }
+        let model = builder.build().unwrap();
+        let horizon = Horizon::until([model.state("top").unwrap()]).unwrap();
+        let question = Question::new(horizon, [START], [-5.0]);
+        let risk = solve(&model, &question, &Settings::default()).unwrap().rows[0].risk;
+        assert!(risk.holds(0.3, 1e-12) && risk.width() <= 1e-9, "{rungs} rungs: {risk:?}");
+    }
+}

@@ -152,7 +152,8 @@ impl Refinement<'_> {
             let levels = live.map(|(start, x)| (start, grid.shifts(Side::Upper).level(start, x)));
             levels.map(|(start, level)| (start, level..level + 1)).collect()
         };
-        let gap = query.least_gap(grid.scale.exact) / 16.0;
+        // What a step costs a policy adds up in a slow loop, so it shrinks for as long as a gap is left.
+        let gap = query.least_gap(grid.scale.exact) / (16.0 * grid.extent.widening.powi(2));
         let products = Side::BOTH.map(|side| grid.product(side, &self.apriori));
         let solve = |side: usize| {
             explicit::solve(&products[side], &self.values[side], &roots, gap, options.plan)
