@@ -7,7 +7,7 @@
 //!
 //! and the sum is over the states in which the run is not over.
 //!
-//! | [`Method`] | What it does | Suits |
+//! | [`Method`](crate::Method) | What it does | Suits |
 //! |---|---|---|
 //! | `Auto` | extrapolation while that is fast, then decomposition | every horizon |
 //! | `ValueIteration` | Algorithm 1; backward induction for a fixed horizon | every horizon, given (AS) |

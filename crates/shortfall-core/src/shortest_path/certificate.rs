@@ -8,10 +8,17 @@
 
 use super::policy_iteration::{PolicyIteration, Sums, Task};
 use super::problem::Effort;
+use crate::bounds::Bounds;
 use crate::control::Limit;
 use crate::graph::Graph;
 use crate::linear::Real;
-use crate::numerics::{CLEAR_LEAD, LAST_DIGITS, ROUNDING, UNDERFLOW};
+use crate::numerics::{CLEAR_LEAD, LAST_DIGITS, OWN_DIGITS, ROUNDING, UNDERFLOW};
+
+/// Up to this many nodes, a second solve takes no time.
+pub(super) const FEW_NODES: usize = 1000;
+
+/// In a larger one, a second solve that takes more policies than this is chasing its rebates.
+const MOST_EVALUATIONS: u64 = 40;
 
 impl<N: Real> PolicyIteration<N> {
     /// For each choice, by how much it is worse than the total of its node, and `margin` of their sizes.
@@ -49,23 +56,56 @@ impl<N: Real> PolicyIteration<N> {
             return own.collect();
         }
         let crude = self.crude_lower(task, totals, !N::IS_FLOAT);
-        if own.zip(&crude).all(|(total, lower)| total - lower <= LAST_DIGITS * lower.abs()) {
+        // A large problem is not solved again only for the last digits.
+        let suffices = |(upper, &lower): (f64, &f64)| {
+            upper - lower <= LAST_DIGITS * upper.abs()
+                || (policy.len() > FEW_NODES && task.effort.is_met(&Bounds { lower, upper }))
+        };
+        if own.zip(&crude).all(suffices) {
             return crude;
         }
-        let (rounding, mut lowered) = (self.rounding_of_step(), task.costs.clone());
-        let rebates = self.leads(task, totals, &(self.number(4.0) * &rounding));
-        for (cost, (_, rebate)) in lowered.values.iter_mut().zip(rebates) {
-            *cost = std::mem::take(cost) - &rebate - &error;
+        // Policies can linger longest where totals are tiny. A large problem may do without their digits.
+        let is_positive = task.costs.values.iter().all(|cost| *cost >= N::default());
+        let tiny = task.effort.absolute.min(OWN_DIGITS) / 8.0;
+        let found = self.rebated(task, totals, policy, f64::NEG_INFINITY).or_else(|| {
+            (is_positive && policy.len() > FEW_NODES)
+                .then(|| self.rebated(task, totals, policy, tiny))?
+        });
+        let Some(found) = found else { return crude };
+        crude.iter().zip(found).map(|(crude, found)| found.max(*crude)).collect()
+    }
+
+    /// The least costs L after the rebates, if they pass the check. Where no cost is negative, nodes with
+    /// totals up to a `tiny` one need neither: max(L − 2 · tiny, 0) is then the bound.
+    fn rebated(
+        &mut self,
+        task: Task<N>,
+        totals: &Sums<N>,
+        policy: &[u32],
+        tiny: f64,
+    ) -> Option<Vec<f64>> {
+        let (rounding, error) = (self.rounding_of_step(), self.number(2.0 * self.error));
+        let nodes = || (0..policy.len()).flat_map(|n| task.problem.choices_of(n).map(move |_| n));
+        let (mut lowered, margin) = (task.costs.clone(), self.number(4.0) * &rounding);
+        let rebates = self.leads(task, totals, &margin).into_iter().zip(nodes());
+        for (cost, ((_, rebate), node)) in lowered.values.iter_mut().zip(rebates) {
+            if totals.values[node].float() > tiny {
+                *cost = std::mem::take(cost) - &rebate - &error;
+            }
         }
-        let (effort, mut found) = (&Effort { evaluations: u64::MAX, ..*task.effort }, None);
+        let large = N::IS_FLOAT && policy.len() > FEW_NODES;
+        let evaluations = if large { MOST_EVALUATIONS } else { u64::MAX };
+        let (effort, mut found) = (&Effort { evaluations, ..*task.effort }, None);
+        self.evaluations = 0;
         // However this ends, the check decides what it is worth.
         self.iterate(Task { costs: &lowered, effort, ..task }, &mut policy.to_vec(), &mut found)
             .ok();
-        let is_proof = |(found, _): &(Sums<N>, f64)| {
-            self.leads(task, found, &rounding).iter().all(|(lead, room)| lead >= room)
-        };
-        let Some((found, _)) = found.filter(is_proof) else { return crude };
-        crude.iter().zip(&found.values).map(|(crude, found)| found.float().max(*crude)).collect()
+        let (found, _) = found?;
+        let values: Vec<f64> = found.values.iter().map(N::float).collect();
+        let mut leads = self.leads(task, &found, &rounding).into_iter().zip(nodes());
+        let holds = leads.all(|((lead, room), node)| lead >= room || values[node] <= 2.0 * tiny);
+        let lower = |&own: &f64| if tiny > 0.0 { (own - 2.0 * tiny).max(0.0) } else { own };
+        holds.then(|| values.iter().map(lower).collect())
     }
 
     /// Lower bounds from any `totals`: less the greatest lead of a choice over them, for each step of the
@@ -83,12 +123,30 @@ impl<N: Real> PolicyIteration<N> {
                 rarest = rarest * &own.cloned().fold(self.number(1.0), lesser);
             }
         }
-        if rarest.is_zero() {
-            return vec![f64::NEG_INFINITY; count];
-        }
         let leads = self.leads(task, totals, &self.rounding_of_step()).into_iter();
-        let loss = leads.map(|(lead, room)| lead - &room).fold(N::default(), lesser) / &rarest;
-        totals.values.iter().map(|total| (total.clone() + &loss).float()).collect()
+        let slacks: Vec<N> = leads.map(|(lead, room)| lead - &room).collect();
+        let loss = (!rarest.is_zero())
+            .then(|| slacks.iter().cloned().fold(N::default(), lesser) / &rarest);
+        let share = self.shrinkage(&slacks, &task.costs.values);
+        let lower = |total: &N| {
+            let shifted = loss.as_ref().map(|loss| total.clone() + loss);
+            let shrunk = share.as_ref().map(|share| total.clone() - &total.times(share));
+            shifted.iter().chain(&shrunk).map(N::float).fold(f64::NEG_INFINITY, f64::max)
+        };
+        totals.values.iter().map(lower).collect()
+    }
+
+    /// A share δ for which (1 − δ) · V is a lower bound, where steps cost something. That needs
+    /// (1 − δ) · slack + δ · cost ≥ 0 for each choice, with slack = cost + Σ p · V(next) − V(node).
+    fn shrinkage(&self, slacks: &[N], costs: &[N]) -> Option<N> {
+        let (zero, mut share) = (N::default(), N::default());
+        for (slack, cost) in slacks.iter().zip(costs).filter(|(slack, _)| **slack < zero) {
+            let needed = (*cost > zero).then(|| self.number(1.01) * &slack.size() / cost)?;
+            share = if needed > share { needed } else { share };
+        }
+        let kept = self.number(1.0) - &share;
+        let holds = |(slack, cost): (&N, &N)| slack.times(&kept) + &cost.times(&share) >= zero;
+        (kept > zero && slacks.iter().zip(costs).all(holds)).then_some(share)
     }
 
     /// Where gains and costs cancel: by how much the rounding of the problem's own numbers can have moved

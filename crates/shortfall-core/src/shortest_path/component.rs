@@ -1,5 +1,6 @@
 //! One strongly connected component, solved in ever longer numbers until its bounds meet.
 
+use super::certificate::FEW_NODES;
 use super::policy_iteration::{Halt, PolicyIteration};
 use super::problem::{Effort, Problem};
 use crate::bounds::Bounds;
@@ -64,7 +65,9 @@ impl Component {
         let has_digits = |bounds: &Bounds| {
             bounds.width() <= (OWN_DIGITS * bounds.upper.abs()).min(TOTAL_TOLERANCE / 10.0)
         };
-        let polishes = bounds.iter().all(has_digits);
+        let is_close = |bounds: &Bounds| bounds.width() <= effort.absolute.min(OWN_DIGITS);
+        let polishes = bounds.iter().all(has_digits)
+            || (policy.len() > FEW_NODES && bounds.iter().all(is_close));
         let mut budget = if polishes { POLISHING_WORK } else { WIDE_WORK };
         let (mut bits, mut surcharge) =
             (self.wide.as_ref().map_or(FIRST_BITS, |wide| wide.bits), 0.0);
