@@ -118,17 +118,22 @@ fn an_improvement_travels_along_a_long_river() {
 
 #[test]
 fn a_slippery_grid_agrees_with_value_iteration() {
-    let side: usize = 30;
-    let model = numbered(side * side, |state| {
-        let (x, y) = (state % side, state / side);
-        let cells = [(x + 1, y), (x, y + 1), (x.saturating_sub(1), y), (x, y.saturating_sub(1))];
-        let cells = cells.map(|(x, y)| x.min(side - 1) + side * y.min(side - 1));
-        let chance = |aim, way| if aim == way { 0.4 } else { 0.2 };
-        (0..4).map(|aim| (0..4).map(|way| (chance(aim, way), cells[way], -1.0)).collect()).collect()
-    });
-    let long = Horizon::fixed(3000).or_until([StateId::new(0)]).unwrap();
-    for (exact, iterated) in values(&model, &until(0)).into_iter().zip(values(&model, &long)) {
-        assert_near(exact, iterated.lower, 1e-11);
+    // The larger one is past the size at which the last digits are proven.
+    for (side, tolerance) in [(30usize, 1e-11), (36, 1e-8)] {
+        let model = numbered(side * side, |state| {
+            let (x, y) = (state % side, state / side);
+            let cells =
+                [(x + 1, y), (x, y + 1), (x.saturating_sub(1), y), (x, y.saturating_sub(1))];
+            let cells = cells.map(|(x, y)| x.min(side - 1) + side * y.min(side - 1));
+            let chance = |aim, way| if aim == way { 0.4 } else { 0.2 };
+            (0..4)
+                .map(|aim| (0..4).map(|way| (chance(aim, way), cells[way], -1.0)).collect())
+                .collect()
+        });
+        let long = Horizon::fixed(3000).or_until([StateId::new(0)]).unwrap();
+        for (exact, iterated) in values(&model, &until(0)).into_iter().zip(values(&model, &long)) {
+            assert_near(exact, iterated.lower, tolerance);
+        }
     }
 }
 
