@@ -29,15 +29,15 @@ pub(super) struct Lundberg {
 impl Lundberg {
     /// The bound with the greatest rate that can be verified, where some end component can lose.
     pub(super) fn new(process: &Process) -> Option<Self> {
-        let (Process { model, horizon, .. }, allowed) = (process, process.allowed());
+        let Process { model, horizon, .. } = *process;
         let rewards = |choice| model.outcomes(ChoiceId::new(choice)).map(|to| to.reward);
         if !horizon.must_arrive() || horizon.discount() < 1.0 || !process.has_both_signs() {
             return None;
         }
-        let inside = EndComponents::new(*model, allowed).inside;
+        let inside = EndComponents::new(model, process.allowed()).inside;
         (0..inside.len()).find(|&choice| inside[choice] && rewards(choice).any(|r| r < 0.0))?;
         let is_free = |choice| inside[choice] && rewards(choice).all(|reward| reward == 0.0);
-        let free = EndComponents::new(*model, (0..inside.len()).map(is_free).collect());
+        let free = EndComponents::new(model, (0..inside.len()).map(is_free).collect());
         let mut rates = (0..=HALVINGS).map(|at| 2.0 / process.scale().largest / 2f64.powi(at));
         rates.find_map(|rate| Self::verified(process, &free, rate))
     }

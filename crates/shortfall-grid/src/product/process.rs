@@ -124,8 +124,7 @@ impl<'a> Process<'a> {
             .zip(&mut allowed)
             .for_each(|(choice, own)| *own = *own && kept(ChoiceId::new(choice)));
         if self.horizon.must_arrive() {
-            let ended: Vec<bool> =
-                self.status.iter().map(|&status| status == Status::Ended).collect();
+            let ended = self.ended();
             let ways =
                 Predecessors::new(model, |choice| allowed[choice]).attractor(&ended, &allowed);
             for state in (0..ended.len()).filter(|&state| !ended[state] && ways[state].is_none()) {
@@ -149,6 +148,11 @@ impl<'a> Process<'a> {
     #[inline]
     pub(crate) fn status(&self, state: StateId) -> Status {
         self.status[state.index()]
+    }
+
+    /// For each state, whether a run ends there.
+    pub(crate) fn ended(&self) -> Vec<bool> {
+        self.status.iter().map(|&status| status == Status::Ended).collect()
     }
 
     /// Whether a run from `state` takes no step, so that a policy has no choice there.

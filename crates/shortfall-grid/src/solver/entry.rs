@@ -7,7 +7,7 @@ use shortfall_core::{Bounds, Error, Horizon, Limit, Model, StateId, expected};
 use super::algorithm::Algorithm;
 use super::targets::answer;
 use crate::plan::Plan;
-use crate::product::{Objective, Process, Query, Scale, Status, drop_ruinous_choices};
+use crate::product::{Objective, Process, Query, Scale, drop_ruinous_choices};
 use crate::question::{Loss, Measure, Options};
 use crate::solution::{Curve, Entry, Resolution, Solution};
 
@@ -101,8 +101,7 @@ fn surely_arrives(process: &Process, plan: &Plan) -> bool {
     let (model, mut taken) = (process.model, vec![false; process.model.choice_count()]);
     let intervals = process.live_states().flat_map(|state| plan.rule(usize::MAX).intervals(state));
     intervals.for_each(|(_, choice)| taken[choice.index()] = true);
-    let ended: Vec<bool> =
-        model.states().map(|state| process.status(state) == Status::Ended).collect();
+    let ended = process.ended();
     !Predecessors::new(model, |choice| taken[choice]).steps_to_enter(&ended, &taken).contains(&None)
 }
 
