@@ -113,11 +113,21 @@ fn quotient(above: &str, below: &str) -> Option<f64> {
 
 /// The shortest text that reads back as `value`.
 pub(crate) fn written(value: f64) -> String {
-    if value == 0.0 || (1e-5..1e16).contains(&value.abs()) {
-        format!("{}", value + 0.0)
+    let mut text = String::new();
+    write(value, &mut text);
+    text
+}
+
+/// Appends the same to `text`.
+pub(crate) fn write(value: f64, text: &mut String) {
+    use std::fmt::Write;
+    let _ = if value.abs() < 1e15 && value == value as i64 as f64 {
+        text.write_str(itoa::Buffer::new().format(value as i64))
+    } else if (1e-5..1e16).contains(&value.abs()) {
+        write!(text, "{value}")
     } else {
-        format!("{value:e}")
-    }
+        write!(text, "{value:e}")
+    };
 }
 
 /// Reads any of the ways in which people and spreadsheets write a finite number.

@@ -64,17 +64,21 @@ fn write_rows<Row: IntoIterator<Item: AsRef<str>>>(
             if position > 0 {
                 out.write_all(b",")?;
             }
-            let cell = protected(cell.as_ref());
-            // A spreadsheet in another locale splits at semicolons or tabs, so those are quoted too.
-            if cell.contains([',', ';', '"', '\t', '\n', '\r']) {
-                write!(out, "\"{}\"", cell.replace('"', "\"\""))?;
-            } else {
-                out.write_all(cell.as_bytes())?;
-            }
+            write_cell(out, cell.as_ref())?;
         }
         out.write_all(b"\n")?;
     }
     Ok(())
+}
+
+pub(crate) fn write_cell(out: &mut (impl Write + ?Sized), text: &str) -> io::Result<()> {
+    let cell = protected(text);
+    // A spreadsheet in another locale splits at semicolons or tabs, so those are quoted too.
+    if cell.bytes().any(|byte| matches!(byte, b',' | b';' | b'"' | b'\t' | b'\n' | b'\r')) {
+        write!(out, "\"{}\"", cell.replace('"', "\"\""))
+    } else {
+        out.write_all(cell.as_bytes())
+    }
 }
 
 /// Lets `write` fill the file `path`, as [`write_atomically`] describes.

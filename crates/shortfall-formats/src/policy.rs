@@ -8,24 +8,26 @@
 //! | `target_above`, `target_up_to` | in rewards | the remaining target x has above < x ≤ up to |
 //! | `budget_from`, `budget_below` | in costs | the remaining budget b has from ≤ b < below |
 //! | `action` | always | |
+//! | `solved` | where some situations were left out | `no` for those |
 //! | `discount` | where there is one | |
 //! | `policy_format` | as written | the version |
 //!
 //! An empty end is infinite. The table is a plain rectangle, so that it can be sorted and filtered.
 
-use std::borrow::Cow;
+use std::io::{self, Write};
 use std::path::Path;
 
 use shortfall_target::policy::{Policy, PolicyBuilder, PolicyRow};
 
 use crate::error::{in_file, shown};
+use crate::output::{write_cell, write_with};
 use crate::table::{Column, Content, Table};
 use crate::text::{self, Opened};
-use crate::{Error, csv_text, number, write_table};
+use crate::{Error, number};
 
 const VERSION: &str = "1";
 
-const COLUMNS: [Column; 13] = [
+const COLUMNS: [Column; 14] = [
     Column::optional(Content::Number, &["plan"]),
     Column::optional(Content::Probability, &["weight"]),
     Column::optional(Content::Number, &["step"]),
@@ -39,6 +41,7 @@ const COLUMNS: [Column; 13] = [
     Column::optional(Content::Number, &["policy_format"]),
     Column::optional(Content::Name, &["next_state", "idstateto"]),
     Column::optional(Content::Probability, &["probability", "prob"]),
+    Column::optional(Content::Name, &["solved"]),
 ];
 const PLAN: usize = 0;
 const WEIGHT: usize = 1;
@@ -49,46 +52,72 @@ const BUDGET: [usize; 2] = [6, 7];
 const ACTION: usize = 8;
 const DISCOUNT: usize = 9;
 const FORMAT: usize = 10;
+const SOLVED: usize = 13;
 /// Columns that no policy has: they would be ignored, though they say something.
 const NEXT_STATE: usize = 11;
 const PROBABILITY: usize = 12;
 
 /// Writes `policy` to `path` as a CSV file that reads back the same, to the last bit.
 pub fn write_policy(policy: &Policy, path: &Path) -> Result<(), Error> {
-    write_table(path, rows(policy))
+    write_with(path, |out| write(policy, out))
 }
 
 /// The text that [`write_policy`] writes.
 pub fn policy_text(policy: &Policy) -> String {
-    csv_text(rows(policy))
+    let mut bytes = Vec::new();
+    write(policy, &mut bytes).expect("writing to memory cannot fail");
+    String::from_utf8(bytes).expect("quoting keeps text valid")
 }
 
-fn rows(policy: &Policy) -> impl Iterator<Item = Vec<Cow<'_, str>>> {
+/// A policy can have millions of rows, so none of them allocates.
+fn write(policy: &Policy, out: &mut dyn Write) -> io::Result<()> {
     let mut columns = if policy.is_mixed() { vec![PLAN, WEIGHT] } else { Vec::new() };
     columns.extend(policy.depends_on_step().then_some(STEP));
     columns.push(STATE);
     columns.extend(if policy.costs() { BUDGET } else { TARGET });
     columns.push(ACTION);
+    columns.extend(policy.is_partial().then_some(SOLVED));
     columns.extend((policy.discount() != 1.0).then_some(DISCOUNT));
     columns.push(FORMAT);
-    let header = columns.iter().map(|&column| COLUMNS[column].names[0].into()).collect();
-    let cells = move |row| columns.iter().map(|&column| cell(policy, &row, column)).collect();
-    std::iter::once(header).chain(policy.rows().map(cells))
+    let header: Vec<&str> = columns.iter().map(|&column| COLUMNS[column].names[0]).collect();
+    writeln!(out, "{}", header.join(","))?;
+    // By column, the latest number and its text. An interval begins where the one before ends.
+    let (mut numbers, mut line) = (COLUMNS.map(|_| (f64::INFINITY, String::new())), Vec::new());
+    policy.rows().try_for_each(|row| {
+        line.clear();
+        let [lower, upper] = if policy.costs() { BUDGET } else { TARGET };
+        numbers.swap(lower, upper);
+        for &column in &columns {
+            match column {
+                STATE => write_cell(&mut line, row.state)?,
+                ACTION => write_cell(&mut line, row.action)?,
+                SOLVED => line.extend(if row.solved { "yes" } else { "no" }.bytes()),
+                FORMAT => line.extend(VERSION.bytes()),
+                _ => {
+                    let (value, (latest, text)) =
+                        (number_in(policy, &row, column), &mut numbers[column]);
+                    if std::mem::replace(latest, value) != value {
+                        text.clear();
+                        value.is_finite().then(|| number::write(value, text));
+                    }
+                    line.extend_from_slice(text.as_bytes());
+                }
+            }
+            line.push(if column == FORMAT { b'\n' } else { b',' });
+        }
+        out.write_all(&line)
+    })
 }
 
-fn cell<'a>(policy: &Policy, row: &PolicyRow<'a>, column: usize) -> Cow<'a, str> {
-    let value = match column {
-        STATE => return row.state.into(),
-        ACTION => return row.action.into(),
-        FORMAT => return VERSION.into(),
+fn number_in(policy: &Policy, row: &PolicyRow, column: usize) -> f64 {
+    match column {
         PLAN => row.plan.into(),
         WEIGHT => row.weight,
         STEP => row.step.map_or(f64::INFINITY, f64::from),
         DISCOUNT => policy.discount(),
         _ if column == TARGET[0] || column == BUDGET[0] => row.lower,
         _ => row.upper,
-    };
-    if value.is_finite() { number::written(value).into() } else { "".into() }
+    }
 }
 
 /// Reads a policy file, or a plain table `state,action`.
@@ -156,6 +185,7 @@ fn read_numbers(table: &mut Table, costs: bool) -> Result<PolicyRow<'static>, Er
     if !table.text(STEP).is_empty() {
         row.step = Some(table.count(STEP, u32::MAX)?);
     }
+    row.solved = !table.text(SOLVED).eq_ignore_ascii_case("no");
     let [lower, upper] = if costs { BUDGET } else { TARGET };
     (row.lower, row.upper) = (end(table, lower, row.lower)?, end(table, upper, row.upper)?);
     Ok(row)

@@ -2,6 +2,8 @@
 
 use shortfall_core::{ChoiceId, Error, Horizon, Model, StateId};
 
+const EVERYWHERE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
+
 /// What to do in each state, by intervals of the remaining target.
 ///
 /// An interval includes its upper end and not its lower one. The intervals of a state cover every
@@ -10,6 +12,8 @@ use shortfall_core::{ChoiceId, Error, Horizon, Model, StateId};
 pub struct Rule {
     first: Vec<usize>,
     intervals: Vec<(f64, ChoiceId)>,
+    /// By state, the interval of remaining targets that it was solved for; empty if that is all of them.
+    solved: Vec<(f64, f64)>,
 }
 
 impl Rule {
@@ -32,7 +36,36 @@ impl Rule {
             }
             first.push(intervals.len());
         }
-        Self { first, intervals }
+        Self { first, intervals, solved: Vec::new() }
+    }
+
+    /// This rule, marked as solved only for one interval of remaining targets in each state.
+    #[doc(hidden)]
+    pub fn with_solved(self, intervals: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let tidy = |(state, (above, up_to)): (usize, (f64, f64))| match self
+            .intervals(StateId::new(state))
+        {
+            [] => EVERYWHERE,
+            _ if above < up_to => (above + 0.0, up_to + 0.0),
+            _ => (0.0, 0.0),
+        };
+        let solved: Vec<_> = intervals.into_iter().enumerate().map(tidy).collect();
+        let is_whole = solved.iter().all(|&own| own == EVERYWHERE);
+        Self { solved: if is_whole { Vec::new() } else { solved }, ..self }
+    }
+
+    /// The interval of remaining targets that `state` was solved for.
+    #[doc(hidden)]
+    pub fn solved(&self, state: StateId) -> (f64, f64) {
+        self.solved.get(state.index()).copied().unwrap_or(EVERYWHERE)
+    }
+
+    /// False where the solver left out this situation, since no run that it was asked about comes there.
+    /// The rule has a choice there too, but it need not be a good one.
+    pub fn is_solved(&self, state: StateId, remaining: f64) -> bool {
+        let (above, up_to) = self.solved(state);
+        let is_past = |end: f64| end + 1e-12 * end.abs() < remaining;
+        (above == f64::NEG_INFINITY || is_past(above)) && !is_past(up_to)
     }
 
     /// A rule that takes one choice in each state, whatever remains of the target.
@@ -46,6 +79,21 @@ impl Rule {
             Some(&[begin, end]) => &self.intervals[begin..end],
             _ => &[],
         }
+    }
+
+    /// Those intervals, cut to the remaining targets `above` one and `up_to` another.
+    pub(crate) fn between(
+        &self,
+        state: StateId,
+        above: f64,
+        up_to: f64,
+    ) -> impl Iterator<Item = (f64, ChoiceId)> {
+        let all = if above < up_to { self.intervals(state) } else { &[] };
+        let [first, last] =
+            [all.partition_point(|own| own.0 <= above), all.partition_point(|own| own.0 < up_to)];
+        all[first..all.len().min(last + 1)]
+            .iter()
+            .map(move |&(end, choice)| (end.min(up_to), choice))
     }
 
     /// The choice in `state` with `remaining` still to earn. A number within 1e-12, relative, of
@@ -113,6 +161,11 @@ impl Plan {
     /// The rule at `step`, counted from 0.
     pub fn rule(&self, step: usize) -> &Rule {
         &self.rules[step.min(self.rules.len() - 1)]
+    }
+
+    /// Whether it ignores both the step and the remaining target.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.rules.len() == 1 && self.ends().next().is_none()
     }
 
     /// The remaining targets at which some state's action changes.

@@ -31,7 +31,7 @@ pub struct Options {
     /// The widest gap between the bounds at the asked targets. For a total off the lattice it is
     /// relative. The default is 1e-9 for a probability and 1e-6 for a total on a lattice, else 1e-3.
     pub tolerance: Option<f64>,
-    /// Whether to return the policy. It needs a table of all states and levels.
+    /// Whether to return the policy.
     pub plan: bool,
     /// Whether the policy takes, among equally good actions, the one nearest to the neighbouring
     /// level's (§5.1), and not the one with the better expected total.
@@ -43,6 +43,12 @@ pub struct Options {
     /// A gap of this share of a value is allowed too, however tight the tolerance is.
     #[doc(hidden)]
     pub relative: f64,
+    /// Whether to return no policy, and not wider bounds, should time run out while it is read from them.
+    #[doc(hidden)]
+    pub may_drop_plan: bool,
+    /// Remaining targets at which the policy is to be solved in every state, and not only where a run can come.
+    #[doc(hidden)]
+    pub cover: Option<(f64, f64)>,
     /// Limits on time and memory.
     pub control: Control,
 }

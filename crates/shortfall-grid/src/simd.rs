@@ -33,6 +33,21 @@ pub(crate) fn dispatch<K: Kernel>(kernel: K) -> K::Output {
     Arch::new().dispatch(Dispatched(kernel))
 }
 
+impl<T, F: FnOnce() -> T> Kernel for F {
+    type Output = T;
+
+    #[inline(always)]
+    fn run(self) -> T {
+        self()
+    }
+}
+
+/// Runs a closure as a kernel. It must be marked to be inlined.
+#[inline]
+pub(crate) fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
+    dispatch(kernel)
+}
+
 #[cfg(test)]
 thread_local! {
     /// Makes this thread use the portable kernels.
@@ -55,6 +70,14 @@ pub(crate) fn weighted_sum<const WIDTH: usize>(
         }
     }
     sum
+}
+
+/// Lowers each of `kept` to that of `other`.
+#[inline(always)]
+pub(crate) fn lower<const WIDTH: usize>(kept: &mut [f64; WIDTH], other: &[f64; WIDTH]) {
+    for lane in 0..WIDTH {
+        kept[lane] = shortfall_core::numerics::least(other[lane], kept[lane]);
+    }
 }
 
 /// Asks the processor to bring `source[place]` into the cache.

@@ -54,6 +54,24 @@ pub struct Resolution {
     pub levels: u64,
     /// Whether every remaining target falls on a level, so that nothing was rounded.
     pub exact: bool,
+    /// Whether the tolerance was that of a rounded problem all the same, since all digits would take long.
+    #[doc(hidden)]
+    pub is_rough: bool,
+    /// About how many outcomes were evaluated on this grid.
+    #[doc(hidden)]
+    pub work: f64,
+}
+
+impl Resolution {
+    pub(crate) fn new(step: f64, levels: u64, exact: bool) -> Self {
+        Self { step, levels, exact, is_rough: false, work: 0.0 }
+    }
+
+    /// Whether the tolerance was that of a lattice.
+    #[doc(hidden)]
+    pub fn is_precise(self) -> bool {
+        self.exact && !self.is_rough
+    }
 }
 
 /// The answer to [`optimize`](crate::optimize) or [`evaluate`](crate::evaluate).

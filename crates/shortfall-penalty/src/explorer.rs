@@ -10,11 +10,14 @@ use shortfall_core::{
 use shortfall_grid::{Measure, Plan, Resolution, Rule};
 use shortfall_target::{Question, Settings, reward_scale};
 
-use crate::solve::{LARGEST_PENALTY, no_plan, solve};
+use crate::solve::{LARGEST_PENALTY, no_plan, solve_within};
 
 /// Unless the caller names a tolerance, rounded solves are not tightened past this many levels times
 /// transitions. Where the frontier is steep, the default would take hours.
 const MOST_WORK: f64 = 1e8;
+
+/// After this much work, about some seconds, the tolerance on a lattice is relative, as it is off one.
+const PATIENT_WORK: f64 = 1e10;
 
 /// A deterministic policy, with what it achieves.
 #[derive(Clone, Debug, PartialEq)]
@@ -48,6 +51,7 @@ pub(crate) struct Explorer<'a> {
     /// Its number of levels.
     levels: u64,
     pub solves: usize,
+    work: f64,
     /// The limit that the latest solve met.
     pub limit: Option<Limit>,
 }
@@ -65,7 +69,17 @@ impl<'a> Explorer<'a> {
         let exact = model.lattice().is_some() && question.horizon.discount() == 1.0;
         // A tolerance that suits a total would blur the risks, which a lattice gives for nothing.
         settings.tolerance = tolerance.filter(|&gap| !exact || gap < PROBABILITY_TOLERANCE);
-        Ok(Self { model, question, settings, tolerance, exact, levels: 0, solves: 0, limit: None })
+        Ok(Self {
+            model,
+            question,
+            settings,
+            tolerance,
+            exact,
+            levels: 0,
+            solves: 0,
+            work: 0.0,
+            limit: None,
+        })
     }
 
     /// The size of the rewards, but at most 1: the least that a relative tolerance is taken of.
@@ -78,9 +92,14 @@ impl<'a> Explorer<'a> {
         RewardScale::new(self.model, self.question.targets[0]).largest
     }
 
+    /// Whether the solves are exact, but too many of them would be needed to give all digits.
+    pub(crate) fn is_rough(&self) -> bool {
+        self.exact && self.work > PATIENT_WORK
+    }
+
     /// The widest gap allowed on an expected total of about `total`.
     pub(crate) fn allowed(&self, total: f64) -> f64 {
-        if self.exact {
+        if self.exact && !self.is_rough() {
             self.tolerance
                 .unwrap_or(TOTAL_TOLERANCE * self.unit())
                 .max(10.0 * LAST_DIGITS * total.abs())
@@ -114,8 +133,9 @@ impl<'a> Explorer<'a> {
 
     /// Takes note of a solve, and says whether it is to be repeated at the caller's tolerance because
     /// the lattice turned out too fine to use.
-    fn note(&mut self, Resolution { exact, levels, .. }: Resolution, limit: Option<Limit>) -> bool {
-        self.levels = levels;
+    fn note(&mut self, resolution: Resolution, limit: Option<Limit>) -> bool {
+        let exact = resolution.is_precise();
+        (self.levels, self.work) = (resolution.levels, self.work + resolution.work);
         (self.exact, self.limit, self.solves) = (exact, limit, self.solves + 1);
         let unheeded = !exact && self.settings.tolerance.is_none();
         if unheeded {
@@ -126,7 +146,9 @@ impl<'a> Explorer<'a> {
 
     /// A policy that is best at `penalty`, and bounds on the best objective.
     pub(crate) fn best_at(&mut self, penalty: f64) -> Result<(Point, Bounds), Error> {
-        let found = solve(self.model, &self.question, penalty, &self.settings)?;
+        log::debug!("solving at a penalty of {penalty}");
+        let found =
+            solve_within(self.model, &self.question, penalty, &self.settings, self.tolerance)?;
         if self.note(found.resolution, found.limit) {
             return self.best_at(penalty);
         }

@@ -2,9 +2,10 @@
 //!
 //! The points (risk, expected total) of all policies form a convex set, and a penalty k picks the
 //! point where a line of slope k touches it. Between two known points, a solve at the slope of their
-//! chord either finds a point above the chord or proves that there is none. So n vertices take 2n − 1
-//! solves, and two more for each point that turns out to be dominated or inside an edge. A chord stands
-//! for an edge once no point is more than the tolerance above it.
+//! chord either finds a point above the chord or proves that there is none. So n vertices take at
+//! most 2n − 1 solves, and two more for each point that turns out to be dominated or inside an edge. A chord
+//! stands for an edge once no point is more than the tolerance above it, which the lines through its ends
+//! may already show.
 
 use std::collections::VecDeque;
 
@@ -42,6 +43,9 @@ pub struct Frontier {
     pub vertices: Vec<Vertex>,
     /// How many optimisations it took.
     pub solves: usize,
+    /// Whether the tolerance on a lattice was taken as relative, since the search grew long.
+    #[doc(hidden)]
+    pub is_rough: bool,
     /// Why vertices may be missing or their bounds wider than the tolerance, if so.
     pub limit: Option<Limit>,
 }
@@ -71,7 +75,7 @@ pub fn frontier(
         let penalty = Bounds::new(loss.lower / gain.upper, loss.upper / gain.lower);
         (vertices[next - 1].penalty_to, vertices[next].penalty_from) = (Some(penalty), penalty);
     }
-    Ok(Frontier { vertices, solves, limit })
+    Ok(Frontier { vertices, solves, is_rough: explorer.is_rough(), limit })
 }
 
 /// The points found so far, which have no penalties yet.
@@ -95,15 +99,24 @@ impl Found<'_> {
         let rounding = INPUT_NOISE * size.max(explorer.unit());
         let boldest = self.add(boldest);
         self.limit = explorer.limit;
-        let (safest, _) = explorer.safest()?;
+        let (safest, least) = explorer.safest()?;
         if !self.accepts(&safest, explorer.limit) {
             return Ok(rounding);
         }
         // Breadth first, so that a search cut short is evenly coarse.
         let mut chords = VecDeque::from([(boldest, self.add(safest))]);
+        // For each point, the penalty at which it was found and the most that the objective can be there.
+        let mut tangents = vec![(0.0, best.upper), (f64::INFINITY, f64::NEG_INFINITY)];
         while let Some((bold, safe)) = chords.pop_front() {
             let (left, right) = (&self.points[bold], &self.points[safe]);
             if !(riskier(left, right) && richer(left, right, rounding)) {
+                continue;
+            }
+            let penalty = slope(left, right).min(LARGEST_PENALTY);
+            let own = |end: &Vertex| (end.expected - end.risk.scaled(penalty)).middle();
+            let size = left.expected.middle().abs().min(right.expected.middle().abs());
+            let most = ceiling(tangents[bold], tangents[safe], least.lower, penalty);
+            if most + TIE * penalty - own(left).min(own(right)) <= explorer.allowed(size) {
                 continue;
             }
             let full = (self.bytes > control.max_memory()).then_some(Limit::Memory);
@@ -113,11 +126,12 @@ impl Found<'_> {
             }
             let done = explorer.solves as f64;
             control.report("tracing the frontier", done / (done + chords.len() as f64 + 1.0));
-            let (point, _) = explorer.best_at(slope(left, right).min(LARGEST_PENALTY))?;
+            let (point, objective) = explorer.best_at(penalty)?;
             let above = height(left, (point.risk, point.expected), right);
             let allowed = explorer.allowed(point.expected.middle()).max(rounding);
             if self.accepts(&point, explorer.limit) && above > allowed {
                 let new = self.add(point);
+                tangents.push((penalty, objective.upper));
                 chords.extend([(bold, new), (new, safe)]);
             }
         }
@@ -159,6 +173,16 @@ fn richer(bold: &Vertex, safe: &Vertex, rounding: f64) -> bool {
 /// The penalty at which two points are equally good.
 fn slope(bold: &Vertex, safe: &Vertex) -> f64 {
     (bold.expected - safe.expected).middle() / (bold.risk - safe.risk).middle()
+}
+
+/// The most that the objective can be at `penalty`. It is convex in the penalty, and falls with it by at least
+/// the `least` risk. `bold` and `safe` each have a penalty and the most that it can be there.
+fn ceiling(bold: (f64, f64), safe: (f64, f64), least: f64, penalty: f64) -> f64 {
+    if !(bold.0..safe.0).contains(&penalty) {
+        return f64::INFINITY;
+    }
+    let fall = if safe.0.is_finite() { (bold.1 - safe.1) / (safe.0 - bold.0) } else { least };
+    bold.1 - fall * (penalty - bold.0)
 }
 
 /// How far a point is proven to lie above the chord from `bold` to `safe`, in expected total.

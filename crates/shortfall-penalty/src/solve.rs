@@ -4,7 +4,7 @@
 //! objective therefore lies between the same bounds, so its risk fixes its expected total to within
 //! their width plus k times that of the risk. It is evaluated apart only where that is too wide.
 
-use shortfall_core::numerics::{TOTAL_TOLERANCE, intersect};
+use shortfall_core::numerics::{ROUNDED_TOLERANCE, TOTAL_TOLERANCE, intersect};
 use shortfall_core::{Bounds, ChoiceId, Error, Limit, Model, StateId};
 use shortfall_grid::{Curve, Loss, Measure, Plan, Resolution};
 use shortfall_target::{Question, Settings, reward_scale};
@@ -56,6 +56,17 @@ pub fn solve(
     penalty: f64,
     settings: &Settings,
 ) -> Result<Solution, Error> {
+    solve_within(model, question, penalty, settings, settings.tolerance)
+}
+
+/// The same, with a `tolerance` for the expected totals that may be looser than that of `settings`.
+pub(crate) fn solve_within(
+    model: &Model,
+    question: &Question,
+    penalty: f64,
+    settings: &Settings,
+    tolerance: Option<f64>,
+) -> Result<Solution, Error> {
     if !(0.0..=LARGEST_PENALTY).contains(&penalty) {
         return Err(Error::Question(format!(
             "the penalty is {penalty}, but it must be from 0 to {LARGEST_PENALTY:e}; \
@@ -93,8 +104,15 @@ pub fn solve(
     });
     let mut rows: Vec<Row> = rows.collect();
     let mut limit = found.limit.or(risks.limit);
-    let widest = settings.tolerance.unwrap_or(TOTAL_TOLERANCE);
-    let precise = |row: &Row| found.resolution.exact && row.expected.width() <= widest;
+    let precise = |&Row { expected, .. }: &Row| {
+        let size = expected.lower.abs().min(expected.upper.abs());
+        expected.width()
+            <= match found.resolution.is_precise() {
+                true => settings.tolerance.unwrap_or(TOTAL_TOLERANCE),
+                false => tolerance.unwrap_or(ROUNDED_TOLERANCE) * size.min(f64::MAX),
+            }
+            && expected.width().is_finite()
+    };
     if !rows.iter().all(precise) {
         let totals = measure(Measure::Expected)?;
         limit = limit.or(totals.limit);

@@ -28,6 +28,12 @@ pub struct Settings {
     /// Whether the policy takes, among equally safe actions, the one nearest to the neighbouring
     /// level's (§5.1), and not the one with the better expected total. It never raises the risk.
     pub smooth: bool,
+    /// Whether to return no policy, and not wider bounds, should time run out while it is read from them.
+    #[doc(hidden)]
+    pub may_drop_policy: bool,
+    /// Remaining targets at which the policy is to be solved in every state, and not only where a run can come.
+    #[doc(hidden)]
+    pub cover: Option<(f64, f64)>,
     /// Limits on time and memory.
     pub control: Control,
 }
@@ -94,6 +100,7 @@ impl Settings {
         options.tolerance = self.tolerance;
         options.plan = self.policy;
         options.smooth = self.smooth;
+        (options.may_drop_plan, options.cover) = (self.may_drop_policy, self.cover);
         Ok(options)
     }
 }

@@ -1,15 +1,23 @@
 //! The Bellman operator of the product, applied to whole lines of levels with vector instructions.
 //!
-//! `arrivals` turns W into G, `operator` sums G over the outcomes of a choice as `layout` places them, and
-//! `sweeper` keeps the least sum.
-//! `greedy` also says which choices attain it, and carries their expected total along.
+//! G of each state is a `line`, and the `operator` makes each choice a weighted sum of shifted lines.
+//! `search` finds the least of a state's sums and the choices that attain it, and `masked` follows given
+//! choices. A `sweeper` keeps the lines of a stationary problem, which `arrivals` fills from W; `greedy`
+//! reads its best choices, and `select` picks one of them. `chords` serves bounds that are straight between the levels.
 
 mod arrivals;
+pub(crate) mod chords;
 pub(crate) mod greedy;
-mod layout;
+mod line;
+mod masked;
 mod operator;
+mod search;
+pub(crate) mod select;
+mod shared;
 mod sweeper;
 
-pub(crate) use arrivals::{Onward, cells, ended};
-pub(crate) use layout::{BLOCK, Order, is_shared, padded};
-pub(crate) use sweeper::{Change, Sweeper, Update, Write};
+pub(crate) use arrivals::{Onward, cells, ended, padded};
+pub(crate) use line::{BLOCK, Line};
+pub(crate) use operator::{Operator, Order, Sum, Sums, TILE, is_shared, task_size};
+pub(crate) use search::{Favourite, Search, Tolerance};
+pub(crate) use sweeper::{Change, Sweeper};

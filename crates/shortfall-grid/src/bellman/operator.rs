@@ -1,209 +1,260 @@
-//! G of every state, laid out so that a choice is a weighted sum of shifted lines.
+//! Each choice as a weighted sum of shifted lines.
+//!
+//! A state has one line of G, or two where a reward between two levels must read a looser bound than one on
+//! a level does: see [`Product::lines_per_state`]. The patterns that choices share have lines after those.
 
-use rayon::prelude::*;
-use shortfall_core::StateId;
-use shortfall_core::numerics::{greatest, least};
+use std::ops::Range;
 
-use super::arrivals::{Arrivals, Onward, fill_lines, for_line};
-use super::layout::{BLOCK, Layout, Order, Shared, Sum};
-use crate::buffer::Buffer;
-use crate::product::{Product, Span, Term, ValueFunction, hull, overlap, pieces, places};
-use crate::simd::{Kernel, dispatch, weighted_sum};
+use shortfall_core::{ChoiceId, StateId};
 
-/// The levels that all states finish before any goes on, so that what they read stays in the cache.
-pub(super) const TILE: i64 = 512;
+use super::line::{BLOCK, Line};
+use crate::product::{Endings, Product, Span, Term, hull};
+
+/// The levels that several states finish before any goes on, so that what they read stays in the cache.
+pub(crate) const TILE: i64 = 1024;
 /// Work below this many outcomes is not worth a second thread.
-const PARALLEL_WORK: f64 = 1e6;
+const PARALLEL_WORK: f64 = 4e5;
 
-/// The number of states that one thread takes at a time, for a sweep over `levels` levels.
-pub(super) fn states_per_task(product: &Product, levels: i64) -> usize {
-    let model = product.process.model;
-    let is_large = levels as f64 * model.transition_count() as f64 > PARALLEL_WORK;
-    model.state_count().div_ceil(if is_large { 2 * rayon::current_num_threads() } else { 1 })
+/// How many of `items` one thread takes at a time, if together they evaluate `work` outcomes.
+pub(crate) fn task_size(items: usize, work: f64) -> usize {
+    items.div_ceil(if work > PARALLEL_WORK { 2 * rayon::current_num_threads() } else { 1 }).max(1)
 }
 
+/// Whether a pattern of `terms` outcomes that `uses` choices have gets a line of its own.
+pub(crate) fn is_shared(terms: usize, uses: u32) -> bool {
+    uses > 1 && terms * (uses as usize - 1) > uses as usize + 8
+}
+
+/// The order in which a sweep reads what it writes.
+#[derive(Clone, Copy)]
+pub(crate) enum Order<'a> {
+    /// Not at all, so that sums which choices have in common can be computed once.
+    Jacobi,
+    /// At once. A free return to the same state is divided out, and leaves only the runs that end on it.
+    /// For those, the lines of the states are followed by one for each kind of ending.
+    GaussSeidel(&'a Endings),
+}
+
+/// One summand: `weight` times a line, `shift` levels lower.
+#[derive(Clone, Copy)]
+pub(super) struct Tap {
+    pub(super) shift: i64,
+    weight: f64,
+    pub(super) line: u32,
+}
+
+/// A choice, or a pattern that choices share.
+#[derive(Clone)]
+pub(crate) struct Sum {
+    pub(crate) choice: ChoiceId,
+    /// The mean reward, of all the steps that a return which is divided out stands for.
+    reward: f64,
+    taps: Range<u32>,
+}
+
+#[derive(Default)]
 pub(crate) struct Operator {
-    window: Span,
-    /// One for each line of a state. Where cells straddle, a second line serves the rewards that are on a level.
-    arrivals: Vec<Arrivals>,
-    /// The lines of each state, then one for each shared pattern.
-    lines: Buffer,
-    pub(super) layout: Layout,
+    first_sum: Vec<u32>,
+    sums: Vec<Sum>,
+    taps: Vec<Tap>,
+    pub(super) shared: Vec<Sum>,
+    /// The number of lines of all states, after which those of the shared patterns come.
+    pub(super) own_lines: usize,
 }
 
 impl Operator {
-    pub(super) fn new(product: &Product, window: Span, order: Order) -> Self {
-        let (layout, copies) =
-            (Layout::new(product, &window, order), 1 + usize::from(product.straddles));
-        let lines = copies * product.process.model.state_count() + layout.shared.len();
-        let arrivals = |copy| Arrivals::new(&for_line(product, copy), layout.levels.clone());
-        let arrivals = (0..copies).map(arrivals).collect();
-        Self { window, arrivals, lines: Buffer::new(lines * layout.stride), layout }
-    }
-
-    /// The levels of G that depend on the levels `changed` of the value function's window.
-    pub(crate) fn affected(&self, values: &ValueFunction, changed: &Span) -> Span {
-        self.arrivals[0].affected(&values.window, changed)
-    }
-
-    /// The padding below and above the window.
-    pub(crate) fn pads(&self) -> [Span; 2] {
-        let levels = &self.layout.levels;
-        [levels.start..self.window.start, self.window.end + 1..levels.end]
-    }
-
-    /// Computes G of `state` on `levels`.
-    #[inline]
-    pub(crate) fn fill_one(&mut self, onward: Onward, state: StateId, levels: Span) {
-        let size = self.arrivals.len() * self.layout.stride;
-        let lines = &mut self.lines[state.index() * size..][..size];
-        fill_lines(&self.arrivals, onward, state, levels, lines);
-    }
-
-    /// Computes G of each state on its `levels`.
-    pub(crate) fn fill(&mut self, onward: Onward, levels: impl Fn(StateId) -> Span + Sync) {
-        let count = onward.product.process.model.state_count();
-        let stride = self.arrivals.len() * self.layout.stride;
-        let size = states_per_task(onward.product, self.window.end - self.window.start);
-        let task = |(index, lines): (usize, &mut [f64])| {
-            for (state, line) in (index * size..).map(StateId::new).zip(lines.chunks_mut(stride)) {
-                fill_lines(&self.arrivals, onward, state, levels(state), line);
-            }
-        };
-        let lines = &mut self.lines[..count * stride];
-        if size >= count {
-            return task((0, lines));
-        }
-        lines.par_chunks_mut(size * stride).enumerate().for_each(task)
-    }
-
-    /// Computes the shared lines, as far as each state's `band` reads them.
-    pub(crate) fn add_shared(&mut self, product: &Product, band: impl Fn(StateId) -> Span + Sync) {
-        let Layout { stride, ref shared, levels: Span { start: first, .. }, .. } = self.layout;
-        let own = product.process.model.state_count() * self.arrivals.len() * stride;
-        let (source, lines) = self.lines.split_at_mut(own);
-        let read =
-            |&(state, base): &(StateId, i64)| band(state).start - base..band(state).end - base;
-        let task = |(lines, patterns): (&mut [f64], &[Shared])| {
-            let needed = patterns.iter().map(|pattern| hull(pattern.choices.iter().map(read)));
-            let (needed, mut terms) = (needed.collect::<Vec<Span>>(), Vec::new());
-            for tile in pieces(hull(needed.iter().cloned()), 4 * TILE) {
-                for ((line, pattern), needed) in lines.chunks_mut(stride).zip(patterns).zip(&needed)
-                {
-                    let levels = overlap(needed, &tile);
-                    if !levels.is_empty() {
-                        let place = |to: &Term| {
-                            to.next.index() * stride + (levels.start - to.shift - first) as usize
-                        };
-                        terms.clear();
-                        terms.extend(pattern.terms.iter().map(|to| (place(to), to.probability)));
-                        let line = &mut line[places(&levels, first)];
-                        dispatch(Combine { terms: &terms, source, line });
+    pub(crate) fn new(product: &Product, order: Order<'_>) -> Self {
+        let Product { process, shifts, .. } = *product;
+        let (model, copies) = (process.model, product.lines_per_state());
+        let own_lines = copies * model.state_count();
+        let mut operator = Self { first_sum: vec![0], own_lines, ..Self::default() };
+        operator.taps.reserve(if product.has_chords { 2 * model.transition_count() } else { 0 });
+        let shares = matches!(order, Order::Jacobi) && copies == 1;
+        let endings = if let Order::GaussSeidel(endings) = order { Some(endings) } else { None };
+        let mut line_of = vec![None; if shares { shifts.uses.len() } else { 0 }];
+        for state in model.states() {
+            for choice in process.choices(state) {
+                let pattern = shares.then(|| shifts.pattern(choice)).filter(|&pattern| {
+                    is_shared(shifts.terms(choice).len(), shifts.uses[pattern as usize])
+                });
+                let line = pattern.map(|pattern| {
+                    *line_of[pattern as usize]
+                        .get_or_insert_with(|| operator.add_shared(choice, shifts.offsets(pattern)))
+                });
+                let (begin, mut repeats) = (operator.taps.len() as u32, 1.0);
+                match line {
+                    Some(line) => operator.add(line, shifts.base(choice), 1.0),
+                    None if product.has_chords => operator.add_chords(product, choice),
+                    None => {
+                        repeats = operator.add_steps(
+                            product,
+                            choice,
+                            endings.map(|endings| (state, endings)),
+                        )
                     }
                 }
+                let reward = repeats * model.mean_reward(choice);
+                operator.sums.push(Sum { choice, reward, taps: begin..operator.taps.len() as u32 });
             }
+            operator.first_sum.push(operator.sums.len() as u32);
+        }
+        operator
+    }
+
+    #[inline]
+    fn add(&mut self, line: usize, shift: i64, weight: f64) {
+        self.taps.push(Tap { shift, weight, line: line as u32 });
+    }
+
+    /// Adds a pattern that `choice` is the first to have, and gives its line.
+    fn add_shared(&mut self, choice: ChoiceId, offsets: impl Iterator<Item = Term>) -> usize {
+        let begin = self.taps.len() as u32;
+        offsets.for_each(|to| self.add(to.next.index(), to.shift, to.probability));
+        self.shared.push(Sum { choice, reward: 0.0, taps: begin..self.taps.len() as u32 });
+        self.own_lines + self.shared.len() - 1
+    }
+
+    /// Adds the outcomes of `choice`, and divides out a free return to `own`. Gives how often the choice
+    /// is then taken, on average, before it leads elsewhere.
+    fn add_steps(
+        &mut self,
+        product: &Product,
+        choice: ChoiceId,
+        own: Option<(StateId, &Endings)>,
+    ) -> f64 {
+        let Product { process, shifts, straddles, .. } = *product;
+        let on_level =
+            process.model.outcomes(choice).map(|to| straddles && shifts.scale.holds(to.reward));
+        let terms = shifts.terms(choice).zip(on_level);
+        let returns = |&(to, on_level): &(Term, bool)| {
+            own.is_some_and(|own| own.0 == to.next) && to.shift == 0 && on_level == straddles
         };
-        let size = shared.len().div_ceil(2 * rayon::current_num_threads()).max(1);
-        lines.par_chunks_mut(size * stride).zip(shared.par_chunks(size)).for_each(task);
+        let mut moving = None;
+        if let Some((state, endings)) = own.filter(|_| terms.clone().any(|to| returns(&to))) {
+            let mass = |returning| {
+                terms
+                    .clone()
+                    .filter(|to| returns(to) == returning)
+                    .map(|(to, _)| to.probability)
+                    .sum::<f64>()
+            };
+            let ending = mass(true) * endings.of(state).stop;
+            moving = Some(mass(false) + ending).filter(|&moving| moving > 0.0);
+            if let Some(moving) = moving.filter(|_| ending > 0.0) {
+                self.add(
+                    self.own_lines + endings.kind_of[state.index()] as usize,
+                    0,
+                    ending / moving,
+                );
+            }
+        }
+        let repeats = moving.map_or(1.0, f64::recip);
+        for (to, on_level) in terms.filter(|to| !(moving.is_some() && returns(to))) {
+            let line = to.next.index() * product.lines_per_state() + usize::from(on_level);
+            self.add(line, to.shift, repeats * to.probability);
+        }
+        repeats
+    }
+
+    /// Adds the outcomes of `choice`, of which each that lies between two levels interpolates.
+    fn add_chords(&mut self, product: &Product, choice: ChoiceId) {
+        let levels = product.scale().step().recip();
+        for to in product.process.model.outcomes(choice) {
+            let (position, line) = (to.reward * levels, 2 * to.next.index());
+            let whole = position as i64 - i64::from(position as i64 as f64 > position);
+            let part = position - whole as f64;
+            if part == 0.0 {
+                self.add(line + 1, whole, to.probability);
+            } else {
+                self.add(line, whole, to.probability * (1.0 - part));
+                self.add(line, whole + 1, to.probability * part);
+            }
+        }
+    }
+
+    /// The number of lines that the operator reads.
+    pub(crate) fn line_count(&self) -> usize {
+        self.own_lines + self.shared.len()
+    }
+
+    /// The outcomes that it evaluates for one level of every state.
+    pub(crate) fn work(&self) -> f64 {
+        self.taps.len() as f64
     }
 
     #[inline(always)]
     pub(crate) fn sums(&self, state: StateId) -> &[Sum] {
-        let Layout { sums, first_sum, .. } = &self.layout;
-        &sums[first_sum[state.index()] as usize..first_sum[state.index() + 1] as usize]
+        let [begin, end] = [0, 1].map(|next| self.first_sum[state.index() + next] as usize);
+        &self.sums[begin..end]
     }
 
     #[inline(always)]
-    fn evaluate<const WIDTH: usize>(&self, sum: &Sum, first: i64) -> [f64; WIDTH] {
-        let terms = sum.terms.start as usize..sum.terms.end as usize;
-        let source = &self.lines[(first - self.window.start) as usize..];
-        let Layout { places, weights, .. } = &self.layout;
-        weighted_sum(sum.cost, &places[terms.clone()], &weights[terms], source)
+    pub(super) fn taps(&self, sum: &Sum) -> &[Tap] {
+        &self.taps[sum.taps.start as usize..sum.taps.end as usize]
     }
 
-    /// The loss of one choice from level `first` on, with `barred` where the mask bars it; none if it bars all.
-    #[inline(always)]
-    pub(crate) fn loss<const WIDTH: usize>(
-        &self,
-        product: &Product,
-        sum: &Sum,
-        first: i64,
-        barred: f64,
-    ) -> Option<[f64; WIDTH]> {
-        let Some(mask) = product.mask else { return Some(self.evaluate(sum, first)) };
-        let mut allowed = mask.spans(sum.choice).within(first..first + WIDTH as i64).peekable();
-        let whole = *allowed.peek()? == (first..first + WIDTH as i64);
-        let values = self.evaluate::<WIDTH>(sum, first);
-        if whole {
-            return Some(values);
+    /// Adds the shared patterns to `constants`, which stand for lines that do not depend on the level.
+    pub(crate) fn share_constants(&self, constants: &mut Vec<f64>) {
+        for sum in &self.shared {
+            constants.push(self.constant_loss(sum, constants));
         }
-        let mut masked = [barred; WIDTH];
-        for span in allowed {
-            masked[places(&span, first)].copy_from_slice(&values[places(&span, first)]);
-        }
-        Some(masked)
     }
 
-    /// W of `state` from level `first` on.
-    #[inline(always)]
-    pub(super) fn best<const WIDTH: usize>(
-        &self,
-        product: &Product,
-        state: StateId,
-        first: i64,
-    ) -> [f64; WIDTH] {
-        let mut best = [f64::INFINITY; WIDTH];
-        if product.mask.is_none() {
-            for sum in self.sums(state) {
-                if product.eliminates(sum.choice, first..first + WIDTH as i64) {
-                    continue;
-                }
-                let loss = self.evaluate::<WIDTH>(sum, first);
-                for lane in 0..WIDTH {
-                    best[lane] = least(loss[lane], best[lane]);
-                }
-            }
-            return best;
-        }
-        let worst = product.takes_worst();
-        let barred = if worst { f64::NEG_INFINITY } else { f64::INFINITY };
-        best = [barred; WIDTH];
-        for sum in self.sums(state) {
-            let Some(loss) = self.loss::<WIDTH>(product, sum, first, barred) else { continue };
-            best = if worst {
-                std::array::from_fn(|lane| greatest(loss[lane], best[lane]))
-            } else {
-                std::array::from_fn(|lane| least(loss[lane], best[lane]))
-            };
-        }
-        best
+    /// Minus the expected total of `sum`, if the lines are `constants`.
+    pub(crate) fn constant_loss(&self, sum: &Sum, constants: &[f64]) -> f64 {
+        let taps = self.taps(sum).iter();
+        taps.fold(-sum.reward, |loss, tap| loss + tap.weight * constants[tap.line as usize])
+    }
+
+    /// The sums of `product` on its `lines`.
+    pub(crate) fn on<'a>(&'a self, product: &Product, lines: &'a [Line]) -> Sums<'a> {
+        Sums { operator: self, lines, reward: product.objective.reward, slope: product.slope() }
     }
 }
 
-/// Writes a weighted sum of stretches of `source` to `line`.
-struct Combine<'a> {
-    terms: &'a [(usize, f64)],
-    source: &'a [f64],
-    line: &'a mut [f64],
+/// An operator with the lines that it reads.
+#[derive(Clone, Copy)]
+pub(crate) struct Sums<'a> {
+    pub(crate) operator: &'a Operator,
+    lines: &'a [Line],
+    /// The weight of the reward in the loss.
+    reward: f64,
+    /// What the lines gain with each level above their bands.
+    pub(super) slope: f64,
 }
 
-impl Kernel for Combine<'_> {
-    type Output = ();
-
+impl Sums<'_> {
+    /// The loss of `sum` from level `first` on.
     #[inline(always)]
-    fn run(self) {
-        for (index, block) in self.line.chunks_mut(BLOCK).enumerate() {
-            let mut sum = [0.0; BLOCK];
-            for &(place, weight) in self.terms {
-                let values = &self.source[place + index * BLOCK..][..BLOCK];
-                for lane in 0..BLOCK {
-                    sum[lane] += weight * values[lane];
-                }
-            }
-            match <&mut [f64; BLOCK]>::try_from(&mut *block) {
-                Ok(whole) => *whole = sum,
-                Err(_) => block.copy_from_slice(&sum[..block.len()]),
+    pub(crate) fn block<const WIDTH: usize>(&self, sum: &Sum, first: i64) -> [f64; WIDTH] {
+        const { assert!(WIDTH <= BLOCK) };
+        let (taps, mut cost) = (self.operator.taps(sum), 0.0 - self.reward * sum.reward);
+        for tap in taps.iter().take_while(|_| self.slope > 0.0) {
+            let beyond = self.lines[tap.line as usize].overshoot(first - tap.shift);
+            cost += tap.weight * self.slope * beyond as f64;
+        }
+        let mut losses = [cost; WIDTH];
+        for tap in taps {
+            let values = self.lines[tap.line as usize].block::<WIDTH>(first - tap.shift);
+            for lane in 0..WIDTH {
+                losses[lane] += tap.weight * values[lane];
             }
         }
+        losses
+    }
+
+    /// The loss of `sum` at one `level`.
+    #[inline(always)]
+    pub(crate) fn at(&self, sum: &Sum, level: i64) -> f64 {
+        self.block::<1>(sum, level)[0]
+    }
+
+    /// The levels outside which `sum` continues as a line does; none if it is constant.
+    pub(crate) fn band(&self, sum: &Sum) -> Span {
+        hull(self.operator.taps(sum).iter().map(|tap| {
+            let band = self.lines[tap.line as usize].band();
+            let is_constant = band.end == band.start + 1 && self.slope == 0.0;
+            if is_constant { 0..0 } else { band.start + tap.shift..band.end + tap.shift }
+        }))
     }
 }

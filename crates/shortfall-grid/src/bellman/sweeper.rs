@@ -1,24 +1,23 @@
-//! One application of the operator to a whole table of states and levels.
+//! A bound on the W of a stationary problem, and its sweeps.
 
 use rayon::prelude::*;
 use shortfall_core::numerics::{greatest, least};
 use shortfall_core::{Limit, StateId};
 
-use super::arrivals::Onward;
-use super::layout::{BLOCK, Order};
-use super::operator::{Operator, TILE, states_per_task};
-use crate::product::{Endings, Product, Side, Span, ValueFunction, hull, overlap, pieces, places};
-use crate::simd::{Kernel, dispatch};
+use super::arrivals::{Arrivals, Onward, padded};
+use super::line::{BLOCK, Line};
+use super::masked::taken;
+use super::operator::{Operator, Order, Sums, TILE, task_size};
+use super::search::Search;
+use crate::product::{
+    Beyond, Ending, Endings, Product, Side, Span, ValueFunction, clamped, count, hull, overlap,
+    pieces, places,
+};
+use crate::simd::vectorised;
 
-/// What becomes of a value that has been computed.
-#[derive(Clone, Copy)]
-pub(crate) enum Write {
-    /// It replaces the old one, which belongs to another step.
-    Replace,
-    /// The tighter of it and the old one stays. An upper bound is first raised by this share of its
-    /// size and this amount: see [`Product::surcharge`].
-    Tighten((f64, f64)),
-}
+/// The narrow block, for stretches so short that a wide one would be mostly waste.
+const NARROW: usize = 8;
+const EVERY_LEVEL: Span = i64::MIN..i64::MAX;
 
 /// How much a sweep moved the table.
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,114 +33,227 @@ impl Change {
 }
 
 /// A bound on W, with the G that its next sweep reads.
-pub(crate) struct Sweeper {
+pub(crate) struct Sweeper<'a> {
+    pub(crate) product: Product<'a>,
     pub(crate) values: ValueFunction,
+    pub(crate) endings: Endings,
     pub(crate) operator: Operator,
+    /// What an upper bound is raised by before it tightens the old one: see [`Product::surcharge`].
+    pub(crate) surcharge: (f64, f64),
+    arrivals: Arrivals,
+    lines: Vec<Line>,
 }
 
-impl Sweeper {
-    pub(crate) fn new(product: &Product, values: ValueFunction, order: Order) -> Self {
-        Self { operator: Operator::new(product, values.table.levels.clone(), order), values }
-    }
-
-    /// The sweeper of a stationary problem, ready for evaluating every choice on the window of `values`.
-    pub(crate) fn prepared(product: &Product, values: ValueFunction, order: Order) -> Self {
-        let (window, mut sweeper) = (values.window.clone(), Self::new(product, values, order));
-        sweeper.prepare(product, &Endings::new(product), &window);
+impl<'a> Sweeper<'a> {
+    /// A sweeper for Jacobi sweeps, or for those of Gauss and Seidel if `in_place`.
+    pub(crate) fn new(product: &Product<'a>, values: ValueFunction, in_place: bool) -> Self {
+        // A known loss beyond the window is what a line continues with anyway.
+        let reach = |beyond: &Beyond, shift: i64| match beyond {
+            Beyond::Known(_) => shift.clamp(-2, 2),
+            _ => shift,
+        };
+        let (least, most) = product.shifts.range;
+        let levels =
+            padded(&values.window, (reach(&values.above, least), reach(&values.below, most)));
+        let endings = Endings::new(product);
+        let operator = Operator::new(
+            product,
+            if in_place { Order::GaussSeidel(&endings) } else { Order::Jacobi },
+        );
+        let mut lines = vec![Line::default(); operator.line_count()];
+        lines.extend(
+            endings
+                .kinds
+                .iter()
+                .filter(|_| in_place)
+                .map(|ending| ended_line(product, ending, &levels)),
+        );
+        let arrivals = Arrivals::new(product, levels);
+        let (product, surcharge) = (*product, (0.0, 0.0));
+        let mut sweeper = Self { product, values, endings, operator, surcharge, arrivals, lines };
+        sweeper.fill(|_| EVERY_LEVEL);
         sweeper
     }
 
-    /// Makes the operator ready for evaluating every choice on `levels`.
-    pub(crate) fn prepare(&mut self, product: &Product, endings: &Endings, levels: &Span) {
-        let (least, most) = product.shifts.range;
-        self.operator.layout.price(product);
-        let onward = Onward { product, endings, values: &self.values };
-        self.operator.fill(onward, |_| levels.start - most..levels.end - least);
-        self.operator.add_shared(product, |_| levels.clone());
+    pub(crate) fn sums(&self) -> Sums<'_> {
+        self.operator.on(&self.product, &self.lines)
     }
 
-    /// One Jacobi sweep over each live state's `band`.
-    pub(crate) fn update(
-        &mut self,
-        product: &Product,
-        band: impl Fn(StateId) -> Span + Sync,
-        write: Write,
-    ) -> Result<Change, Limit> {
-        let (table, operator) = (&mut self.values.table, &self.operator);
-        let (first, width) = (table.levels.start, table.width());
-        let all = hull(product.process.live_states().map(&band));
-        let size = states_per_task(product, all.end - all.start);
+    /// How many states one thread takes at a time, for a sweep over `levels`.
+    pub(super) fn task_size(&self, levels: &Span) -> usize {
+        task_size(
+            self.product.process.model.state_count(),
+            count(levels) as f64 * self.operator.work(),
+        )
+    }
+
+    /// Computes G of each state on its `levels`.
+    fn fill(&mut self, levels: impl Fn(StateId) -> Span + Sync) {
+        let (size, copies) = (self.task_size(&self.values.window), self.product.lines_per_state());
+        let Self { product, endings, values, arrivals, lines, operator, .. } = self;
+        let onward = Onward { product, endings, values };
+        let task = |(index, lines): (usize, &mut [Line])| {
+            for (state, lines) in (index * size..).map(StateId::new).zip(lines.chunks_mut(copies)) {
+                arrivals.fill(onward, state, levels(state), lines);
+            }
+        };
+        lines[..operator.own_lines].par_chunks_mut(size * copies).enumerate().for_each(task);
+    }
+
+    /// Computes G again outside the window.
+    pub(crate) fn fill_outside(&mut self) {
+        let window = self.values.window.clone();
+        self.fill(|_| i64::MIN..window.start + 1);
+        self.fill(|_| window.end..i64::MAX);
+    }
+
+    /// Computes the shared lines, as far as each state's `band` reads them.
+    pub(crate) fn share(&mut self, band: impl Fn(StateId) -> Span) {
+        let Self { product, operator, lines, .. } = self;
+        let of_state = |state| operator.sums(state).iter().zip(std::iter::repeat(band(state)));
+        let needed = operator.shared_levels(product.process.live_states().flat_map(of_state));
+        operator.share(product, &mut lines[..operator.line_count()], &needed, false, 0.0);
+    }
+
+    /// One Jacobi sweep over each state's band.
+    pub(crate) fn jacobi(&mut self, bands: &[Span]) -> Result<Change, Limit> {
+        self.share(|state| bands[state.index()].clone());
+        let all = hull(bands.iter().cloned());
+        let size = self.task_size(&all);
+        let Self { product, values, operator, lines, surcharge, .. } = self;
+        let update = Update { product, sums: operator.on(product, lines), surcharge: *surcharge };
+        let (first, width) = (values.table.levels.start, values.table.width());
         let task = |(index, lines): (usize, &mut [f64])| {
-            let mut changes = vec![Change::default(); lines.len() / width];
+            let (mut changes, mut search) =
+                (vec![Change::default(); lines.len() / width], Search::default());
             let mut work = 0;
             for tile in pieces(all.clone(), TILE) {
                 let states = (index * size..).map(StateId::new);
                 for ((state, line), change) in states.zip(lines.chunks_mut(width)).zip(&mut changes)
                 {
-                    let levels = overlap(&band(state), &tile);
-                    if !levels.is_empty() && !operator.sums(state).is_empty() {
-                        let (first, line) = (levels.start, &mut line[places(&levels, first)]);
-                        let update =
-                            Update::<BLOCK> { product, operator, state, first, line, write };
-                        *change = change.and(dispatch(update));
-                        work += 256;
+                    let levels = overlap(&bands[state.index()], &tile);
+                    if !levels.is_empty() {
+                        let line = &mut line[places(&levels, first)];
+                        *change = change.and(update.run(state, &levels, line, &mut search));
+                        work += 1024;
                         product.process.control.poll(work - 1)?;
                     }
                 }
             }
             Ok(changes)
         };
-        let changes: Result<Vec<Vec<Change>>, Limit> = if size * width >= table.values.len() {
-            task((0, &mut table.values)).map(|changes| vec![changes])
-        } else {
-            table.values.par_chunks_mut(size * width).enumerate().map(task).collect()
-        };
+        let changes: Result<Vec<Vec<Change>>, Limit> =
+            values.table.values.par_chunks_mut(size * width).enumerate().map(task).collect();
+        let affected = |band| self.arrivals.affected(&self.values.window, band);
+        let affected: Vec<Span> = bands.iter().map(affected).collect();
+        self.fill(|state| affected[state.index()].clone());
         // Summed by state, the total is the same for any number of threads.
         Ok(changes?.into_iter().flatten().fold(Change::default(), Change::and))
     }
+
+    /// One Gauss-Seidel sweep over each state's band, `up` or down.
+    pub(crate) fn gauss_seidel(&mut self, bands: &[Span], up: bool) -> Result<Change, Limit> {
+        let Self { product, values, endings, operator, surcharge, arrivals, lines } = self;
+        let (origin, window) = (values.table.levels.start, values.window.clone());
+        // An outcome that stays inside its tile reads the values of the sweep before.
+        let shift = product.process.scale().typical / product.scale().step();
+        let size = (shift as usize).min(count(&window) / 8).min(16 * BLOCK);
+        let size = if size < BLOCK / 2 { NARROW } else { (size / 2).next_multiple_of(BLOCK) };
+        let mut tiles = pieces(hull(bands.iter().cloned()), size as i64);
+        let (mut change, mut search, mut work) = (Change::default(), Search::default(), 0);
+        let copies = product.lines_per_state();
+        while let Some(tile) = if up { tiles.next() } else { tiles.next_back() } {
+            for (state, band) in product.process.model.states().zip(bands) {
+                let levels = overlap(band, &tile);
+                let Some(line) = values.table.line_mut(state).filter(|_| !levels.is_empty()) else {
+                    continue;
+                };
+                let update =
+                    Update { product, sums: operator.on(product, lines), surcharge: *surcharge };
+                let own =
+                    update.run(state, &levels, &mut line[places(&levels, origin)], &mut search);
+                if own.greatest > 0.0 {
+                    let lines = &mut lines[state.index() * copies..][..copies];
+                    let affected = arrivals.affected(&window, &levels);
+                    arrivals.fill(Onward { product, endings, values }, state, affected, lines);
+                }
+                (change, work) = (change.and(own), work + 64);
+                product.process.control.poll(work - 1)?;
+            }
+        }
+        Ok(change)
+    }
 }
 
-/// Replaces `line`, which begins at level `first`, by the best of the state's choices.
-pub(crate) struct Update<'a, const WIDTH: usize> {
-    pub(crate) product: &'a Product<'a>,
-    pub(crate) operator: &'a Operator,
-    pub(crate) state: StateId,
-    pub(crate) first: i64,
-    pub(crate) line: &'a mut [f64],
-    pub(crate) write: Write,
+/// The loss of a run that has this `ending`, given that it ends, on `levels`.
+fn ended_line(product: &Product, ending: &Ending, levels: &Span) -> Line {
+    let band = clamped(&hull(ending.thresholds().map(|met| met..met + 2)), levels);
+    let losses: Vec<f64> = band.clone().map(|level| ending.at(level) / ending.stop).collect();
+    Line::of(band.start, &losses, product.slope())
 }
 
-impl<const WIDTH: usize> Kernel for Update<'_, WIDTH> {
-    type Output = Change;
+/// What a sweep computes each new value from.
+#[derive(Clone, Copy)]
+struct Update<'a> {
+    product: &'a Product<'a>,
+    sums: Sums<'a>,
+    surcharge: (f64, f64),
+}
 
-    #[inline(always)]
-    fn run(self) -> Change {
-        let (mut most, mut total) = ([0.0; 4], [0.0; 4]);
-        for (index, old) in self.line.chunks_mut(WIDTH).enumerate() {
-            let first = self.first + (index * WIDTH) as i64;
-            let mut new = self.operator.best::<WIDTH>(self.product, self.state, first);
-            match (self.write, self.product.side) {
-                (Write::Replace, _) => {}
-                (_, Side::Lower) => {
-                    new.iter_mut().zip(&*old).for_each(|(new, &old)| *new = greatest(*new, old))
-                }
-                (Write::Tighten((share, amount)), Side::Upper) => {
-                    for (new, &old) in new.iter_mut().zip(&*old) {
-                        *new = least(*new + share * new.abs() + amount, old);
-                    }
-                }
+impl Update<'_> {
+    /// Tightens `line`, which holds `levels` of `state`, by one step.
+    #[inline]
+    fn run(&self, state: StateId, levels: &Span, line: &mut [f64], search: &mut Search) -> Change {
+        let (Self { product, sums, .. }, choices) = (*self, self.sums.operator.sums(state));
+        let (worst, length) = (product.takes_worst(), count(levels));
+        if search.losses.len() < length + BLOCK {
+            search.losses.resize(length + BLOCK, 0.0);
+        }
+        if length <= NARROW {
+            sums.follow::<NARROW>(
+                taken(product, choices, levels),
+                levels,
+                worst,
+                &mut search.losses,
+            );
+        } else if product.mask.is_some() || !product.is_monotone() {
+            sums.follow::<BLOCK>(
+                taken(product, choices, levels),
+                levels,
+                worst,
+                &mut search.losses,
+            );
+        } else {
+            search.least(sums, choices, levels, product.side, 0.0);
+        }
+        tighten(line, &mut search.losses, product.side, self.surcharge)
+    }
+}
+
+/// Keeps the tighter of each `old` and `new` value. `new` has room for a block more, and is spoilt.
+#[inline]
+fn tighten(old: &mut [f64], new: &mut [f64], side: Side, (share, amount): (f64, f64)) -> Change {
+    let (length, rounded) = (old.len(), old.len().next_multiple_of(NARROW));
+    new[length..rounded].fill(0.0);
+    vectorised(
+        #[inline(always)]
+        || {
+            for (old, new) in old.iter_mut().zip(&mut *new) {
+                let raised = *new + share * new.abs() + amount;
+                let tighter = side.pick(greatest(*new, *old), least(raised, *old));
+                (*new, *old) = ((tighter - *old).abs(), tighter);
             }
-            let mut moved = [0.0; WIDTH];
-            for ((old, new), moved) in old.iter_mut().zip(new).zip(&mut moved) {
-                (*moved, *old) = ((new - *old).abs(), new);
-            }
-            for moved in moved.chunks_exact(4) {
-                for lane in 0..4 {
+            let (mut most, mut total) = ([0.0; NARROW], [0.0; NARROW]);
+            for moved in new[..rounded].as_chunks::<NARROW>().0 {
+                for lane in 0..NARROW {
                     (most[lane], total[lane]) =
                         (greatest(moved[lane], most[lane]), total[lane] + moved[lane]);
                 }
             }
-        }
-        Change { greatest: most.into_iter().fold(0.0, f64::max), total: total.into_iter().sum() }
-    }
+            Change {
+                greatest: most.into_iter().fold(0.0, greatest),
+                total: total.into_iter().sum(),
+            }
+        },
+    )
 }

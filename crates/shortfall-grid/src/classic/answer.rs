@@ -173,7 +173,7 @@ impl Asked<'_> {
             curves,
             limit: cut_short.or(enclosure.limit().or(Some(Limit::Precision)).filter(|_| is_wide)),
             plan: self.options.plan.then_some(plan),
-            resolution: Resolution { step, levels: levels.finite().len() as u64, exact },
+            resolution: Resolution::new(step, levels.finite().len() as u64, exact),
         })
     }
 

@@ -7,19 +7,15 @@
 
 use shortfall_core::{Limit, StateId};
 
-use crate::bellman::{BLOCK, Change, Onward, Order, Sweeper, Update, Write};
-use crate::product::{
-    Endings, Process, Product, Span, Status, ValueFunction, count, hull, overlap, pieces, places,
-};
-use crate::simd::dispatch;
+use super::outside;
+use crate::bellman::{Change, Sweeper};
+use crate::product::{Endings, Product, Span, Status, ValueFunction, count, hull};
 
-/// The narrow block of a Gauss-Seidel sweep, for shifts that a wide one would swallow.
-const NARROW: usize = 8;
 /// The most outcomes that one iteration may evaluate: about a minute of work.
 const MOST_WORK: f64 = 5e11;
 
 /// A gap of this share of the tolerance is left as it is, where a finer grid follows.
-pub(crate) const SETTLED: f64 = 1.0 / 32.0;
+const SETTLED: f64 = 1.0 / 32.0;
 
 /// When iteration has done its part.
 #[derive(Clone, Copy)]
@@ -38,94 +34,47 @@ pub(crate) struct Aim {
 
 /// One side's iteration.
 pub(crate) struct Iteration<'a> {
-    product: &'a Product<'a>,
-    endings: Endings,
-    sweeper: Sweeper,
-    wide: bool,
-    write: Write,
+    sweeper: Sweeper<'a>,
 }
 
 impl<'a> Iteration<'a> {
-    pub(crate) fn order(process: &Process) -> Order {
-        if process.horizon.discount() < 1.0 { Order::Jacobi } else { Order::GaussSeidel }
-    }
-
     pub(crate) fn new(
-        product: &'a Product<'a>,
-        values: ValueFunction,
+        product: &Product<'a>,
+        mut values: ValueFunction,
         surcharge: (f64, f64),
     ) -> Self {
-        let (endings, window) = (Endings::new(product), values.window.clone());
-        let mut sweeper = Sweeper::new(product, values, Self::order(product.process));
-        let onward = Onward { product, endings: &endings, values: &sweeper.values };
-        sweeper.operator.fill(onward, |_| i64::MIN..i64::MAX);
-        let wide = product.process.scale().typical >= 2.0 * BLOCK as f64 * product.scale().step();
-        let wide = wide && count(&window) > 8 * BLOCK;
-        Self { product, endings, sweeper, wide, write: Write::Tighten(surcharge) }
+        if product.process.encloses_outside() {
+            outside::enclose(product, &Endings::new(product), &mut values);
+        }
+        let mut sweeper = Sweeper::new(product, values, product.process.horizon.discount() == 1.0);
+        sweeper.surcharge = surcharge;
+        Self { sweeper }
     }
 
     /// Two sweeps over `bands`: one in each direction, where that matters.
     fn round(&mut self, bands: &[Span]) -> Result<Change, Limit> {
-        if self.product.process.horizon.discount() < 1.0 {
-            return Ok(self.jacobi(bands)?.and(self.jacobi(bands)?));
+        let (process, sweeper) = (self.sweeper.product.process, &mut self.sweeper);
+        if process.horizon.discount() < 1.0 {
+            return Ok(sweeper.jacobi(bands)?.and(sweeper.jacobi(bands)?));
         }
-        let sweep =
-            if self.wide { Self::gauss_seidel::<BLOCK> } else { Self::gauss_seidel::<NARROW> };
-        Ok(sweep(self, bands, true)?.and(sweep(self, bands, false)?))
-    }
-
-    fn jacobi(&mut self, bands: &[Span]) -> Result<Change, Limit> {
-        let band = |state: StateId| bands[state.index()].clone();
-        self.sweeper.operator.add_shared(self.product, band);
-        let change = self.sweeper.update(self.product, band, self.write)?;
-        let Sweeper { values, operator } = &mut self.sweeper;
-        let affected: Vec<Span> =
-            bands.iter().map(|band| operator.affected(values, band)).collect();
-        let onward = Onward { product: self.product, endings: &self.endings, values };
-        operator.fill(onward, |state| affected[state.index()].clone());
-        Ok(change)
-    }
-
-    fn gauss_seidel<const WIDTH: usize>(
-        &mut self,
-        bands: &[Span],
-        up: bool,
-    ) -> Result<Change, Limit> {
-        let (product, write, endings) = (self.product, self.write, &self.endings);
-        let Sweeper { values, operator } = &mut self.sweeper;
-        let mut blocks = pieces(hull(bands.iter().cloned()), WIDTH as i64);
-        let (origin, window) = (values.table.levels.start, values.window.clone());
-        let (mut change, mut work) = (Change::default(), 0);
-        while let Some(block) = if up { blocks.next() } else { blocks.next_back() } {
-            for (state, band) in product.process.model.states().zip(bands) {
-                let levels = overlap(band, &block);
-                let Some(line) = values.table.line_mut(state).filter(|_| !levels.is_empty()) else {
-                    continue;
-                };
-                let (first, line) = (levels.start, &mut line[places(&levels, origin)]);
-                let update = Update::<WIDTH> { product, operator, state, first, line, write };
-                change = change.and(dispatch(update));
-                let edges = [levels.start == window.start, levels.end == window.end];
-                let pads = operator.pads().into_iter().zip(edges).filter(|(_, changed)| *changed);
-                let own = levels.start..levels.end + i64::from(product.straddles || edges[1]);
-                for levels in pads.map(|(pad, _)| pad).chain([own]) {
-                    operator.fill_one(Onward { product, endings, values }, state, levels);
-                }
-                work += 16;
-                product.process.control.poll(work - 1)?;
-            }
+        let mut change =
+            sweeper.gauss_seidel(bands, true)?.and(sweeper.gauss_seidel(bands, false)?);
+        if process.encloses_outside() {
+            let moved = outside::enclose(&sweeper.product, &sweeper.endings, &mut sweeper.values);
+            change.greatest = change.greatest.max(moved);
+            sweeper.fill_outside();
         }
         Ok(change)
     }
 
     fn work_of_round(&self, bands: &[Span]) -> f64 {
-        let outcomes = self.product.process.model.transition_count() + 64;
+        let outcomes = self.sweeper.product.process.model.transition_count() + 64;
         2.0 * (count(&hull(bands.iter().cloned())) + 64) as f64 * outcomes as f64
     }
 
     /// Iterates over the whole window until no value moves by more than `still`, or a limit is reached.
     pub(crate) fn come_to_rest(mut self, still: f64) -> ValueFunction {
-        let (process, window) = (self.product.process, &self.sweeper.values.window);
+        let (process, window) = (self.sweeper.product.process, &self.sweeper.values.window);
         let band =
             |state| if process.status(state) == Status::Live { window.clone() } else { 0..0 };
         let bands: Vec<Span> = process.model.states().map(band).collect();
@@ -140,16 +89,12 @@ impl<'a> Iteration<'a> {
 }
 
 /// How many rounds an iteration may take, if each costs `work`.
-pub(crate) fn most_rounds(work: f64) -> u64 {
+fn most_rounds(work: f64) -> u64 {
     (MOST_WORK / work).clamp(1e3, 1e6) as u64
 }
 
 /// For each live state, the levels between the first and the last whose gap exceeds `least`; and the sum of the gaps.
-pub(crate) fn bands(
-    product: &Product,
-    [lower, upper]: &[ValueFunction; 2],
-    least: f64,
-) -> (Vec<Span>, f64) {
+fn bands(product: &Product, [lower, upper]: &[ValueFunction; 2], least: f64) -> (Vec<Span>, f64) {
     let mut total = 0.0;
     let band = |state: StateId| {
         let lines = lower.table.line(state).zip(upper.table.line(state));
@@ -183,7 +128,7 @@ pub(crate) fn narrow(
     let still = aim.gap * (1.0 - contraction).max(1e-4) / 16.0;
     let (work, mut before, mut limit) =
         (upper.work_of_round(&bands), f64::INFINITY, Some(Limit::Iterations));
-    let (first_gap, mut last_excess) = (gap, f64::INFINITY);
+    let (first_gap, mut last_excess, mut rounds) = (gap, f64::INFINITY, 0);
     for _ in 0..most_rounds(work).min(aim.rounds) {
         let changes = if work > 1e5 {
             rayon::join(|| lower.round(&bands), || upper.round(&bands))
@@ -202,16 +147,19 @@ pub(crate) fn narrow(
         // The changes shrink about geometrically, which tells what all further ones would add up to.
         let ratio = change.total / before;
         let now = excess([&lower.sweeper.values, &upper.sweeper.values]);
+        rounds += 1;
         let is_minor = |change: f64, gap: f64| change * ratio / (1.0 - ratio) < 0.2 * gap;
-        let outdone = before.is_finite()
+        // The first round of a grid also irons out the steps of the one before, and says little of the ratio.
+        let outdone = rounds > 2
             && ratio < 1.0
             && is_minor(change.total, gap)
-            && is_minor(last_excess - now, now.max(1.0));
+            && is_minor((last_excess - now).abs(), now.max(1.0));
         if change.greatest <= still || (aim.rough && outdone) || (now <= 1.0 && !aim.everywhere) {
             limit = None;
             break;
         }
         (before, last_excess) = (change.total, now);
     }
+    log::debug!("interval iteration took {rounds} rounds");
     ([lower.sweeper.values, upper.sweeper.values], limit)
 }

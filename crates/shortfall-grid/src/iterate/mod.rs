@@ -1,11 +1,11 @@
 //! The algorithms for a remaining target that can move both ways, and for a fixed number of steps.
 //!
 //! `interval` iterates a lower and an upper bound toward each other. Where a loop is too slow for that,
-//! `explicit` hands the product to the shortest path solver. `backward` takes one sweep for each step,
-//! and `chords` bounds a discounted risk by lines that are straight between the levels.
+//! `explicit` hands the product to the shortest path solver. `backward` takes one sweep for each step.
 
 pub(crate) mod backward;
-pub(crate) mod chords;
+
 pub(crate) mod explicit;
 pub(crate) mod interval;
+mod outside;
 pub(crate) mod start;

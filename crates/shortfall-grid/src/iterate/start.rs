@@ -7,19 +7,17 @@ use crate::product::{
     Beyond, Endings, FAR, Product, Side, Span, Status, Table, Term, ValueFunction, places,
 };
 
-/// The a-priori bounds on `window`, in a table of all `levels`, narrowed by an `earlier` bound. Where a
+/// The a-priori bounds on `window`, narrowed by an `earlier` bound. Where a
 /// loss can be 0, it is set to that at the levels that can be secured, since iteration would only approach it.
 pub(crate) fn first_values(
     product: &Product,
-    levels: Span,
     window: Span,
     earlier: Option<(Product, &ValueFunction)>,
-    secures: bool,
 ) -> Result<ValueFunction, Limit> {
     let (process, scale) = (product.process, product.scale());
-    let mut table = Table::of_all(process.model.state_count(), levels);
+    let mut table = Table::of_all(process.model.state_count(), window.clone());
     let can_vanish = product.objective.reward == 0.0 && !process.horizon.must_arrive();
-    let secures = secures && product.side == Side::Upper && can_vanish;
+    let secures = product.side == Side::Upper && can_vanish;
     let secured = secures.then(|| secured_levels(product, window.start, window.end - 1)).flatten();
     let earlier_cells: Vec<i64> = earlier.map_or(Vec::new(), |(coarse, _)| {
         window.clone().map(|level| coarse.scale().ceil(scale.value(level))).collect()

@@ -10,7 +10,7 @@ use shortfall_core::numerics::OWN_DIGITS;
 use shortfall_core::shortest_path::{Effort, Endless, Problem, Solver};
 use shortfall_core::{ChoiceId, Control, Limit, StateId};
 
-use super::context::Pass;
+use super::context::{Pass, Traversal};
 use super::order::{Order, is_free};
 use crate::product::{Decision, Objective};
 
@@ -39,7 +39,7 @@ pub(super) struct ZeroRewardComponent {
     /// The latest exit costs, W and decisions; the last are empty unless they are recorded.
     costs: Vec<f64>,
     losses: Vec<f64>,
-    decisions: Vec<Decision>,
+    pub(super) decisions: Vec<Decision>,
 }
 
 impl ZeroRewardComponent {
@@ -80,7 +80,8 @@ impl ZeroRewardComponent {
         }
         let is_asked =
             |starts: &Vec<StateId>| starts.iter().any(|s| states.binary_search(s).is_ok());
-        let records = pass.traversal.records && pass.traversal.starts.as_ref().is_none_or(is_asked);
+        let Traversal { records, chooses, ref starts, .. } = *pass.traversal;
+        let records = records && (chooses || starts.as_ref().is_none_or(is_asked));
         let mut decisions = Vec::new();
         for &state in states.iter().filter(|_| records) {
             // Until the first change, the loss is that of the risk-neutral policy before the window.

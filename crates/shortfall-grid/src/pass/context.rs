@@ -9,6 +9,7 @@ use shortfall_core::{ChoiceId, Control, Limit, StateId};
 use crate::product::{Beyond, Decision, Decisions, Endings, Product, Span, count};
 
 /// What a pass is to compute.
+#[derive(Clone)]
 pub(crate) struct Traversal {
     /// 1 to go up through the window, −1 to go down.
     pub(crate) sign: i64,
@@ -24,6 +25,10 @@ pub(crate) struct Traversal {
     /// Whether to record the choices in those components, and the rule that ties go to; that may be empty.
     pub(crate) records: bool,
     pub(crate) preferred: Vec<Option<ChoiceId>>,
+    /// Whether the event-driven kernel is to give the rule as well, and whether it must go on however dense
+    /// the changes prove.
+    pub(crate) chooses: bool,
+    pub(crate) insists: bool,
 }
 
 /// A pass under way.
@@ -59,7 +64,8 @@ impl Traversal {
     /// A pass over all states that records nothing.
     pub(crate) fn new(sign: i64, window: Span, boundary: Vec<f64>) -> Self {
         let (beyond, preferred) = (Beyond::Open, Vec::new());
-        Self { sign, window, boundary, beyond, starts: None, gap: 0.0, records: false, preferred }
+        let (starts, gap, records, chooses, insists) = Default::default();
+        Self { sign, window, boundary, beyond, starts, gap, records, preferred, chooses, insists }
     }
 
     pub(super) fn level(&self, index: i64) -> i64 {
@@ -92,8 +98,11 @@ impl<'a> Pass<'a> {
         *self.traversal.preferred.get(state.index())?
     }
 
-    /// Notes that `decision` holds in `state` from `index` on.
+    /// Notes that `decision` holds in `state` from `index` on, unless the kernel keeps the whole rule.
     pub(super) fn record(&self, state: StateId, index: i64, decision: Decision) {
+        if self.traversal.chooses {
+            return;
+        }
         let mut changes = self.changes.lock().unwrap_or_else(PoisonError::into_inner);
         changes.entry(state).or_default().push((index, decision));
     }

@@ -16,4 +16,5 @@ mod order;
 mod solve;
 
 pub(crate) use context::Traversal;
-pub(crate) use solve::solve;
+pub(crate) use events::suits as is_sparse;
+pub(crate) use solve::{solve, solve_densely, solve_sparsely};

@@ -4,8 +4,9 @@ use std::sync::atomic::Ordering;
 
 use shortfall_core::Limit;
 
-use super::context::{Pass, Traversal};
+use super::context::{Pass, Reached, Traversal};
 use super::{dense, events};
+use crate::plan::Rule;
 use crate::product::{Beyond, Decisions, Product, Table, ValueFunction};
 
 /// What a pass gives.
@@ -15,17 +16,40 @@ pub(crate) struct Passed {
     pub(crate) decisions: Decisions,
     /// Whether the bounds of some component stayed apart, so that the other side needs a pass of its own.
     pub(crate) is_loose: bool,
+    /// The policy, if the traversal chooses.
+    pub(crate) rule: Option<Rule>,
     pub(crate) limit: Option<Limit>,
 }
 
 /// Solves `product` along `traversal` and fills `table`, whose levels lie in the window.
-pub(crate) fn solve(product: &Product, traversal: Traversal, mut table: Table) -> Passed {
-    let mut pass = Pass::new(product, &traversal);
-    let reached = events::run(&pass, &mut table).unwrap_or_else(|| {
-        log::debug!("the pass takes the dense kernel");
-        pass = Pass::new(product, &traversal);
-        dense::run(&pass, &mut table)
-    });
+pub(crate) fn solve(product: &Product, traversal: &Traversal, table: Table) -> Passed {
+    solve_sparsely(product, traversal, table)
+        .unwrap_or_else(|table| solve_densely(product, traversal, table))
+}
+
+/// The same by the event-driven kernel, or else the table back if that does not suit.
+pub(crate) fn solve_sparsely(
+    product: &Product,
+    traversal: &Traversal,
+    mut table: Table,
+) -> Result<Passed, Table> {
+    let pass = Pass::new(product, traversal);
+    match events::run(&pass, &mut table) {
+        Some((reached, rule)) => Ok(Passed { rule, ..conclude(pass, reached, table) }),
+        None => Err(table),
+    }
+}
+
+/// The same by the dense kernel.
+pub(crate) fn solve_densely(product: &Product, traversal: &Traversal, mut table: Table) -> Passed {
+    log::debug!("the pass takes the dense kernel");
+    let pass = Pass::new(product, traversal);
+    let reached = dense::run(&pass, &mut table);
+    conclude(pass, reached, table)
+}
+
+fn conclude(pass: Pass, reached: Reached, mut table: Table) -> Passed {
+    let traversal = pass.traversal;
     let (length, is_loose) = (pass.length as i64, pass.is_loose.load(Ordering::Relaxed));
     let decisions = pass.into_decisions();
     let wanted = traversal.indices(table.levels.clone());
@@ -37,10 +61,11 @@ pub(crate) fn solve(product: &Product, traversal: Traversal, mut table: Table) -
         table.values.copy_from_slice(last);
     }
     let window = traversal.levels(done.clone());
-    let before = if done.start == 0 { Beyond::Known(traversal.boundary) } else { Beyond::Open };
-    let after = if complete { traversal.beyond } else { Beyond::Open };
+    let before =
+        if done.start == 0 { Beyond::Known(traversal.boundary.clone()) } else { Beyond::Open };
+    let after = if complete { traversal.beyond.clone() } else { Beyond::Open };
     let (below, above) = if traversal.sign > 0 { (before, after) } else { (after, before) };
     let (values, limit) =
         (ValueFunction { table, window, below, above }, reached.stop.map(|stop| stop.0));
-    Passed { values, decisions, is_loose, limit }
+    Passed { values, decisions, is_loose, rule: None, limit }
 }

@@ -6,10 +6,6 @@
 //! ties with the best choice and a false tie adds up. There the choices are the shortest path solver's,
 //! or else only those that lower the bound by more than rounding.
 
-mod by_step;
-mod select;
 mod stationary;
 
-pub(crate) use by_step::ByStep;
-pub(crate) use select::best_paid;
-pub(crate) use stationary::{Evidence, fallback, rule};
+pub(crate) use stationary::{Evidence, rule};

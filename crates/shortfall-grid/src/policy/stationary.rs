@@ -1,16 +1,17 @@
 //! The rule that achieves the upper bound of a process without a last step.
 
+use rayon::prelude::*;
 use shortfall_core::numerics::LAST_DIGITS;
 use shortfall_core::{ChoiceId, Error, Limit, StateId};
 
-use super::select;
+use crate::bellman::Sweeper;
 use crate::bellman::greedy::{self, EQUALLY_RICH, Rival};
-use crate::bellman::{Order, Sweeper};
+use crate::bellman::select::{self, Selection};
 use crate::iterate::interval::Iteration;
 use crate::pass::{self, Traversal};
 use crate::plan::Rule;
 use crate::product::{
-    Beyond, Decisions, Mask, Objective, Process, Product, Side, Spans, ValueFunction,
+    Beyond, Decisions, Mask, Objective, Process, Product, Side, Span, Table, ValueFunction, hull,
 };
 
 /// How an upper bound was found.
@@ -20,13 +21,8 @@ pub(crate) struct Evidence<'a> {
     pub(crate) sign: Option<i64>,
     /// What the shortest path solver decided, if it had the last word on every loop.
     pub(crate) decisions: Option<&'a Decisions>,
-}
-
-/// The choice in `state` that achieves the a-priori upper bound.
-pub(crate) fn fallback(process: &Process, state: StateId) -> Result<Option<ChoiceId>, Error> {
-    let choice =
-        process.risk_neutral()?.rule[state.index()].or(process.model.choices(state).next());
-    Ok(choice.filter(|_| !process.is_over(state)))
+    /// Whether iteration stopped long before the last digits, so that hardly any tie is a true one.
+    pub(crate) is_rough: bool,
 }
 
 /// The rule that achieves `values`, unless a limit comes first.
@@ -38,58 +34,82 @@ pub(crate) fn rule(
 ) -> Result<Result<Rule, Limit>, Error> {
     let (process, window) = (product.process, values.window.clone());
     let states = || process.model.states();
-    let fallbacks =
-        states().map(|state| fallback(process, state)).collect::<Result<Vec<_>, _>>()?;
-    let totals = process.risk_neutral()?.values.iter().map(|total| -total.lower).collect();
+    let neutral = process.risk_neutral()?;
+    let fallbacks: Vec<_> =
+        states().map(|state| neutral.fallback(process.model, process.horizon, state)).collect();
     let known_below = matches!(values.below, Beyond::Known(_));
-    let best = best_choices(product, values, evidence, &fallbacks).and_then(|(ties, values)| {
-        // Until a goal, the richest of the safest policies need not arrive, or may earn without bound.
-        let is_quick = evidence.sign.is_some() || !process.may_linger();
-        let has_room = product.scale().exact && product.objective.reward == 0.0 && !smooth;
-        if has_room && is_quick && !process.horizon.must_arrive() && has_ties(process, &ties) {
-            return richest(product, &ties, totals, values, evidence.sign);
-        }
-        Ok(ties)
-    });
+    // Until a goal, the richest of the safest policies need not arrive, or may earn without bound.
+    let seeks_richest = product.scale().exact
+        && product.objective.reward == 0.0
+        && !(smooth || evidence.is_rough || process.horizon.must_arrive())
+        && (evidence.sign.is_some() || !process.may_linger());
+    let best = best_choices(product, values, evidence, &fallbacks, smooth || seeks_richest)
+        .and_then(|ties| {
+            let outside = || neutral.values.iter().map(|total| -total.lower).collect();
+            match seeks_richest.then(|| contested(process, &ties)).filter(|span| !span.is_empty()) {
+                Some(contested) => {
+                    richest(product, ties, outside(), (&window, &contested), evidence.sign)
+                }
+                None => Ok(ties),
+            }
+        });
     let best = match best {
         Ok(best) => best,
         Err(limit) => return Ok(Err(limit)),
     };
-    let intervals = |(state, fallback): (StateId, Option<ChoiceId>)| {
-        let ranking = process.ranking(state)?;
-        let mut selection = if smooth {
-            select::smoothly(process.model, &best, &ranking, &window)
+    let intervals = |marks: &mut Vec<u64>, (state, fallback): (usize, Option<ChoiceId>)| {
+        let (model, state) = (process.model, StateId::new(state));
+        let ranking = neutral.ranking(model, process.horizon, state, process.choices(state));
+        let ties: Vec<_> = ranking.iter().map(|&choice| (choice, best.spans(choice))).collect();
+        let mut selection = Selection::from_iter(
+            fallback.filter(|_| known_below).map(|choice| (window.start, choice)),
+        );
+        if smooth {
+            select::smoothly(model, &ties, &window, &mut selection);
         } else {
-            select::by_rank(&best, &ranking)
-        };
-        let below = fallback.filter(|_| known_below);
-        selection.splice(..0, below.map(|choice| (window.start - 1..window.start, choice)));
-        selection.extend(fallback.map(|choice| (window.end..window.end + 1, choice)));
-        Ok(select::in_targets(product, state, selection))
+            select::by_rank(ties.into_iter(), &window, marks, &mut selection);
+        }
+        selection.extend(fallback.map(|choice| (window.end + 1, choice)));
+        selection
     };
-    Ok(Ok(Rule::new(states().zip(fallbacks).map(intervals).collect::<Result<Vec<_>, Error>>()?)))
+    let selections: Vec<Selection> = fallbacks
+        .into_par_iter()
+        .enumerate()
+        .with_min_len(16)
+        .map_init(Vec::new, intervals)
+        .collect();
+    Ok(Ok(Rule::new(
+        states().zip(&selections).map(|(state, own)| select::in_targets(product, state, own)),
+    )))
 }
 
-/// The choices of which any may be taken, at each level of the window.
+/// The choices of which any may be taken, at each level of the window. Unless `all` are wanted, those that
+/// only tie with the fallback may be left out.
 fn best_choices(
     product: &Product,
     mut values: ValueFunction,
     evidence: Evidence,
     fallbacks: &[Option<ChoiceId>],
-) -> Result<(Mask, ValueFunction), Limit> {
+    all: bool,
+) -> Result<Mask, Limit> {
     let (process, window) = (product.process, values.window.clone());
     process.control.check()?;
+    let decisions = evidence.decisions.filter(|decisions| !decisions.0.is_empty());
     if evidence.decisions.is_none() && !(product.scale().exact && evidence.sign.is_some()) {
         make_monotone(product, &mut values);
     }
     let is_surcharged = process.may_linger() && evidence.decisions.is_none();
-    let order = if is_surcharged { Iteration::order(process) } else { Order::Jacobi };
-    let Sweeper { values, operator } = Sweeper::prepared(product, values, order);
-    let mut safe = evidence.decisions.map(|decisions| decisions.mask(product.shifts, &window));
-    if is_surcharged {
+
+    let mut sweeper =
+        Sweeper::new(product, values, is_surcharged && process.horizon.discount() == 1.0);
+    if !is_surcharged {
+        sweeper.values.table = Table::of_all(0, window.clone());
+    }
+    sweeper.share(|_| window.clone());
+    let safe = if is_surcharged {
         let (share, amount) = product.surcharge();
-        let rival = Rival::Values(&values.table, (-share / 2.0, -amount / 2.0));
-        let lowering = safe.insert(greedy::choices(product, &operator, &window, rival)?);
+        let rival = Rival::Values((-share / 2.0, -amount / 2.0));
+        let mut lowering = greedy::choices(&sweeper, None, rival)?;
         // Where no choice lowers the bound, it is still the a-priori one.
         for state in process.live_states() {
             let own =
@@ -98,9 +118,13 @@ fn best_choices(
                 .into_iter()
                 .for_each(|own| lowering.fill_with(own, process.choices(state), &window));
         }
-    }
-    let product = &Product { mask: safe.as_ref(), ..*product };
-    Ok((greedy::choices(product, &operator, &window, Rival::Best(product.tie()))?, values))
+        lowering
+    } else if let Some(decisions) = decisions {
+        decisions.mask(product.shifts, &window)
+    } else {
+        return greedy::best(&sweeper, Some(fallbacks).filter(|_| !all));
+    };
+    greedy::choices(&sweeper, Some(&safe), Rival::Best(product.tie()))
 }
 
 /// Lowers each level of an upper bound to the least at or above it, which is a bound too.
@@ -115,38 +139,57 @@ fn make_monotone(product: &Product, values: &mut ValueFunction) {
     }
 }
 
-/// Whether two choices of some state tie at some level.
-fn has_ties(process: &Process, ties: &Mask) -> bool {
-    process.live_states().any(|state| {
-        let spans = || process.choices(state).map(|choice| ties.spans(choice));
-        spans().map(Spans::len).sum::<i64>() > Spans::of(spans().flat_map(Spans::iter)).len()
-    })
+/// The least span that holds every level at which two choices of some state tie.
+fn contested(process: &Process, ties: &Mask) -> Span {
+    hull(process.live_states().map(|state| {
+        let mut spans: Vec<Span> =
+            process.choices(state).flat_map(|choice| ties.spans(choice).iter()).collect();
+        spans.sort_unstable_by_key(|span| span.start);
+        let mut end = i64::MIN;
+        hull(spans.into_iter().map(|span| {
+            let before = end;
+            end = end.max(span.end);
+            span.start..span.end.min(before)
+        }))
+    }))
 }
 
 /// Narrows `ties` to the choices of the policy that earns the most among all that keep to them. Beyond
 /// the window, minus its total is `outside`.
 fn richest(
     product: &Product,
-    ties: &Mask,
+    mut ties: Mask,
     outside: Vec<f64>,
-    mut values: ValueFunction,
+    (window, contested): (&Span, &Span),
     sign: Option<i64>,
 ) -> Result<Mask, Limit> {
     let product =
-        &Product { objective: Objective::TOTAL, side: Side::Lower, mask: Some(ties), ..*product };
-    let (window, margin) = (values.window.clone(), EQUALLY_RICH * product.process.scale().typical);
-    let beyond = Beyond::Known(outside.clone());
+        &Product { objective: Objective::TOTAL, side: Side::Lower, mask: Some(&ties), ..*product };
+    // The totals of a pass are not needed after its last tie.
+    let window = match sign {
+        Some(1) => window.start..contested.end,
+        Some(_) => contested.start..window.end,
+        None => window.clone(),
+    };
+    let (margin, beyond) =
+        (EQUALLY_RICH * product.process.scale().typical, Beyond::Known(outside.clone()));
+    let mut table = Table::of_all(outside.len(), window.clone());
     let values = if let Some(sign) = sign {
         let traversal =
             Traversal { beyond, gap: f64::MAX, ..Traversal::new(sign, window.clone(), outside) };
-        let passed = pass::solve(product, traversal, values.table);
+        let passed = pass::solve(product, &traversal, table);
         passed.limit.map_or(Ok(passed.values), Err)?
     } else {
-        values.table.lines_mut().for_each(|(state, line)| line.fill(outside[state.index()]));
-        let values = ValueFunction { below: beyond.clone(), above: beyond, ..values };
+        table.lines_mut().for_each(|(state, line)| line.fill(outside[state.index()]));
+        let values =
+            ValueFunction { table, window: window.clone(), below: beyond.clone(), above: beyond };
         // Totals that have not come to rest still rank the ties, only less well.
         Iteration::new(product, values, (0.0, 0.0)).come_to_rest(margin / 10.0)
     };
-    let sweeper = Sweeper::prepared(product, values, Order::Jacobi);
-    greedy::choices(product, &sweeper.operator, &window, Rival::Best((LAST_DIGITS, margin)))
+    let mut sweeper = Sweeper::new(product, values, false);
+    sweeper.share(|_| window.clone());
+    let richest = greedy::choices(&sweeper, Some(&ties), Rival::Best((LAST_DIGITS, margin)))?;
+    drop(sweeper);
+    ties.replace(&window, richest);
+    Ok(ties)
 }

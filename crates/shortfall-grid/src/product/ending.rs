@@ -117,15 +117,18 @@ fn ending(product: &Product, status: Status, terminal_reward: f64, potential: i6
     let carry =
         if objective.miss == 0.0 && !objective.is_probability() { horizon.discount() } else { 1.0 };
     let may_underflow = objective.is_probability() && product.side == Side::Upper;
-    let cell_bottom = product.side == Side::Lower && !product.scale().exact;
+    let cell_bottom = product.side == Side::Lower && !product.scale().exact && !product.has_chords;
+    // A chord covers a jump by rising in the cell before it.
+    let early =
+        i64::from(product.has_chords && product.side == Side::Upper && objective.miss > 0.0);
     Ending {
         go: go * carry,
         stop: stop + horizon.lapsing() + go * complement(carry),
         least: if may_underflow { product.process.least_risk() } else { 0.0 },
         constant: -stop * objective.reward * reward,
         ends: [
-            (product.scale().reward(reward, product.side) - potential, stop),
-            (-potential, horizon.lapsing()),
+            (product.scale().reward(reward, product.side) - potential - early, stop),
+            (-potential - early, horizon.lapsing()),
         ],
         short: objective.miss + if cell_bottom { 0.0 } else { slope },
         slope,

@@ -2,6 +2,7 @@
 //! bounds them. They say where the risk is exactly 0 or 1, and which choices no policy needs.
 
 use shortfall_core::graph::Game;
+use shortfall_core::numerics::CLEAR_LEAD;
 use shortfall_core::{ChoiceId, Error, StateId};
 
 use super::process::{Process, Status};
@@ -10,6 +11,7 @@ use super::process::{Process, Status};
 const MOST_STEPS: f64 = 3000.0;
 
 /// By state, a total that some policy guarantees, and one that none exceeds.
+#[derive(Clone)]
 pub(crate) struct Extremes {
     pub(super) floors: Vec<f64>,
     pub(super) ceilings: Vec<f64>,
@@ -67,6 +69,26 @@ impl Extremes {
             visit(&extremes);
         }
         Ok(Some(extremes))
+    }
+
+    /// For a live `state`: a remaining target up to which a run can be kept sure to meet it, and the intervals
+    /// of a rule that does so, with the first of `ranking` that can. Such a run stays below these targets.
+    pub(crate) fn securing(
+        &self,
+        process: &Process,
+        state: StateId,
+        ranking: &[ChoiceId],
+    ) -> (f64, Vec<(f64, ChoiceId)>) {
+        // An interval is read to within a share of its end, and a discount magnifies that at every step.
+        let (discount, mut intervals) = (process.horizon.discount(), Vec::<(f64, ChoiceId)>::new());
+        let margin = CLEAR_LEAD * process.reward_size() / (1.0 - discount).powi(2);
+        for &choice in ranking {
+            let end = self.worst(process, choice) - margin * (1.0 + discount) / 2.0;
+            if intervals.last().is_none_or(|last| end > last.0) {
+                intervals.push((end, choice));
+            }
+        }
+        (self.floors[state.index()] - margin, intervals)
     }
 
     fn worst(&self, &Process { model, horizon, .. }: &Process, choice: ChoiceId) -> f64 {

@@ -23,13 +23,22 @@ pub(super) fn margins(query: &Query, exact: bool) -> Result<(f64, f64), Error> {
     };
     let &(gaining, losing) =
         query.decay_rates.get_or_init(|| (decay(process, &rule, 1.0), decay(process, &rule, -1.0)));
-    let size = process.objective.miss + 30.0 * typical;
-    let size = if process.objective.is_probability() { 1.0 } else { size };
-    let gap = query.allowed_gap(Bounds::exact(if exact { 0.0 } else { size.min(1e3) }), exact);
+    let size = if process.objective.is_probability() {
+        1.0
+    } else {
+        process.objective.miss + 30.0 * typical
+    };
+    let gap =
+        query.allowed_gap(Bounds::exact(if exact && !query.is_rough { 0.0 } else { size }), exact);
     let digits = (8.0 * size / gap).ln().clamp(2.0, 700.0);
-    // To matter to a least loss, a run must reach an edge and come back from it. To a given policy's, only reach it.
+    // To matter to a least loss, a run must reach an edge and come back from it. To a given policy's, only
+    // reach it, unless the loss outside is iterated too.
     let both = gaining + losing;
-    let (below, above) = if last.is_some() { (gaining, losing) } else { (both, both) };
+    let (below, above) = if last.is_some() && !process.encloses_outside() {
+        (gaining, losing)
+    } else {
+        (both, both)
+    };
     // Without stopping, a rule that drifts for ever has no rate, however soon the run leaves it.
     let widest = if process.horizon.must_arrive() { 256.0 * typical } else { f64::INFINITY };
     // Where a loop pays without end, the safest policy stays in it, as the risk-neutral one does not.

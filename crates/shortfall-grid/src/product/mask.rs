@@ -1,8 +1,8 @@
 //! The levels at which each choice may be taken.
 
-use shortfall_core::{ChoiceId, Model};
+use shortfall_core::{ChoiceId, Model, StateId};
 
-use super::scale::{FAR, Scale};
+use super::scale::FAR;
 use super::shifts::Shifts;
 use super::spans::{Span, Spans};
 use crate::Rule;
@@ -18,31 +18,37 @@ impl Mask {
 
     /// Where `rule` takes each choice. Off the lattice, a cell has every choice that is taken inside it.
     pub(crate) fn of_rule(model: &Model, shifts: &Shifts, rule: &Rule) -> Self {
-        let scale = shifts.scale;
         let mut spans = vec![Spans::default(); model.choice_count()];
         for state in model.states() {
-            let mut start = -FAR;
-            for &(end, choice) in rule.intervals(state) {
-                let after = |level: i64| level + 1 - shifts.potential(state);
-                let last = if scale.exact { scale.floor(end) } else { scale.ceil(end) };
-                spans[choice.index()].push(start..after(last));
-                start = after(scale.floor(end));
+            for (choice, levels) in Self::stretches(shifts, rule, state, false) {
+                spans[choice.index()].push(levels);
             }
         }
         Self(spans)
     }
 
-    /// This mask, made on `window` of the scale `from`, on the scale `to`. Beyond that window it bars nothing.
-    pub(crate) fn rescaled(&self, window: &Span, from: Scale, to: Scale) -> Self {
-        let rescale = |span: Span| {
-            to.floor(from.value(span.start - 1)) + 1..to.ceil(from.value(span.end - 1)) + 1
-        };
-        let beyond = [
-            -FAR..rescale(window.start - 1..window.start).end,
-            rescale(window.end..window.end + 1).start..FAR,
-        ];
-        let rescale = |spans: &Spans| Spans::of(spans.iter().map(rescale).chain(beyond.clone()));
-        Self(self.0.iter().map(rescale).collect())
+    /// The intervals of `rule` in `state`, as the cells that they touch. With `chords`, as the ends of those.
+    pub(crate) fn stretches<'a>(
+        shifts: &'a Shifts,
+        rule: &'a Rule,
+        state: StateId,
+        chords: bool,
+    ) -> impl Iterator<Item = (ChoiceId, Span)> {
+        let (scale, mut start) = (shifts.scale, -FAR);
+        rule.intervals(state).iter().map(move |&(end, choice)| {
+            let after = |level: i64| level + 1 - shifts.potential(state);
+            let floor = scale.floor(end);
+            let last = if scale.exact { floor } else { scale.ceil(end) };
+            (choice, std::mem::replace(&mut start, after(floor) - i64::from(chords))..after(last))
+        })
+    }
+
+    /// Takes the levels of `window` from `other`, which has no others.
+    pub(crate) fn replace(&mut self, window: &Span, other: Self) {
+        for (own, other) in self.0.iter_mut().zip(other.0).filter(|(own, _)| !own.is_empty()) {
+            let (below, above) = (own.within(-FAR..window.start), own.within(window.end..FAR));
+            *own = Spans::of(below.chain(other.iter()).chain(above));
+        }
     }
 
     /// Allows `choice` at the levels of `window` at which none of `choices` is.

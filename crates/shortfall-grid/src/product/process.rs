@@ -113,6 +113,16 @@ impl<'a> Process<'a> {
             intervals.for_each(|(_, choice)| taken[choice.index()] = true);
         }
         self.keep(|choice| taken[choice.index()], Some(starts));
+        // The risk of a policy that ignores the target is the least one of the choices that are left.
+        let is_least = plan.is_plain()
+            && self.objective == Objective::MISS
+            && !self.may_linger()
+            && !self.horizon.must_arrive();
+        Self { plan: Some(plan).filter(|_| !is_least), ..self }
+    }
+
+    /// This process under `plan`, which takes only choices that are allowed.
+    pub(crate) fn under_policy(self, plan: &'a Plan) -> Self {
         Self { plan: Some(plan), ..self }
     }
 
@@ -186,6 +196,11 @@ impl<'a> Process<'a> {
         self.horizon.steps().is_none() && self.longest_run() > MANY_STEPS && !ends
     }
 
+    /// Whether iteration bounds the loss of a given policy outside its window by that inside.
+    pub(crate) fn encloses_outside(&self) -> bool {
+        self.plan.is_some() && self.horizon.discount() == 1.0 && !self.may_linger()
+    }
+
     /// The least and the greatest remaining target at which an ending, or a given policy, makes a difference.
     pub(crate) fn marks(&self) -> (f64, f64) {
         let (least, most) = self.model.terminal_range();
@@ -201,8 +216,14 @@ impl<'a> Process<'a> {
 
     /// The policy with the best expected total, computed on first use.
     pub(crate) fn risk_neutral(&self) -> Result<&RiskNeutral, Error> {
-        let (settings, arriving) = (|| self.expected_settings(), || self.non_arrival());
-        let solve = || RiskNeutral::new(self.model, self.horizon, &settings(), arriving);
+        let solve = || {
+            let mut settings = self.expected_settings();
+            // Until a goal, the totals of a risk only rank its ties.
+            if self.objective.is_probability() && self.horizon.must_arrive() {
+                settings.tolerance = settings.tolerance.map(|tolerance| 1e3 * tolerance);
+            }
+            RiskNeutral::new(self.model, self.horizon, &settings, || self.non_arrival())
+        };
         self.risk_neutral.get_or_init(solve).as_ref().map_err(Clone::clone)
     }
 

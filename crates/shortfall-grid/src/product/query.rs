@@ -15,6 +15,7 @@ use super::process::Process;
 use crate::question::Options;
 
 /// A process with its starts and targets.
+#[derive(Clone)]
 pub(crate) struct Query<'a> {
     pub(crate) process: &'a Process<'a>,
     pub(crate) starts: &'a [StateId],
@@ -26,6 +27,8 @@ pub(crate) struct Query<'a> {
     pub(crate) reach: f64,
     /// By start and target, whether the answer is of no use, so that its gap does not count; empty if all are.
     pub(crate) ignored: Vec<bool>,
+    /// Whether the tolerance is that of a rounded problem even on the lattice, where all digits would take long.
+    pub(crate) is_rough: bool,
     /// What sizes the windows, computed on first use.
     pub(super) decay_rates: OnceLock<(f64, f64)>,
     lundberg: OnceLock<Option<Lundberg>>,
@@ -49,6 +52,7 @@ impl<'a> Query<'a> {
             anchors,
             reach,
             ignored,
+            is_rough: false,
             decay_rates,
             lundberg,
             extremes,
@@ -61,15 +65,33 @@ impl<'a> Query<'a> {
         self.starts.iter().flat_map(of_start)
     }
 
+    /// The starts in order, each once.
+    pub(crate) fn sorted_starts(&self) -> Vec<StateId> {
+        let mut starts = self.starts.to_vec();
+        starts.sort_unstable();
+        starts.dedup();
+        starts
+    }
+
+    /// Whether the targets are only the ends of a curve, and not targets in their own right.
+    pub(crate) fn is_curve(&self) -> bool {
+        self.options.curve.is_some_and(|(from, to)| self.targets == [from, to])
+    }
+
     /// The pairs whose gap counts.
     pub(crate) fn asked(&self) -> impl Iterator<Item = (StateId, f64)> {
         let counts = |(index, pair)| (self.ignored.get(index) != Some(&true)).then_some(pair);
         self.pairs().enumerate().filter_map(counts)
     }
 
-    /// The least and the greatest target, those of the curves included.
+    /// The least and the greatest target, those of the curves and of the policy included.
     pub(crate) fn target_range(&self) -> (f64, f64) {
-        let ends = self.options.curve.into_iter().flat_map(|(from, to)| [from, to]);
+        let ends = self
+            .options
+            .curve
+            .into_iter()
+            .chain(self.options.cover)
+            .flat_map(|(from, to)| [from, to]);
         range_of(self.targets.iter().copied().chain(ends))
     }
 
@@ -77,7 +99,7 @@ impl<'a> Query<'a> {
     pub(crate) fn allowed_gap(&self, value: Bounds, exact: bool) -> f64 {
         let (objective, tolerance) = (self.process.objective, self.options.tolerance);
         let size = value.lower.abs().min(value.upper.abs());
-        let allowed = match (objective.is_probability(), exact) {
+        let allowed = match (objective.is_probability(), exact && !self.is_rough) {
             _ if objective == Objective::NEVER_ARRIVES => {
                 return if size > 0.0 { 1.0 } else { f64::MIN_POSITIVE };
             }
@@ -116,7 +138,7 @@ impl<'a> Query<'a> {
     }
 
     /// The range of the totals, for a loss that is 0 below it, under a discount.
-    pub(super) fn extremes(&self) -> Result<Option<&Extremes>, Error> {
+    pub(crate) fn extremes(&self) -> Result<Option<&Extremes>, Error> {
         let Process { horizon, objective, .. } = *self.process;
         let applies = horizon.discount() < 1.0
             && horizon.steps().is_none()

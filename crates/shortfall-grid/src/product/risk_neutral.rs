@@ -27,26 +27,46 @@ impl RiskNeutral {
         Ok(Self { values, rule })
     }
 
+    /// The choice in `state` that achieves the a-priori upper bound; none where a run takes no step.
+    pub(crate) fn fallback(
+        &self,
+        model: &Model,
+        horizon: &Horizon,
+        state: StateId,
+    ) -> Option<ChoiceId> {
+        let is_over = horizon.steps() == Some(0) || horizon.goal().binary_search(&state).is_ok();
+        self.rule[state.index()].or(model.choices(state).next()).filter(|_| !is_over)
+    }
+
+    /// The best expected total after `choice`; infinity for that of the rule, so that it wins every tie.
+    pub(crate) fn merit(
+        &self,
+        model: &Model,
+        horizon: &Horizon,
+        state: StateId,
+        choice: ChoiceId,
+    ) -> f64 {
+        if self.rule[state.index()] == Some(choice) {
+            return f64::INFINITY;
+        }
+        let after = |next: StateId| {
+            let onward = self.values[next.index()].lower.clamp(-1e300, 1e300);
+            horizon.stopping() * model.terminal_reward(next) + horizon.continuation() * onward
+        };
+        let later = model.outcomes(choice).map(|to| to.probability * after(to.next));
+        model.mean_reward(choice) + horizon.discount() * later.sum::<f64>()
+    }
+
     /// The `choices` of `state`, from the best expected total to the worst.
-    pub(super) fn ranking(
+    pub(crate) fn ranking(
         &self,
         model: &Model,
         horizon: &Horizon,
         state: StateId,
         choices: impl Iterator<Item = ChoiceId>,
     ) -> Vec<ChoiceId> {
-        let after = |next: StateId| {
-            let onward = self.values[next.index()].lower.clamp(-1e300, 1e300);
-            horizon.stopping() * model.terminal_reward(next) + horizon.continuation() * onward
-        };
-        let total = |choice| {
-            if self.rule[state.index()] == Some(choice) {
-                return f64::INFINITY;
-            }
-            let later = model.outcomes(choice).map(|to| to.probability * after(to.next));
-            model.mean_reward(choice) + horizon.discount() * later.sum::<f64>()
-        };
-        let mut ranked: Vec<(f64, ChoiceId)> = choices.map(|c| (total(c), c)).collect();
+        let mut ranked: Vec<(f64, ChoiceId)> =
+            choices.map(|c| (self.merit(model, horizon, state, c), c)).collect();
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         ranked.into_iter().map(|(_, choice)| choice).collect()
     }

@@ -9,7 +9,6 @@ use super::objective::Objective;
 use super::process::Process;
 use super::scale::{Scale, Side};
 use super::shifts::Shifts;
-use super::spans::Span;
 
 /// One side of a process on one scale.
 #[derive(Clone, Copy)]
@@ -22,11 +21,12 @@ pub(crate) struct Product<'a> {
 
     /// The levels at which each choice may be taken; all of them without a mask.
     pub(crate) mask: Option<&'a Mask>,
-    /// The levels at which each choice may still be best, if earlier bounds have ruled some out.
-    pub(crate) shortlist: Option<&'a Mask>,
+
     /// Whether a cell can land in two cells, at its shift and one level below. It can under a given
     /// policy, whose loss need not rise with the target, after a reward between two levels.
     pub(crate) straddles: bool,
+    /// Whether a value bounds the loss at its level and along the chord to the next, and not on its cell.
+    pub(crate) has_chords: bool,
 }
 
 impl Product<'_> {
@@ -44,11 +44,9 @@ impl Product<'_> {
         self.side == Side::Upper && !self.is_monotone()
     }
 
-    /// Whether `choice` is known not to be best at any of `levels`.
-    #[inline(always)]
-    pub(crate) fn eliminates(&self, choice: ChoiceId, levels: Span) -> bool {
-        self.shortlist
-            .is_some_and(|shortlist| shortlist.spans(choice).within(levels).next().is_none())
+    /// The lines of G that a state has: one more for the rewards between two levels, if they need their own.
+    pub(crate) fn lines_per_state(&self) -> usize {
+        1 + usize::from(self.straddles || self.has_chords)
     }
 
     /// The a-priori bound on the cell at `level` of `state`.
@@ -86,6 +84,12 @@ impl Product<'_> {
     /// What one more level of target adds to a loss that is linear in it.
     pub(crate) fn slope(&self) -> f64 {
         if self.objective.linear { self.scale().step() } else { 0.0 }
+    }
+
+    /// What a line of G must be moved by before it continues with that slope, since a discount rounds its levels.
+    pub(crate) fn rounding_of_slope(&self) -> f64 {
+        let is_rounded = self.process.horizon.discount() < 1.0 && !self.has_chords;
+        if is_rounded { self.side.pick(-1.0, 1.0) * self.slope() } else { 0.0 }
     }
 
     /// The choices of `state` that can be taken at some level.

@@ -34,7 +34,7 @@ impl Side {
     }
 }
 
-/// A step that is a power of two times the unit of a lattice, so that finer scales nest in coarser ones.
+/// A step that is a multiple of the unit of a lattice: a power of two, where finer scales must nest in coarser ones.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Scale {
     base: Lattice,
@@ -55,7 +55,7 @@ impl Scale {
         Self { base, factor, step: base.point(factor), exact: false }
     }
 
-    /// This scale with each step cut into `parts`, a power of two.
+    /// This scale with each step cut into `parts`. The two nest if that is a power of two.
     pub(crate) fn divided(self, parts: f64) -> Self {
         Self { factor: self.factor / parts, step: self.step / parts, exact: false, ..self }
     }

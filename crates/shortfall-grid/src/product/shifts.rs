@@ -10,6 +10,9 @@ use super::potentials::Drift;
 use super::process::Process;
 use super::scale::{Scale, Side};
 
+/// From this many transitions on, shared patterns are worth a second rounding.
+const MANY_TRANSITIONS: usize = 20_000;
+
 /// One outcome of a pattern or a choice.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Term {
@@ -40,6 +43,25 @@ pub(crate) struct Shifts<'a> {
 }
 
 impl<'a> Shifts<'a> {
+    /// Only the scale, for chords, which do not round rewards.
+    pub(crate) fn none(model: &'a Model, scale: Scale) -> Self {
+        let (potentials, base, pattern, uneven, uses, distinct_terms, free, range, rounded) =
+            Default::default();
+        Self {
+            model,
+            scale,
+            potentials,
+            base,
+            pattern,
+            uneven,
+            uses,
+            distinct_terms,
+            free,
+            range,
+            rounded,
+        }
+    }
+
     /// Offsets have the sign of the drift, and are not negative without one.
     pub(crate) fn new(
         process: &Process<'a>,
@@ -48,21 +70,17 @@ impl<'a> Shifts<'a> {
         drift: Option<&Drift>,
     ) -> Self {
         let model = process.model;
-        let (base, pattern) = (vec![0; model.choice_count()], vec![0; model.choice_count()]);
+
         let potentials = drift.map_or(Vec::new(), |drift| drift.potentials.clone());
-        let mut shifts = Self {
-            model,
-            scale,
-            potentials,
-            base,
-            pattern,
-            uneven: Vec::new(),
-            uses: vec![0; model.row_count()],
-            distinct_terms: 0,
-            free: (0, 0),
-            range: (0, 0),
-            rounded: false,
-        };
+        let (base, pattern) = (vec![0; model.choice_count()], vec![0; model.choice_count()]);
+        let uses = vec![0; model.row_count()];
+        let mut shifts = Self { potentials, base, pattern, uses, ..Self::none(model, scale) };
+        // Rounded one by one, the rewards of choices with one pattern would give many.
+        let rounds_apart = !scale.exact
+            && process.plan.is_none()
+            && (process.horizon.steps().is_some() || process.horizon.discount() < 1.0)
+            && model.transition_count() > MANY_TRANSITIONS
+            && model.choice_count() > 4 * model.row_count();
         let falling = drift.is_some_and(|drift| drift.sign < 0);
         let mut known: HashMap<(RowId, Box<[i64]>), u32> = HashMap::default();
         let mut each = Vec::new();
@@ -76,9 +94,12 @@ impl<'a> Shifts<'a> {
                     }
                     _ => {
                         each.clear();
+                        let first = model.outcomes(choice).take(usize::from(rounds_apart));
+                        let common: f64 = first.map(|to| to.reward).sum();
+                        let base = shifts.measure(common, side);
                         for to in model.outcomes(choice) {
                             let rise = shifts.potential(to.next) - shifts.potential(state);
-                            each.push(shifts.measure(to.reward, side) + rise);
+                            each.push(base + shifts.measure(to.reward - common, side) + rise);
                         }
                         each.iter().fold((i64::MAX, i64::MIN), |(a, b), &shift| {
                             (a.min(shift), b.max(shift))

@@ -35,6 +35,12 @@ pub(crate) fn overlap(a: &Span, b: &Span) -> Span {
     a.start.max(b.start)..a.end.min(b.end)
 }
 
+/// The part of `span` inside `window`, or else the level of that window which is nearest to it.
+pub(crate) fn clamped(span: &Span, window: &Span) -> Span {
+    let clamp = |level: i64| level.clamp(window.start, window.end - 1);
+    clamp(span.start)..clamp(span.start.max(span.end - 1)) + 1
+}
+
 /// A set of levels: spans in rising order, none empty and no two touching.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Spans(Vec<Span>);
@@ -58,13 +64,12 @@ impl Spans {
         }
     }
 
-    pub(crate) fn iter(&self) -> impl DoubleEndedIterator<Item = Span> {
-        self.0.iter().cloned()
+    pub(crate) fn clear(&mut self) {
+        self.0.clear();
     }
 
-    /// The number of levels.
-    pub(crate) fn len(&self) -> i64 {
-        self.0.iter().map(|span| span.end - span.start).sum()
+    pub(crate) fn iter(&self) -> impl DoubleEndedIterator<Item = Span> {
+        self.0.iter().cloned()
     }
 
     pub(crate) fn is_empty(&self) -> bool {

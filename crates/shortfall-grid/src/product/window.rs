@@ -12,25 +12,8 @@ use super::scale::{FAR, Scale};
 use super::shifts::Shifts;
 use super::spans::{Span, hull, overlap};
 
-/// The most steps that backward induction takes.
-const MOST_STEPS: f64 = 1e7;
-
-/// The steps that backward induction computes.
-pub(crate) struct Schedule {
-    /// The levels that matter at each step, and after the last.
-    pub(crate) windows: Vec<Span>,
-    /// Whether the run ends after the last step. If not, the values that come in bound the rest.
-    pub(crate) ends: bool,
-}
-
-impl Schedule {
-    pub(crate) fn steps(&self) -> usize {
-        self.windows.len() - 1
-    }
-}
-
 /// The levels of `state` from the least target to the greatest.
-fn targets(query: &Query, shifts: &Shifts, state: StateId) -> Span {
+pub(crate) fn targets(query: &Query, shifts: &Shifts, state: StateId) -> Span {
     let (least, most) = query.target_range();
     let first = if query.options.curve.is_some() { Scale::floor } else { Scale::ceil };
     let first = first(shifts.scale, least) - shifts.potential(state);
@@ -98,13 +81,12 @@ pub(crate) fn asked(
 }
 
 /// All undecided levels under a discount; else the targets and the endings, with `widening` times their
-/// margins. `focus` has the remaining targets outside which earlier bounds have all but met.
+/// margins.
 pub(crate) fn of_iteration(
     query: &Query,
     scale: Scale,
     decided: AprioriLevels,
     widening: f64,
-    focus: Option<(f64, f64)>,
 ) -> Result<Span, Error> {
     let (process, between) = (query.process, decided.secured..decided.lost + 1);
     let (least_end, most_end) = process.model.terminal_range();
@@ -115,10 +97,13 @@ pub(crate) fn of_iteration(
         // The earlier rules of a policy move the targets before the last rule takes over.
         let steps = process.plan.map_or(0.0, |plan| plan.rules().len() as f64 - 1.0);
         let moved = steps * process.reward_size().min(process.scale().largest);
-        let least = (least - moved).min(marks.0) - widening * below;
-        scale.floor(least)..scale.ceil((most + moved).max(marks.1) + widening * above) + 1
-    } else if let Some((from, to)) = focus {
-        scale.floor(from)..scale.ceil(to) + 1
+        let (least, most) =
+            ((least - moved).min(least_end).min(0.0), (most + moved).max(most_end).max(0.0));
+        // Where the loss outside the window is iterated too, the changes of a policy need no margin.
+        let share = if process.encloses_outside() { 0.0 } else { widening };
+        let least = (least - widening * below).min(marks.0 - share * below);
+        let most = (most + widening * above).max(marks.1 + share * above);
+        scale.floor(least)..scale.ceil(most) + 1
     } else if let Some(extremes) = query.extremes()? {
         let rounding = (4.0 / (1.0 - process.horizon.discount())).min(1e15) as i64;
         let live =
@@ -131,44 +116,4 @@ pub(crate) fn of_iteration(
         between.clone()
     };
     Ok(overlap(&hull([wanted, endings]), &between))
-}
-
-/// For each step, the levels that the targets can reach, up to the decided levels. Steps whose weight is below
-/// the rounding are left to the a-priori bound.
-pub(crate) fn of_steps(
-    query: &Query,
-    scale: Scale,
-    decided: AprioriLevels,
-) -> Result<Schedule, Error> {
-    let (process, horizon) = (query.process, query.process.horizon);
-    let (discount, levels) = (horizon.discount(), (decided.lost - decided.secured + 2) as f64);
-    let fading = |factor: f64, share: f64| {
-        if factor < 1.0 { (share.ln() / factor.ln()).ceil() + 1.0 } else { f64::INFINITY }
-    };
-    let size = process.objective.miss + process.scale().largest;
-    let share = 1e3 * query.least_gap(scale.exact) / size;
-    let share = if process.objective.is_probability() { 1.0 } else { share };
-    let felt = fading(discount, share.min(0.25 / levels))
-        .min(fading(horizon.continuation(), query.cutoff(scale.exact)));
-    let all = horizon.steps().map_or(f64::INFINITY, f64::from);
-    // A few more steps are a small price for an exact end.
-    let steps = if all <= 2.0 * felt { all } else { felt };
-    if steps > MOST_STEPS {
-        return Err(Error::TooLarge(format!(
-            "the answer takes {steps} steps of backward induction, and the limit is {MOST_STEPS}; \
-             shorten the horizon or lower the discount"
-        )));
-    }
-    let ((least, most), rewards) = (query.target_range(), process.rewards);
-    let straddle = i64::from(process.plan.is_some() && !scale.exact);
-    let shifts = (scale.floor(rewards.0).min(0), scale.ceil(rewards.1).max(0) + straddle);
-    let (mut reach, mut windows) = ((scale.floor(least), scale.ceil(most)), Vec::new());
-    for step in 0..=steps as u32 {
-        let decided = decided.after(horizon, step);
-        let [first, last] = [reach.0, reach.1].map(|end| end.clamp(decided.secured, decided.lost));
-        windows.push(first..last + 1);
-        let discounted = |level: i64| Scale::discounted(level.clamp(-FAR, FAR), discount);
-        reach = (discounted(first - shifts.1).0, discounted(last - shifts.0).1);
-    }
-    Ok(Schedule { windows, ends: steps == all })
 }

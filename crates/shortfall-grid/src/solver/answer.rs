@@ -6,10 +6,10 @@ use shortfall_core::numerics::enclose;
 use shortfall_core::{Bounds, ChoiceId, Control, Error, Limit, StateId};
 
 use super::refinement::Refinement;
-use crate::bellman::{Onward, greedy};
+use crate::bellman::{Onward, greedy, select};
 use crate::plan::{Plan, Rule};
 use crate::policy::{self, Evidence};
-use crate::product::{Endings, Product, Query, Scale, Side, Span, Status, ValueFunction};
+use crate::product::{Endings, Process, Product, Query, Scale, Side, Span, Status, ValueFunction};
 use crate::solution::{Curve, Entry, Resolution, Solution};
 
 /// Up to this much work, a tie for the first action is settled by computing the whole policy.
@@ -38,12 +38,13 @@ pub(super) fn compose(
     reserve: Option<Solution>,
 ) -> Result<Answer, Error> {
     let (process, mut solution) = (query.process, read(query, &latest)?);
-    let chooses = process.plan.is_none() && !query.options.plan;
+    let chooses = process.plan.is_none() && (!query.options.plan || query.options.may_drop_plan);
     let tied = if chooses { best_first_choices(query, &mut latest) } else { Vec::new() };
     if query.options.plan {
         let upper = std::mem::take(&mut latest.values).pop();
         match policy(query, &latest, upper)? {
             Ok(plan) => solution.plan = Some(plan),
+            Err(_) if query.options.may_drop_plan => {}
             Err(stop) => {
                 // Only an upper bound that a policy is known to achieve can stand: at worst, the a-priori one.
                 let plan = Some(Plan::stationary(fallback(query)?));
@@ -58,8 +59,15 @@ pub(super) fn compose(
     }
     // Where a run may linger, a tie in one step may be none, and waiting ties with the best choice.
     let may_be_false = process.may_linger() && latest.notes.decisions.is_none();
-    let needs_policy = limit.is_none() && (latest.grid.work <= TIE_WORK || may_be_false);
+    let needs_policy =
+        limit.is_none() && !query.options.plan && (latest.grid.work <= TIE_WORK || may_be_false);
     Ok(Answer { solution: Solution { limit, ..solution }, tied, needs_policy })
+}
+
+/// The size of the terms that can cancel in a loss.
+pub(super) fn size_of_loss(query: &Query, latest: &Refinement) -> f64 {
+    let is_total = !query.process.objective.is_probability();
+    if is_total { latest.apriori.magnitude() + query.process.scale().largest } else { 0.0 }
 }
 
 /// The bounds at the targets and along the curves.
@@ -69,22 +77,20 @@ pub(super) fn read(query: &Query, latest: &Refinement) -> Result<Solution, Error
         let potential = grid.shifts(Side::Upper).potential(state);
         grid.window.start + potential - 1..grid.window.end + potential + 1
     };
-    let is_total = !query.process.objective.is_probability();
-    let size =
-        if is_total { latest.apriori.magnitude() + query.process.scale().largest } else { 0.0 };
+    let size = size_of_loss(query, latest);
     let loss = |state, target| {
         let Bounds { lower, upper } = latest.loss(query, state, target);
         enclose(lower, upper, size)
     };
-    read_from(query, grid.scale, grid.levels() as u64, varying, loss)
+    read_from(query, grid.scale, (grid.levels(), grid.work), varying, loss)
 }
 
-/// The `loss` at the targets and along the curves, on so many `levels` of `scale`. From a live state it
+/// The `loss` at the targets and along the curves, from so many `levels` of `scale` and so much `work`. From a live state it
 /// changes only on the levels that `varying` gives.
 pub(super) fn read_from(
     query: &Query,
     scale: Scale,
-    levels: u64,
+    (levels, work): (f64, f64),
     varying: impl Fn(StateId) -> Span,
     loss: impl Fn(StateId, f64) -> Result<Bounds, Error>,
 ) -> Result<Solution, Error> {
@@ -103,7 +109,8 @@ pub(super) fn read_from(
         }
         curves.push(curve);
     }
-    let resolution = Resolution { step: scale.step(), levels, exact: scale.exact };
+    let resolution = Resolution::new(scale.step(), levels as u64, scale.exact);
+    let resolution = Resolution { is_rough: query.is_rough, work, ..resolution };
     let entries = query.pairs().map(entry).collect::<Result<_, Error>>()?;
     Ok(Solution { entries, curves, plan: None, limit: None, resolution })
 }
@@ -148,13 +155,13 @@ pub(super) fn break_tie(
     if (decided || !process.horizon.must_arrive()) && process.control.stop().is_none() {
         return Ok(process.ranking(entry.state)?.into_iter().find(|choice| tied.contains(choice)));
     }
-    Ok(policy::best_paid(process.model, tied.iter().copied()))
+    Ok(select::best_paid(process.model, tied.iter().copied()))
 }
 
 /// A rule that achieves the a-priori upper bound.
-fn fallback(query: &Query) -> Result<Rule, Error> {
-    let choices = query.process.model.states().map(|state| policy::fallback(query.process, state));
-    Ok(Rule::plain(choices.collect::<Result<Vec<_>, _>>()?))
+pub(super) fn fallback(query: &Query) -> Result<Rule, Error> {
+    let (Process { model, horizon, .. }, neutral) = (query.process, query.process.risk_neutral()?);
+    Ok(Rule::plain(model.states().map(|state| neutral.fallback(model, horizon, state))))
 }
 
 /// The policy that achieves `upper`, the upper bound of `latest`, unless a limit comes first.
@@ -164,9 +171,9 @@ pub(super) fn policy(
     upper: Option<ValueFunction>,
 ) -> Result<Result<Plan, Limit>, Error> {
     let Some(values) = upper else { return Ok(Ok(Plan::stationary(fallback(query)?))) };
-    if let Some(schedule) = &latest.grid.schedule {
-        let mut rules = latest.notes.rules.clone();
-        if !schedule.ends || rules.is_empty() {
+    let (schedule, mut rules) = (latest.grid.schedule.as_ref(), latest.notes.rules.clone());
+    if schedule.is_some() || !rules.is_empty() {
+        if schedule.is_some_and(|schedule| !schedule.ends) || rules.is_empty() {
             rules.push(fallback(query)?);
         }
         return Plan::by_step(rules).map(Ok);
@@ -180,8 +187,11 @@ pub(super) fn policy(
     };
     let product =
         Product { process: &query.process.under(&control), ..latest.product(Side::Upper) };
-    let evidence =
-        Evidence { sign: latest.grid.algorithm.sign(), decisions: latest.notes.decisions.as_ref() };
+    let evidence = Evidence {
+        sign: latest.grid.algorithm.sign(),
+        decisions: latest.notes.decisions.as_ref(),
+        is_rough: query.is_rough,
+    };
     let rule = policy::rule(&product, values, evidence, query.options.smooth)?;
     Ok(rule.map(Plan::stationary).map_err(|stop| query.process.control.stop().unwrap_or(stop)))
 }

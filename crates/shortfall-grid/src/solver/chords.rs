@@ -1,35 +1,35 @@
-//! Refining a discounted risk by chords, for as long as they close faster than steps would.
+//! Refining by chords, for as long as they close the gap.
+//!
+//! Rounding a reward to a level costs a gap in proportion to the step. Covering a smooth loss by chords costs
+//! only its square, and no more than rounding does where the loss jumps. But a chord never has a jump of its
+//! own, so a total that equals the target exactly is left to the steps.
+//!
+//! Chords are found by backward induction. Where the policy must not depend on the step, the rules of all
+//! steps are merged into one, and the upper bound is that of evaluating it.
 
-use shortfall_core::numerics::{TIE, UNDERFLOW, enclose};
+use shortfall_core::numerics::enclose;
 use shortfall_core::refinement::{Refine, refine};
 use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
 
 use super::algorithm::Algorithm;
 use super::answer::{self, Answer};
-use super::discretization::{LITTLE_WORK, MOST_WORK};
+use super::discretization::{Discretization, LITTLE_WORK, MOST_WORK};
 use super::refinement::Refinement;
-use crate::iterate::chords::Chords;
-use crate::iterate::interval::SETTLED;
+use crate::bellman::{Line, chords};
+use crate::iterate::backward::{Induced, Induction, Rules, objective_at};
 use crate::plan::{Plan, Rule};
-use crate::product::{Objective, Query, Side, Status};
+use crate::product::{
+    Apriori, Process, Product, Query, Reach, Scale, Schedule, Shifts, Side, Status, clamped, hull,
+};
 use crate::solution::{Entry, Solution};
 
-/// From this many levels on, the gap shows how fast it closes.
-const TELLING_WIDTH: usize = 600;
-/// How many times two halvings of the step narrow the gap: 16 for a smooth risk, about 4 for a rough one,
-/// and 1 where it jumps at the target. These tell the three apart.
-const SMOOTH_GAIN: f64 = 9.0;
-const JUMP_GAIN: f64 = 1.4;
-/// A gap above this has yet to show its rate.
-const WIDE_GAP: f64 = 0.03;
-/// The work of a discretization that takes as long as the sweeps up to one step, for each outcome of its sweep.
-const WEIGHT: f64 = 300.0;
-/// About how many sweeps each step takes, for a discount of 0.9.
-const SWEEPS: f64 = 20.0;
-/// The share of the tolerance that a policy costs, in runs that are open for as long as a reward counts.
-const SLACK: f64 = 0.005;
-/// The most points of a curve.
+/// The share of the tolerance that the tails may take on each side.
+const TAILS: f64 = 1.0 / 64.0;
+/// The share of the tolerance that ties may take, in a run that is open for as long as a reward counts.
+const TIES: f64 = 1.0 / 16.0;
+/// The most points of a curve, and the most levels between 0 and a target.
 const MOST_POINTS: f64 = 4e6;
+const MOST_LEVELS: f64 = 1e9;
 
 /// What chords came to.
 pub(super) enum Attempt {
@@ -39,225 +39,351 @@ pub(super) enum Attempt {
     Stalled(Vec<Entry>),
 }
 
+/// Both bounds on one scale.
+struct Chords {
+    scale: Scale,
+    /// The loss of each state at step 0, by side, and how far the truth may lie outside it.
+    sides: [Induced; 2],
+    slack: f64,
+    plan: Option<Plan>,
+    /// Whether evaluating the merged rule has left most of the gap.
+    lags: bool,
+}
+
 /// Chords, and the steps from which they began.
-struct Halving<'a> {
+struct Narrowing<'a> {
     query: &'a Query<'a>,
     steps: &'a Refinement<'a>,
-    chords: Chords<'a>,
-    /// The gap that is allowed.
-    allowed: f64,
-    /// The rule of the steps, if a policy is wanted, and the latest solution that has one.
-    coarse: Option<Plan>,
-    achieved: Option<Solution>,
-    /// The gap after each halving, and how many of the latest have given no policy.
-    gaps: Vec<f64>,
-    unmended: usize,
+    starts: Vec<StateId>,
+    /// Whether one rule is wanted for all steps.
+    merges: bool,
+    /// By state, up to where that rule takes only choices that keep the target sure, and those choices. It is
+    /// empty until a target or the evaluation calls for it, since that can cost much reward for no risk to speak of.
+    secured: Vec<f64>,
+    securing: Vec<Vec<(f64, ChoiceId)>>,
+    latest: Option<Chords>,
+    /// The step and the excess of the chords before the latest.
+    before: Option<(f64, f64)>,
+}
+
+/// Whether `query`, on a rounded `grid`, is of the kind that chords can solve.
+pub(super) fn suits(query: &Query, grid: &Discretization) -> bool {
+    let (process, options) = (query.process, query.options);
+    let points = options.curve.zip(options.max_step).map_or(0.0, |((a, b), step)| (b - a) / step);
+    (process.horizon.discount() < 1.0 || process.horizon.steps().is_some())
+        && !grid.scale.exact
+        && !process.horizon.must_arrive()
+        && !process.may_linger()
+        && process.reward_size() <= 1e4 * process.scale().largest
+        && !(options.plan && options.smooth)
+        && points <= MOST_POINTS
 }
 
 /// Refines the first `steps` of `query`, if it is of the kind and steps would take long.
 pub(super) fn attempt(query: &Query, steps: &Refinement) -> Result<Attempt, Error> {
-    let (process, grid, options) = (query.process, &steps.grid, query.options);
-    let points = options.curve.zip(options.max_step).map_or(0.0, |((a, b), step)| (b - a) / step);
-    let suits = process.objective == Objective::MISS
-        && process.horizon.discount() < 1.0
-        && !process.horizon.must_arrive()
-        && process.horizon.lapsing() == 0.0
-        && matches!(grid.algorithm, Algorithm::Iteration)
-        && steps.values.len() == 2
-        && steps.limit.is_none()
-        && !(options.plan && options.smooth)
-        && points <= MOST_POINTS;
+    let (grid, options) = (&steps.grid, query.options);
     let declined = Ok(Attempt::Stalled(Vec::new()));
-    if !suits {
-        return declined;
-    }
     let finer =
         steps.excess(query).max(options.max_step.map_or(0.0, |most| grid.scale.step() / most));
-    if finer <= 1.0 || finer * grid.work < LITTLE_WORK / 20.0 {
+    let is_quick = finer <= 1.0 || finer * grid.work < LITTLE_WORK / 20.0;
+    if is_quick || !suits(query, grid) || steps.values.len() < 2 || steps.limit.is_some() {
         return declined;
     }
-    let products = Side::BOTH.map(|side| steps.product(side));
-    let cell = |side: Side, state, level| {
-        steps.values[side as usize].get(&products[side as usize], state, level)
-    };
-    let mut coarse = None;
-    if options.plan {
-        // Where the steps prove a risk of 0, their policy keeps to such levels. It serves below the chords.
-        if process.live_states().any(|state| cell(Side::Upper, state, grid.window.start) != 0.0) {
-            return declined;
-        }
-        let Ok(plan) = answer::policy(query, steps, steps.values.last().cloned())? else {
-            return declined;
-        };
-        coarse = Some(plan);
+    let (starts, merges) =
+        (query.sorted_starts(), options.plan && matches!(grid.algorithm, Algorithm::Iteration));
+    let (secured, securing, latest, before) = Default::default();
+    let mut narrowing =
+        Narrowing { query, steps, starts, merges, secured, securing, latest, before };
+    if merges && query.asked().any(|(start, target)| steps.loss(query, start, target).upper == 0.0)
+    {
+        narrowing.secure()?;
     }
-    let allowed = query.allowed_gap(Bounds::exact(1.0), false);
-    let slack =
-        if options.plan { SLACK * allowed * (1.0 - process.horizon.discount()) } else { 0.0 };
-    let chords = Chords::from_steps(process, grid.scale, &grid.window, slack, cell);
-    let (achieved, gaps) = (None, Vec::new());
-    let mut halving =
-        Halving { query, steps, chords, allowed, coarse, achieved, gaps, unmended: 0 };
-    let first = halving.iterate()?;
-    let limit = refine(&mut halving, first, process.control)?;
-    let widest = allowed * steps.excess(query).max(1.0);
-    let gains = |found: &Solution| found.entries.iter().all(|at| at.value.width() <= widest);
-    let found =
-        if options.plan { halving.achieved.take().filter(gains) } else { Some(halving.read()?) };
-    let Some(solution) = found.filter(|_| limit != Some(Limit::Precision)) else {
-        return Ok(Attempt::Stalled(halving.read()?.entries));
-    };
-    let undecided = query.pairs().filter(|_| process.plan.is_none() && !options.plan);
-    let tied = undecided.map(|(start, target)| halving.best_at(start, target)).collect();
-    let solution = Solution { limit, ..solution };
-    Ok(Attempt::Done(Answer { solution, tied, needs_policy: false }))
+    let first = narrowing.solve(grid.scale)?;
+    let limit = refine(&mut narrowing, first, query.process.control)?;
+    let gains = limit.is_none() || narrowing.excess() < steps.excess(query);
+    let Some(chords) = &narrowing.latest else { return declined };
+    let solution = Solution { limit, ..narrowing.read(chords)? };
+    if limit == Some(Limit::Precision) || !gains {
+        return Ok(Attempt::Stalled(solution.entries));
+    }
+    let Some(Chords { plan, sides: [_, upper], .. }) = narrowing.latest else { return declined };
+    let tied: Vec<Vec<ChoiceId>> = upper.first_choices;
+    Ok(Attempt::Done(Answer { solution: Solution { plan, ..solution }, tied, needs_policy: false }))
 }
 
-impl Refine for Halving<'_> {
+impl Refine for Narrowing<'_> {
     fn excess(&self) -> f64 {
-        let excess = self.gaps.last().map_or(f64::MAX, |gap| gap / self.allowed);
-        if self.unmended > 0 { excess.max(2.0) } else { excess }
+        self.latest.as_ref().map_or(f64::MAX, |chords| self.excess_of(chords))
     }
 
-    fn is_hopeless(&self, _: usize) -> bool {
-        let is_slow = self.unmended > 1 || self.closes_slowly();
-        (is_slow && self.chords.width() > TELLING_WIDTH) || self.is_finest()
+    /// A coarse scale may simply not yet tell the target from a jump beside it.
+    fn is_hopeless(&self, stalls: usize) -> bool {
+        let work = self.latest.as_ref().map_or(0.0, |chords| chords.sides[0].work);
+        stalls >= 5 || (stalls >= 2 && work > LITTLE_WORK)
     }
 
-    fn narrow(&mut self, _: f64, _: usize) -> Result<Option<Limit>, Error> {
-        if let Some(limit) = self.obstacle() {
-            return Ok(Some(limit));
+    fn narrow(&mut self, excess: f64, _: usize) -> Result<Option<Limit>, Error> {
+        let Some(&Chords { scale, ref sides, lags, .. }) = self.latest.as_ref() else {
+            return Ok(Some(Limit::Precision));
+        };
+        if lags && self.secured.is_empty() {
+            self.secure()?;
+            return self.solve(scale);
         }
-        let settled = SETTLED * self.allowed;
-        self.chords = self.chords.halved(settled, |state| match self.coarse {
-            Some(_) => self.chords.scale.floor(self.secured(state)),
-            None => self.chords.last_within(state, settled),
+        // The gap falls with the step where the loss jumps, and with its square where it is smooth.
+        let order = self.before.map_or(2.0, |(step, before)| {
+            ((before / excess).ln() / (step / scale.step()).ln()).clamp(1.0, 2.0)
         });
-        self.iterate()
+        let parts = (1.4 * excess).powf(order.recip());
+        // Two equal strides cost less than a long one and a short one.
+        let mut parts = if parts > 8.0 { parts.sqrt().min(8.0) } else { parts.max(1.4) };
+        let (work, bytes) =
+            (sides[0].work + sides[1].work, 2.0 * (sides[0].bytes + sides[1].bytes));
+        let room = self.query.process.control.max_memory() as f64 - self.steps.grid.bytes;
+        for (most, limit) in [(room / bytes, Limit::Memory), (MOST_WORK / work, Limit::Iterations)]
+        {
+            if most < 1.4 {
+                return Ok(Some(limit));
+            }
+            parts = parts.min(most);
+        }
+        self.before = Some((scale.step(), excess));
+        self.solve(scale.divided(parts))
     }
 }
 
-impl Halving<'_> {
-    /// Narrows the bounds on their present scale, and finds their policy if one is wanted.
-    fn iterate(&mut self) -> Result<Option<Limit>, Error> {
-        let (query, steps) = (self.query, self.steps);
-        let gap = |chords: &Chords| {
-            let risks = query.pairs().map(|(start, x)| risk(query, steps, chords, start, x));
-            risks.map(Bounds::width).fold(0.0, f64::max)
+impl Narrowing<'_> {
+    /// Makes the bounds on `scale` the latest, or gives the limit that forbids it.
+    fn solve(&mut self, scale: Scale) -> Result<Option<Limit>, Error> {
+        let (query, process, (least, most)) =
+            (self.query, self.query.process, self.query.target_range());
+        if (process.reward_size() * process.longest_run().min(1e3)).max(most).max(-least)
+            > MOST_LEVELS * scale.step()
+        {
+            return Ok(Some(Limit::Precision));
+        }
+        let (allowed, asked) = (self.allowed_gap(), scale.floor(least) - 2..scale.ceil(most) + 3);
+        let schedule = Schedule::of_chords(query, scale, asked.clone())?;
+        let is_asked =
+            |state| query.options.cover.is_some() || self.starts.binary_search(&state).is_ok();
+        let first = |state| if is_asked(state) { asked.clone() } else { 0..0 };
+        let reach = Reach::new(process, &schedule, first);
+        let (near, slack) = ((&schedule, reach.as_ref()), TAILS * allowed);
+        let rules = match (self.merges, query.options.plan) {
+            (true, _) => Rules::Merged(
+                TIES * allowed
+                    * (1.0 - process.horizon.discount() * process.horizon.continuation()),
+            ),
+            (_, true) => Rules::All,
+            _ => Rules::None,
         };
-        let everywhere = self.coarse.is_some() || query.options.curve.is_some();
-        let mut outcome =
-            self.chords.narrow(gap, if everywhere { 0.0 } else { self.allowed }).map(|()| true);
-        if let Some(coarse) = &self.coarse {
-            outcome = outcome.and_then(|_| self.chords.make_achievable());
-            self.unmended += 1;
-            if outcome == Ok(true)
-                && let Some(plan) = self.plan(coarse.rule(0))?
-            {
-                (self.achieved, self.unmended) =
-                    (Some(Solution { plan: Some(plan), ..self.read()? }), 0);
+        let sides = rayon::join(
+            || self.induce(process, Side::Lower, near, (slack, &[]), Rules::None),
+            || self.induce(process, Side::Upper, near, (slack, &[]), rules),
+        );
+        let (lower, mut upper) = match sides {
+            (Ok(lower), Ok(upper)) => (lower, upper),
+            (Err(limit), _) | (_, Err(limit)) => return Ok(Some(limit)),
+        };
+        let mut rules = std::mem::take(&mut upper.rules);
+        if query.options.plan && !(self.merges || schedule.ends) {
+            rules.push(answer::fallback(query)?);
+        }
+        let plan = query.options.plan.then(|| Plan::by_step(rules)).transpose()?;
+        let mut chords = Chords { scale, sides: [lower, upper], slack, plan: None, lags: false };
+        chords.plan = match plan {
+            Some(plan) if self.merges => match self.stationary(plan, near, &mut chords)? {
+                Ok(plan) => Some(plan),
+                Err(limit) => return Ok(Some(limit)),
+            },
+            plan => plan,
+        };
+        self.latest = Some(chords);
+        log::debug!(
+            "chords of {}, over {} steps: the gap is {:.3e} times what is allowed",
+            scale.step(),
+            schedule.steps(),
+            self.excess()
+        );
+        Ok(None)
+    }
+
+    /// The least gap that can be allowed, by the bounds so far.
+    fn allowed_gap(&self) -> f64 {
+        let allowed = |(start, target)| {
+            let loss = match &self.latest {
+                Some(chords) => self.loss(chords, start, target),
+                None => self.steps.loss(self.query, start, target),
+            };
+            self.query
+                .allowed_gap(if loss.holds(0.0, 0.0) { Bounds::exact(0.0) } else { loss }, false)
+        };
+        self.query.asked().map(allowed).reduce(f64::min).unwrap_or(self.query.least_gap(false))
+    }
+
+    /// The policy for all steps, whose upper bound becomes that of `chords`: the `merged` one, or else the
+    /// risk-neutral one. That has its turn once securing the target would cost reward, and is taken if it is as good.
+    fn stationary(
+        &self,
+        merged: Plan,
+        near: Course,
+        chords: &mut Chords,
+    ) -> Result<Result<Plan, Limit>, Error> {
+        let (query, unmerged) = (self.query, self.excess_of(chords));
+        let uppers = |chords: &Chords| {
+            query.asked().map(|(start, x)| self.loss(chords, start, x).upper).collect::<Vec<_>>()
+        };
+        let (least, neutral) = (uppers(chords), Plan::stationary(answer::fallback(query)?));
+        let evaluate = |plan: &Plan, secured: &[f64], chords: &mut Chords| {
+            let own = query.process.clone().under_policy(plan);
+            chords.sides[1].losses =
+                self.induce(&own, Side::Upper, near, (chords.slack, secured), Rules::None)?.losses;
+            Ok(())
+        };
+
+        let is_secured = |(start, target): (StateId, f64)| {
+            self.secured.get(start.index()).is_none_or(|&own| target <= own)
+        };
+        let (slack, may_be_neutral) =
+            (chords.slack, query.options.curve.is_none() && !query.asked().any(is_secured));
+
+        if may_be_neutral && evaluate(&neutral, &[], chords).is_ok() {
+            let is_near =
+                |(own, least): (&f64, &f64)| own - least <= (0.01 * least).min(slack / TAILS / 4.0);
+            if uppers(chords).iter().zip(&least).all(is_near) {
+                return Ok(Ok(neutral));
             }
         }
-        self.gaps.push(gap(&self.chords));
-        Ok(outcome.err())
+        Ok(evaluate(&merged, &self.secured, chords).map(|()| {
+            chords.lags = self.excess_of(chords) > 4.0 * unmerged.max(0.25);
+            Plan::stationary(self.with_securing(merged.rule(0)))
+        }))
     }
 
-    /// Whether steps promise more, by how the last two halvings have narrowed the gap.
-    fn closes_slowly(&self) -> bool {
-        let [.., earlier, _, now] = self.gaps[..] else { return false };
-        let Self { query, steps, .. } = *self;
-        // At worst, both take work in proportion to one over the gap. A rough bound is dear to make achievable.
-        let weight = if query.options.plan { 4.0 * WEIGHT } else { WEIGHT };
-        let own = weight * self.chords.work() * now / self.allowed;
-        let is_dearer = own > steps.grid.work * steps.excess(query);
-        earlier < JUMP_GAIN * now || (earlier < SMOOTH_GAIN * now && now < WIDE_GAP && is_dearer)
+    fn excess_of(&self, chords: &Chords) -> f64 {
+        let losses = self.query.asked().map(|(start, target)| self.loss(chords, start, target));
+        losses.map(|loss| self.query.excess(loss, false)).fold(0.0, f64::max)
     }
 
-    /// The remaining target up to which the steps prove a risk of 0 from a live `state`.
-    fn secured(&self, state: StateId) -> f64 {
-        let Refinement { values, grid, .. } = self.steps;
-        let line = values[1].table.line(state).unwrap_or_default();
-        let zeros = line.iter().take_while(|&&risk| risk == 0.0).count() as i64;
-        grid.scale.value(values[1].table.levels.start + zeros - 1)
+    fn induce(
+        &self,
+        process: &Process,
+        side: Side,
+        (schedule, reach): Course,
+        (slack, secured): (f64, &[f64]),
+        rules: Rules,
+    ) -> Result<Induced, Limit> {
+        let (scale, query, is_open) = (schedule.scale(0), self.query, [false; 2]);
+        let shifts = &Shifts::none(process.model, scale);
+        let product = Product {
+            process,
+            shifts,
+            mask: None,
+            straddles: false,
+            has_chords: true,
+            ..self.steps.product(side)
+        };
+        let objective = objective_at(&product, schedule.steps());
+        let apriori = Apriori::of_any_policy(query.process, objective, scale, schedule.decided);
+        let late = schedule.scale(schedule.steps());
+        let slope = if objective.linear { late.step() } else { 0.0 };
+        let last = |state| {
+            let [first, last] =
+                [schedule.decided.secured, schedule.decided.lost].map(|level| scale.value(level));
+            let levels = clamped(
+                &(late.floor(first) - 2..late.ceil(last) + 3),
+                &schedule.windows[schedule.steps()],
+            );
+            // A bound that rises with the target holds along a chord if it is taken a level further out.
+            let bound = |level: i64| {
+                apriori.bound(
+                    side,
+                    state,
+                    scale.ceil(late.value(level + side.pick(-1, 1))) + side.pick(-1, 1),
+                )
+            };
+            Line::of(levels.start, &levels.clone().map(bound).collect::<Vec<_>>(), slope)
+        };
+
+        Induction { query, product, schedule, reach, slack, rules, is_open, secured }.run(last)
     }
 
-    /// Whether half the step would leave a position too few digits for its place between two levels.
-    /// It comes to that where the risk is one jump, so that the levels never grow in number.
-    fn is_finest(&self) -> bool {
-        let grid = &self.steps.grid;
-        grid.levels() * grid.scale.step() / self.chords.scale.step() > 1e9
-    }
-
-    /// What forbids half the step.
-    fn obstacle(&self) -> Option<Limit> {
-        let (chords, process) = (&self.chords, self.query.process);
-        if self.steps.grid.bytes + 3.0 * chords.bytes() > process.control.max_memory() as f64 {
-            return Some(Limit::Memory);
+    /// Makes the merged rule keep the target sure wherever it can be. A rule that only stays clear of a risk
+    /// may go along its edge for ever, and evaluating it would never show that it does not slip.
+    fn secure(&mut self) -> Result<(), Error> {
+        let (process, extremes) = (self.query.process, self.query.extremes()?);
+        for state in process.model.states() {
+            let (secured, securing) =
+                match extremes.filter(|_| process.status(state) == Status::Live) {
+                    Some(extremes) => extremes.securing(process, state, &process.ranking(state)?),
+                    None => (f64::NEG_INFINITY, Vec::new()),
+                };
+            self.secured.push(secured);
+            self.securing.push(securing);
         }
-        (2.0 * SWEEPS * chords.work() > MOST_WORK).then_some(Limit::Iterations)
+        Ok(())
+    }
+
+    /// `rule` with the choices that keep the target sure, which only lowers its loss.
+    fn with_securing(&self, rule: &Rule) -> Rule {
+        let states = || self.query.process.model.states();
+        let secured = Rule::new(states().map(|state| {
+            let securing = self.securing.get(state.index()).map_or(&[][..], Vec::as_slice);
+            let above = securing.last().map_or(f64::NEG_INFINITY, |last| last.0);
+            securing.iter().copied().chain(rule.between(state, above, f64::INFINITY))
+        }));
+        secured.with_solved(states().map(|state| rule.solved(state)))
+    }
+
+    /// The loss by both `chords` and the steps. Its ends have yet to be checked.
+    fn loss(&self, chords: &Chords, state: StateId, target: f64) -> Bounds {
+        let (query, stepped) = (self.query, self.steps.loss(self.query, state, target));
+        if query.process.status(state) != Status::Live {
+            return stepped;
+        }
+        let slope = if query.process.objective.linear { chords.scale.step() } else { 0.0 };
+        let position = target / chords.scale.step();
+        let [lower, upper] = chords
+            .sides
+            .each_ref()
+            .map(|own| chords::between(&own.losses[state.index()], position, slope));
+        // The policy is not that of the steps, and need not achieve their upper bound.
+        let known = match self.secured.get(state.index()) {
+            Some(&secured) if target <= secured => 0.0,
+            _ if query.options.plan => f64::INFINITY,
+            _ => stepped.upper,
+        };
+        let upper = (upper + chords.slack).min(known);
+        let most = if query.process.objective.is_probability() { 1.0 } else { f64::INFINITY };
+        Bounds { lower: (lower - chords.slack).max(stepped.lower), upper: upper.min(most) }
     }
 
     /// The bounds at the targets, and along the curves as finely as is asked.
-    fn read(&self) -> Result<Solution, Error> {
-        let (query, own) = (self.query, self.chords.scale);
-        let parts = query.options.max_step.map_or(1.0, |most| own.step() / most);
-        let scale = own.divided(parts.log2().ceil().exp2().max(1.0));
+    fn read(&self, chords: &Chords) -> Result<Solution, Error> {
+        let (query, own) = (self.query, chords.scale);
+        let scale =
+            own.divided(query.options.max_step.map_or(1.0, |most| (own.step() / most).ceil()));
+        let band = |state: StateId| {
+            hull(chords.sides.iter().map(|side| side.losses[state.index()].band()))
+        };
         let varying = |state| {
-            let levels = self.chords.levels(state);
-            scale.floor(own.value(levels.start))..scale.ceil(own.value(levels.end))
+            scale.floor(own.value(band(state).start))..scale.ceil(own.value(band(state).end))
         };
-        let levels = (self.chords.width() as f64 * own.step() / scale.step()) as u64;
-        // Interpolation rounds in proportion to the neighbouring risks, however small this one is.
-        let risk = |state, target| {
-            let Bounds { lower, upper } = risk(query, self.steps, &self.chords, state, target);
-            enclose(lower, upper, 1e-6)
+        let levels = self.steps.grid.levels() * self.steps.grid.scale.step() / own.step();
+        let size = answer::size_of_loss(query, self.steps);
+        let loss = |state, target| {
+            let Bounds { lower, upper } = self.loss(chords, state, target);
+            enclose(lower, upper, size)
         };
-        answer::read_from(query, scale, levels, varying, risk)
-    }
-
-    /// The first choices that achieve the upper bound.
-    fn best_at(&self, start: StateId, target: f64) -> Vec<ChoiceId> {
-        let choices = self.query.process.choices(start);
-        let risks: Vec<_> = choices.map(|c| (c, self.chords.risk_after(c, target))).collect();
-        let best = risks.iter().fold(f64::INFINITY, |best, &(_, risk)| best.min(risk));
-        let tied = risks.into_iter().filter(|&(_, risk)| risk <= best * (1.0 + TIE));
-        tied.map(|(choice, _)| choice).collect()
-    }
-
-    /// The policy that achieves the upper bound; none if a limit comes first. It is `coarse` above the
-    /// chords, and at every level that the steps secure, since those levels rely on each other.
-    fn plan(&self, coarse: &Rule) -> Result<Option<Plan>, Error> {
-        let (process, scale) = (self.query.process, self.chords.scale);
-
-        let intervals = |state: StateId| {
-            let outer = coarse.intervals(state);
-            if process.status(state) != Status::Live || process.control.stop().is_some() {
-                return Ok(outer.to_vec());
-            }
-            let levels = self.chords.levels(state);
-            let (from, to) = (self.secured(state), scale.value(levels.end - 1));
-            let below = outer.partition_point(|&(end, _)| end < from);
-            let chosen = self.chords.choices(state, &process.ranking(state)?);
-            let inner = levels.skip(1).map(|level| scale.value(level)).zip(chosen);
-            let before = outer[..below].iter().copied().chain([(from, outer[below].1)]);
-            let after = outer.iter().copied().filter(|&(end, _)| end > to);
-            Ok(before.chain(inner.chain(after).filter(|&(end, _)| end > from)).collect())
-        };
-        let intervals: Result<Vec<Vec<_>>, Error> = process.model.states().map(intervals).collect();
-        let rule = Rule::new(intervals?);
-        Ok(process.control.stop().is_none().then(|| Plan::stationary(rule)))
+        answer::read_from(
+            query,
+            scale,
+            (levels, chords.sides[0].work + chords.sides[1].work),
+            varying,
+            loss,
+        )
     }
 }
 
-/// The risk by both `chords` and `steps`. The policy achieves only the upper bound of the chords.
-fn risk(query: &Query, steps: &Refinement, chords: &Chords, state: StateId, target: f64) -> Bounds {
-    let stepped = steps.loss(query, state, target);
-    if query.process.status(state) != Status::Live {
-        return stepped;
-    }
-    let own = chords.risk(state, target);
-    // Only the steps can prove a risk of 0: here it may have underflowed.
-    let upper = if stepped.upper > 0.0 { own.upper.max(UNDERFLOW) } else { own.upper };
-    let lower = if own.lower > UNDERFLOW { own.lower.max(stepped.lower) } else { stepped.lower };
-    Bounds { lower, upper: if query.options.plan { upper } else { upper.min(stepped.upper) } }
-}
+/// The steps of an induction, and the levels that each state can have at them.
+type Course<'a> = (&'a Schedule, Option<&'a Reach>);

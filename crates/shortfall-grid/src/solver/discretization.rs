@@ -4,15 +4,19 @@ use shortfall_core::numerics::UNDERFLOW;
 use shortfall_core::{Error, StateId};
 
 use super::algorithm::Algorithm;
-use crate::bellman;
-use crate::product::window::{self, Schedule};
+use crate::plan::Plan;
+use crate::{bellman, pass};
+
 use crate::product::{
-    Apriori, AprioriLevels, Mask, Objective, Process, Product, Query, Scale, Shifts, Side, Span,
-    count, hull, overlap,
+    Apriori, AprioriLevels, Mask, Objective, Process, Product, Query, Scale, Schedule, Shifts,
+    Side, Span, count, hull, overlap, window,
 };
 
 /// Work is counted in outcomes evaluated; a core does some billions a second. Below this it is no concern.
 pub(crate) const LITTLE_WORK: f64 = 2e9;
+
+/// From this much work on, tails are left out, and a policy is solved only where a run can come.
+pub(crate) const THRIFTY_WORK: f64 = LITTLE_WORK / 8.0;
 
 /// No refinement is begun that needs more than this.
 pub(crate) const MOST_WORK: f64 = 1e12;
@@ -25,15 +29,14 @@ const SWEEPS: f64 = 40.0;
 pub(crate) struct Extent {
     /// The factor by which the margins of the window are widened.
     pub(crate) widening: f64,
-    /// The remaining targets outside which earlier bounds have all but met.
-    pub(crate) focus: Option<(f64, f64)>,
+
     /// Whether loops are taken to be the cause of the gap. A pass then solves them more precisely, and an
     /// iteration leaves them to the shortest path solver.
     pub(crate) blames_loops: bool,
 }
 
 impl Extent {
-    pub(crate) const FIRST: Self = Self { widening: 1.0, focus: None, blames_loops: false };
+    pub(crate) const FIRST: Self = Self { widening: 1.0, blames_loops: false };
 }
 
 pub(crate) struct Discretization<'a> {
@@ -68,7 +71,8 @@ impl<'a> Discretization<'a> {
         if shifts[0].rounded && process.plan.is_none() {
             shifts.push(Shifts::new(process, scale, Side::Lower, drift));
         }
-        let last_rule = process.plan.map(|plan| plan.rule(usize::MAX));
+        let has_mask = |plan: &&Plan| !plan.is_plain() && !matches!(algorithm, Algorithm::Backward);
+        let last_rule = process.plan.filter(has_mask).map(|plan| plan.rule(usize::MAX));
         let mask = last_rule.map(|rule| Mask::of_rule(process.model, &shifts[0], rule));
         let cutoff = query.cutoff(scale.exact);
         let mut decided = AprioriLevels::new(process, scale, [cutoff; 2]);
@@ -86,15 +90,15 @@ impl<'a> Discretization<'a> {
             }
             Algorithm::Backward => {
                 decided = AprioriLevels::new(process, scale, [0.0; 2]);
-                let steps = schedule.insert(window::of_steps(query, scale, decided)?);
+                let steps = schedule.insert(Schedule::new(query, scale, decided)?);
                 hull(steps.windows.iter().cloned())
             }
             Algorithm::Iteration | Algorithm::IterationThenBackward => {
-                let window =
-                    window::of_iteration(query, scale, decided, extent.widening, extent.focus)?;
+                let window = window::of_iteration(query, scale, decided, extent.widening)?;
                 let rules = process.plan.map_or(1, |plan| plan.rules().len());
-                schedule = (rules > 1)
-                    .then(|| Schedule { windows: vec![window.clone(); rules], ends: false });
+                schedule = (rules > 1).then(|| {
+                    Schedule::on(&window, rules - 1, process.horizon.discount(), (scale, decided))
+                });
                 open = process.horizon.discount() == 1.0
                     && window != (decided.secured..decided.lost + 1);
                 window
@@ -104,7 +108,13 @@ impl<'a> Discretization<'a> {
         let near = scale.floor(-reach)..scale.ceil(reach);
         let near = if schedule.is_some() { window.clone() } else { overlap(&window, &near) };
         let (open, window) = (open || near != window, near);
-        let keeps_all = query.options.plan || drift.is_none();
+        // The event-driven kernel gives a policy without a table, where no tie needs more than a ranking.
+        let needs_table = || {
+            query.options.smooth
+                || !(process.horizon.must_arrive()
+                    && pass::is_sparse(process, &shifts[0], count(&window)))
+        };
+        let keeps_all = drift.is_none() || (query.options.plan && needs_table());
         let kept =
             if keeps_all { (window.clone(), None) } else { window::asked(query, &shifts, &window) };
         let (work, bytes) = (0.0, 0.0);
@@ -150,7 +160,7 @@ impl<'a> Discretization<'a> {
     pub(crate) fn product<'b>(&'b self, side: Side, apriori: &'b Apriori) -> Product<'b> {
         let (process, shifts, mask) = (self.process, self.shifts(side), self.mask.as_ref());
         let (objective, straddles) = (process.objective, process.plan.is_some() && shifts.rounded);
-        Product { process, shifts, side, objective, apriori, mask, shortlist: None, straddles }
+        Product { process, shifts, side, objective, apriori, mask, straddles, has_chords: false }
     }
 
     /// Estimates of the outcomes evaluated and of the bytes held.
@@ -167,12 +177,18 @@ impl<'a> Discretization<'a> {
         let padded = (count(&bellman::padded(&self.window, shifts.range)) + 48) as f64;
         let table = 8.0 * states * levels;
         let copies = if self.process.plan.is_some() && shifts.rounded { 2.0 } else { 1.0 };
-        let operator = 8.0 * (copies * states + shared_lines + 2.0) * padded + 12.0 * transitions;
+        let operator = 8.0 * (copies * states + shared_lines + 2.0) * padded + 24.0 * transitions;
         let sides = if self.is_one_sided() { 1.0 } else { 2.0 };
         let outcomes = if self.process.horizon.discount() < 1.0 { distinct } else { plain };
-        let sweeps = sides * SWEEPS * levels * outcomes;
+        // A given policy takes one choice in each cell.
+        let one_choice = states * (8.0 + transitions / model.choice_count().max(1) as f64);
+        let taken = |all: f64| if self.process.plan.is_some() { all.min(one_choice) } else { all };
+        let sweeps = sides * SWEEPS * levels * taken(outcomes);
+        // Of a long line, most is constant, out of reach, or left to few choices.
+        let summed = |levels: f64| 32.0 + levels.min(512.0 + levels / 4.0);
         let steps = self.schedule.iter().flat_map(|schedule| &schedule.windows);
-        let backward = sides * distinct * steps.map(|own| (count(own) + 32) as f64).sum::<f64>();
+        let backward =
+            sides * taken(distinct) * steps.map(|own| summed(count(own) as f64)).sum::<f64>();
         // The bounds of the refinement before, half the size, are still held.
         let held = if self.scale.exact { 0.0 } else { table };
         match &self.algorithm {
@@ -185,7 +201,8 @@ impl<'a> Discretization<'a> {
                 let kept = 8.0 * kept_states * count(&self.kept.0) as f64;
                 let working = sides * (tracks + 12.0 * distinct.min(transitions));
                 let bytes =
-                    if plan { working.max(operator) + held } else { working } + sides * kept;
+                    if self.kept.1.is_none() { working.max(operator) + held } else { working }
+                        + sides * kept;
                 (sides * levels * (distinct + 64.0), bytes)
             }
             Algorithm::Iteration => (sweeps, sides * (table + operator)),

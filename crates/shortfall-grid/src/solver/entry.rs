@@ -51,7 +51,7 @@ pub fn evaluate(
     check(model, starts, targets, options)?;
     plan.check_cover(model, horizon, starts)?;
     let plan = &plan.completed(model);
-    let options = &Options { plan: false, ..options.clone() };
+    let options = &Options { plan: false, cover: None, ..options.clone() };
     let process = |objective| {
         let process = Process::new(model, horizon, objective, targets, &options.control);
         process.map(|process| process.following(plan, starts))
@@ -59,7 +59,7 @@ pub fn evaluate(
     if measure == Measure::Risk {
         return answer(&Query::new(&process(Objective::MISS)?, starts, targets, options));
     }
-    if plan.rules().len() == 1 && plan.ends().next().is_none() {
+    if plan.is_plain() {
         return plain_total(
             &Query::new(&process(Objective::TOTAL)?, starts, targets, options),
             plan,
@@ -127,7 +127,7 @@ fn plain_total(query: &Query, plan: &Plan) -> Result<Solution, Error> {
         curves: starts.iter().zip(options.curve.iter().cycle()).map(flat).collect(),
         plan: None,
         limit: totals.limit.filter(|_| is_wide),
-        resolution: Resolution { step: 1.0, levels: 1, exact: true },
+        resolution: Resolution::new(1.0, 1, true),
     })
 }
 
@@ -142,7 +142,7 @@ fn check(
     if starts.is_empty() || targets.is_empty() {
         return refuse("a question needs at least one start and one target".into());
     }
-    let ends = options.curve.iter().flat_map(|&(from, to)| [from, to]);
+    let ends = options.curve.iter().chain(&options.cover).flat_map(|&(from, to)| [from, to]);
     let is_wild = |target: &f64| target.is_nan() || target.abs() > 1e150;
     if let Some(target) = targets.iter().copied().chain(ends).find(is_wild) {
         return refuse(format!(

@@ -18,6 +18,9 @@ use crate::solution::Solution;
 /// Up to here a lattice is used although a coarser grid would meet the default tolerance.
 const LATTICE_WORK: f64 = 1e11;
 
+/// Where a sweep has more outcomes than this, iteration on a lattice stops at the tolerance of a rounded problem.
+const LONG_SWEEP: f64 = 1e8;
+
 /// The coarsest grid that is worth solving.
 const FEWEST_LEVELS: f64 = 16.0;
 
@@ -36,30 +39,43 @@ struct Grids<'a> {
 pub(super) fn solve(query: &Query) -> Result<answer::Answer, Error> {
     let lattice =
         scales::lattice_scale(query).map(|scale| Discretization::new(query, scale, Extent::FIRST));
+    if let Some(Ok(grid)) = &lattice
+        && !query.is_rough
+        && takes_long(query, grid)
+    {
+        let mut rough = query.clone();
+        rough.is_rough = true;
+        return solve(&rough);
+    }
     let most_work = if query.options.tolerance.is_some() { MOST_WORK } else { LATTICE_WORK };
     let lattice =
         lattice.transpose()?.filter(|grid| grid.work <= most_work || !may_round(query, grid));
     let crowded_out = lattice.as_ref().is_some_and(|grid| !fits(query, grid));
     let mut lattice = lattice.filter(|_| !crowded_out);
     // Before a long exact solve comes a coarse one: it may do, and it gives bounds should time run out.
-    let first =
-        lattice.take_if(|grid| !may_round(query, grid)).map_or_else(|| coarse(query), Ok)?;
+    let first = match lattice.take_if(|grid| !may_round(query, grid)) {
+        Some(exact) => exact,
+        None => coarse(query, lattice.as_ref().map(|exact| exact.work))?,
+    };
     let latest = Refinement::solve(query, first, None)?;
     let mut grids = Grids { query, latest, lattice, reserve: None, widens: false };
-    let by_chords = match chords::attempt(query, &grids.latest)? {
-        Attempt::Done(answer) => return Ok(answer),
-        Attempt::Stalled(entries) => entries,
+    let attempt = grids.lattice.is_none().then(|| chords::attempt(query, &grids.latest));
+    let by_chords = match attempt.transpose()? {
+        Some(Attempt::Done(answer)) => return Ok(answer),
+        Some(Attempt::Stalled(entries)) => entries,
+        None => Vec::new(),
     };
     let limit = refine(&mut grids, None, &query.options.control)?;
-    let is_rough =
+    let is_short =
         || query.options.tolerance.is_none() && grids.latest.excess_at(query, true) > 1.0;
-    let limit = limit.or((crowded_out && is_rough()).then_some(Limit::Memory));
+    let limit = limit.or((crowded_out && is_short()).then_some(Limit::Memory));
+    let size = answer::size_of_loss(query, &grids.latest).max(1e-6);
     let mut answer = answer::compose(query, grids.latest, limit, grids.reserve)?;
     let entries = answer.solution.entries.iter_mut().filter(|_| limit.is_some());
     for (entry, other) in entries.zip(by_chords) {
         // The policy achieves only the upper bound that it came from.
-        let upper = if query.options.plan { 1.0 } else { other.value.upper };
-        entry.value = intersect(entry.value, Bounds { upper, ..other.value }, 1e-6)?;
+        let upper = if query.options.plan { f64::INFINITY } else { other.value.upper };
+        entry.value = intersect(entry.value, Bounds { upper, ..other.value }, size)?;
     }
     Ok(answer)
 }
@@ -73,7 +89,7 @@ impl Grids<'_> {
 
     /// Whether the lattice is to be solved whatever a rounded grid gives, as the default tolerance promises.
     fn insists(&self) -> bool {
-        self.lattice.is_some() && self.query.options.tolerance.is_none()
+        self.lattice.is_some() && self.query.options.tolerance.is_none() && !self.query.is_rough
     }
 }
 
@@ -115,8 +131,7 @@ impl Refine for Grids<'_> {
         } else if is_closed || (open && (scale.exact || self.widens)) {
             let growth = if stalls > 0 || !scale.exact { 4.0 } else { 2.0 };
             let widening = extent.widening * if is_new && scale.exact { 1.0 } else { growth };
-            let wider =
-                Discretization::new(query, scale, Extent { widening, focus: None, ..extent })?;
+            let wider = Discretization::new(query, scale, Extent { widening, ..extent })?;
             obstacle(query, &wider).map_or(Ok(wider), Err)
         } else {
             let (finer, insists) = (finer(query, &self.latest, extent, excess)?, self.insists());
@@ -137,7 +152,7 @@ impl Refine for Grids<'_> {
             let solution = plan.ok().map(|plan| Solution { plan: Some(plan), ..solution });
             self.reserve = solution.or(self.reserve.take());
         }
-        let solved = Refinement::solve(query, next, Some(&mut self.latest))?;
+        let solved = Refinement::solve(query, next, Some(&self.latest))?;
         // If it is cut short, whichever of the two is narrower stands.
         let excess = |of: &Refinement| of.excess_at(query, false);
         if solved.limit.is_some() && excess(&self.latest) < excess(&solved) {
@@ -165,17 +180,29 @@ fn obstacle(query: &Query, grid: &Discretization) -> Option<Limit> {
     }
 }
 
+/// Whether all the digits that a `lattice` promises would take many seconds of iteration.
+fn takes_long(query: &Query, lattice: &Discretization) -> bool {
+    let iterates =
+        matches!(lattice.algorithm, Algorithm::Iteration | Algorithm::IterationThenBackward);
+    iterates
+        && !query.process.may_linger()
+        && lattice.levels() > 8192.0
+        && lattice.levels() * query.process.model.transition_count() as f64 > LONG_SWEEP
+}
+
 /// Whether a rounded grid could be quicker than the `lattice`. In a pass it is not if it would turn
 /// many rewards into zero, since free steps are dear.
 fn may_round(query: &Query, lattice: &Discretization) -> bool {
     let is_coarse = || query.process.scale().typical < 256.0 * lattice.scale.step();
     let frees_steps =
         || lattice.algorithm.sign().is_some() && lattice.work <= MOST_WORK && is_coarse();
-    lattice.work > LITTLE_WORK && lattice.levels() > 8192.0 && !frees_steps()
+    let fewest = if lattice.schedule.is_some() { 1024.0 } else { 8192.0 };
+    lattice.work > LITTLE_WORK && lattice.levels() > fewest && !frees_steps()
 }
 
-/// The first rounded discretization: quick to solve, and within the memory.
-fn coarse<'a>(query: &'a Query) -> Result<Discretization<'a>, Error> {
+/// The first rounded discretization: quick to solve, and within the memory. `exact` is the work of the
+/// lattice, if that may follow.
+fn coarse<'a>(query: &'a Query, exact: Option<f64>) -> Result<Discretization<'a>, Error> {
     let (base, options, (least, most)) =
         (scales::base_lattice(query), query.options, query.target_range());
     let longest = 4.0 * query.process.reward_size().max(most).max(-least);
@@ -183,8 +210,12 @@ fn coarse<'a>(query: &'a Query) -> Result<Discretization<'a>, Error> {
         options.max_step.unwrap_or(f64::INFINITY).min(query.process.scale().typical / 16.0);
     loop {
         let grid = Discretization::new(query, Scale::at_most(base, step), Extent::FIRST)?;
-        let wanted = options.max_step.is_some_and(|most| step > most / 2.0);
-        let excess = (grid.levels() / 2048.0)
+        let wanted =
+            options.max_step.is_some_and(|most| step > most / 2.0) && !chords::suits(query, &grid);
+        // This grid need not be fine if it is only a prelude, to chords or to a lattice that is not much dearer.
+        let is_prelude =
+            exact.map_or(chords::suits(query, &grid), |exact| grid.work > exact / 20.0);
+        let excess = (grid.levels() / if is_prelude { 128.0 } else { 2048.0 })
             .min(grid.work / if wanted { MOST_WORK } else { LITTLE_WORK / 20.0 });
         if fits(query, &grid) && (excess <= 1.0 || step > longest) {
             return Ok(grid);
@@ -207,7 +238,6 @@ fn finer<'a>(
     extent: Extent,
     excess: f64,
 ) -> Result<Result<Discretization<'a>, Limit>, Error> {
-    let extent = Extent { focus: latest.focus(query), ..extent };
     // An iteration starts from the last bounds, so small strides are cheap. The others start afresh.
     let longest_stride = match latest.grid.algorithm {
         Algorithm::Iteration if excess > 32.0 => 4.0,

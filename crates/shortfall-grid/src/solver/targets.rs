@@ -53,9 +53,7 @@ pub(super) fn answer(query: &Query) -> Result<Solution, Error> {
             None => break_tie(query, entry, &tied[index])?,
         };
     }
-    // The ends of a curve are not targets in their own right.
-    let is_curve = options.curve.is_some_and(|(from, to)| targets == [from, to]);
-    let may_retry = solution.limit.is_some() && query.anchors.len() > 1 && !is_curve;
+    let may_retry = solution.limit.is_some() && query.anchors.len() > 1 && !query.is_curve();
     if may_retry { retry_alone(query, solution) } else { Ok(solution) }
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use shortfall_core::numerics::range_of;
 use shortfall_core::{ChoiceId, Error};
 use shortfall_grid::{Plan, Rule};
 
@@ -22,11 +23,17 @@ struct NumberedRow {
     lower: f64,
     upper: f64,
     action: usize,
+    solved: bool,
     line: Option<u64>,
 }
 
-/// Each state's intervals of the remaining target, as (upper end, action).
-type Intervals = Vec<Vec<(f64, ChoiceId)>>;
+/// For each state, its intervals of the remaining target as (upper end, action), and the one that was solved.
+type Intervals = Vec<(Vec<(f64, ChoiceId)>, (f64, f64))>;
+
+fn rule(intervals: Intervals) -> Rule {
+    Rule::new(intervals.iter().map(|own| own.0.iter().copied()))
+        .with_solved(intervals.iter().map(|own| own.1))
+}
 
 /// Collects the rows of a [`Policy`], in any order, and refuses gaps and overlaps.
 #[derive(Clone, Debug)]
@@ -47,7 +54,7 @@ impl PolicyBuilder {
 
     /// Adds `row`. The `line` of the file that it comes from is for error messages.
     pub fn add(&mut self, row: PolicyRow<'_>, line: Option<u64>) -> Result<&mut Self, Error> {
-        let PolicyRow { plan, weight, step, lower, upper, .. } = row;
+        let PolicyRow { plan, weight, step, lower, upper, solved, .. } = row;
         let refuse = |problem| Err(fault(line, format!("state {:?}: {problem}", row.state)));
         if lower.is_nan() || upper.is_nan() || lower > upper {
             return refuse(format!("the interval runs from {lower} to {upper}; let its ends rise"));
@@ -64,7 +71,16 @@ impl PolicyBuilder {
         // A spreadsheet that rounds both ends to one number leaves an interval that holds nothing.
         if lower < upper {
             let (state, action) = (self.states.intern(row.state), self.actions.intern(row.action));
-            self.entries.push(NumberedRow { plan, step, state, lower, upper, action, line });
+            self.entries.push(NumberedRow {
+                plan,
+                step,
+                state,
+                lower,
+                upper,
+                action,
+                solved,
+                line,
+            });
         }
         Ok(self)
     }
@@ -115,7 +131,7 @@ impl PolicyBuilder {
     /// The plan of `entries`, which are sorted.
     fn plan(&self, entries: &[NumberedRow]) -> Result<Plan, Error> {
         let (any_step, by_step) = entries.split_at(entries.partition_point(|e| e.step.is_none()));
-        let default = self.fill(vec![Vec::new(); self.states.list.len()], any_step)?;
+        let default = self.fill(vec![Default::default(); self.states.list.len()], any_step)?;
         let mut rules = Vec::new();
         for of_step in by_step.chunk_by(|a, b| a.step == b.step) {
             let step = of_step[0].step.unwrap_or(0) as usize;
@@ -126,16 +142,16 @@ impl PolicyBuilder {
                 );
                 return Err(fault(of_step[0].line, problem));
             }
-            rules.resize_with(step, || Rule::new(default.clone()));
-            rules.push(Rule::new(self.fill(default.clone(), of_step)?));
+            rules.resize_with(step, || rule(default.clone()));
+            rules.push(rule(self.fill(default.clone(), of_step)?));
         }
         // A state that has rows without a step as well as with one goes back to them in the end.
         if !any_step.is_empty() {
             let later = by_step.iter().filter(|entry| {
-                entry.step == by_step[by_step.len() - 1].step && default[entry.state].is_empty()
+                entry.step == by_step[by_step.len() - 1].step && default[entry.state].0.is_empty()
             });
             let later: Vec<NumberedRow> = later.copied().collect();
-            rules.push(Rule::new(self.fill(default, &later)?));
+            rules.push(rule(self.fill(default, &later)?));
         }
         Plan::by_step(rules)
     }
@@ -145,7 +161,13 @@ impl PolicyBuilder {
         for rows in entries.chunk_by(|a, b| a.state == b.state) {
             self.check_cover(rows)?;
             let action = |entry: &NumberedRow| ChoiceId::new(entry.action);
-            intervals[rows[0].state] = if self.costs {
+            let solved = rows
+                .iter()
+                .filter(|entry| entry.solved)
+                .flat_map(|entry| [entry.lower, entry.upper]);
+            let (lower, upper) = range_of(solved);
+            intervals[rows[0].state].1 = if self.costs { (-upper, -lower) } else { (lower, upper) };
+            intervals[rows[0].state].0 = if self.costs {
                 rows.iter().rev().map(|entry| (0.0 - entry.lower, action(entry))).collect()
             } else {
                 rows.iter().map(|entry| (entry.upper, action(entry))).collect()

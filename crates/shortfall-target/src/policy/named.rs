@@ -29,13 +29,16 @@ pub struct PolicyRow<'a> {
     pub upper: f64,
     /// The action's name.
     pub action: &'a str,
+    /// False where the solver left out this situation, since no run that it was asked about comes there.
+    /// The action need then not be a good one.
+    pub solved: bool,
 }
 
 impl<'a> PolicyRow<'a> {
     /// The row that always takes `action` in `state`.
     pub fn new(state: &'a str, action: &'a str) -> Self {
         let (lower, upper) = (f64::NEG_INFINITY, f64::INFINITY);
-        Self { plan: 1, weight: 1.0, step: None, state, lower, upper, action }
+        Self { plan: 1, weight: 1.0, step: None, state, lower, upper, action, solved: true }
     }
 }
 
@@ -119,7 +122,8 @@ impl Policy {
         let strategy = map_rules(strategy, |rule| {
             Ok(Rule::new(model.states().map(|state| {
                 rule.intervals(state).iter().map(|&(end, choice)| (end, own[choice.index()]))
-            })))
+            }))
+            .with_solved(model.states().map(|state| rule.solved(state))))
         })
         .expect("renaming keeps the steps and the weights, which were valid");
         Self { states, actions, strategy, lines: HashMap::new(), costs, discount: 1.0 }
@@ -143,7 +147,30 @@ impl Policy {
 
     /// Whether any action depends on what remains of the target or the budget.
     pub fn depends_on_remaining(&self) -> bool {
-        self.rows().any(|row| row.upper.is_finite())
+        let states = || (0..self.states.list.len()).map(StateId::new);
+        self.rules().any(|rule| states().any(|state| rule.intervals(state).len() > 1))
+    }
+
+    /// Whether some situations were left out when it was solved: see [`is_solved`](Self::is_solved).
+    pub fn is_partial(&self) -> bool {
+        let is_cut = |(above, up_to): (f64, f64)| above.is_finite() || up_to.is_finite();
+        let states = || (0..self.states.list.len()).map(StateId::new);
+        self.rules().any(|rule| states().any(|state| is_cut(rule.solved(state))))
+    }
+
+    /// False where the solver left out this situation, since no run that it was asked about comes there.
+    /// [`act`](Self::act) gives an action there too, but it need not be a good one.
+    pub fn is_solved(&self, state: &str, remaining: f64, step: usize) -> bool {
+        let (target, state) =
+            (if self.costs { -remaining } else { remaining }, self.states.find(state));
+        let is_solved = |plan: &Plan| {
+            state.is_none_or(|state| plan.rule(step).is_solved(StateId::new(state), target))
+        };
+        self.strategy.parts().iter().all(|(_, plan)| is_solved(plan))
+    }
+
+    fn rules(&self) -> impl Iterator<Item = &Rule> {
+        self.strategy.parts().iter().flat_map(|(_, plan)| plan.rules())
     }
 
     /// Whether any action depends on the step.
@@ -184,14 +211,30 @@ impl Policy {
     }
 
     fn rows_of<'a>(&'a self, rule: &'a Rule, state: usize) -> impl Iterator<Item = PolicyRow<'a>> {
-        let intervals = rule.intervals(StateId::new(state));
-        (0..intervals.len()).map(move |rank| {
+        let (intervals, (above, up_to)) =
+            (rule.intervals(StateId::new(state)), rule.solved(StateId::new(state)));
+        (0..intervals.len()).flat_map(move |rank| {
             let position = if self.costs { intervals.len() - 1 - rank } else { rank };
             let begin = if position == 0 { f64::NEG_INFINITY } else { intervals[position - 1].0 };
             let (end, action) = intervals[position];
-            let (lower, upper) = if self.costs { (-end, -begin) } else { (begin, end) };
             let row = PolicyRow::new(&self.states.list[state], &self.actions.list[action.index()]);
-            PolicyRow { lower: lower + 0.0, upper: upper + 0.0, ..row }
+            // The parts of the interval before, inside and after the one that was solved.
+            let [first, last] = if above < up_to {
+                [above, up_to].map(|own| own.clamp(begin, end))
+            } else {
+                [end; 2]
+            };
+            let mut parts = [(begin, first, false), (first, last, true), (last, end, false)];
+            if self.costs {
+                parts = [2, 1, 0].map(|part| (-parts[part].1, -parts[part].0, parts[part].2));
+            }
+            let parts = parts.into_iter().filter(|(lower, upper, _)| lower < upper);
+            parts.map(move |(lower, upper, solved)| PolicyRow {
+                lower: lower + 0.0,
+                upper: upper + 0.0,
+                solved,
+                ..row
+            })
         })
     }
 
@@ -240,7 +283,11 @@ impl Policy {
         }
         map_rules(&self.strategy, |rule| {
             let of_state = |state: StateId| self.bind_state(rule, own[state.index()], model, state);
-            Ok(Rule::new(model.states().map(of_state).collect::<Result<Vec<_>, _>>()?))
+            let bound = Rule::new(model.states().map(of_state).collect::<Result<Vec<_>, _>>()?);
+            Ok(bound.with_solved(
+                own.iter()
+                    .map(|own| rule.solved(StateId::new(own.unwrap_or(self.states.list.len())))),
+            ))
         })
     }
 

@@ -101,7 +101,7 @@ impl Tail<'_> {
         // The mean of the tail is at most its quantile.
         let ceilings =
             ceilings.iter().zip(&window.brackets).map(|(mean, own)| mean.min(own.upper)).collect();
-        let outset = Outset { loss: Loss::Shortfall, range, ceilings, tolerance };
+        let outset = Outset { loss: Loss::Shortfall, range, ceilings, tolerance, on_lattice: None };
         self.refine(starts, outset, |curve, grid| {
             let mut reading = read(curve, grid, risk);
             if !enclosed {

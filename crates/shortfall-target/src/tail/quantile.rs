@@ -4,7 +4,7 @@
 //! every x whose lower bound is above q. A risk within 1e-12 of q, relative, counts as q: three
 //! outcomes of probability 0.1 do not exceed 0.3.
 
-use shortfall_core::numerics::{INPUT_NOISE, LAST_DIGITS};
+use shortfall_core::numerics::{INPUT_NOISE, LAST_DIGITS, ROUNDED_TOLERANCE};
 use shortfall_core::{Bounds, Error, Horizon, Model, StateId};
 use shortfall_grid::Loss;
 
@@ -87,7 +87,13 @@ impl Tail<'_> {
         let floor = starts.iter().map(|state| floors[state.index()].upper).fold(0.0, f64::max);
         let (window, tolerance) = self.quantile_window(starts, floor)?;
         let ceilings = window.brackets.iter().map(|bracket| bracket.upper).collect();
-        let outset = Outset { loss: Loss::Miss, range: window.hull(), ceilings, tolerance };
+        // The brackets are about as much too wide as the bounds on the risk were, so the right tolerance is known.
+        let relative = self.settings.tolerance.unwrap_or(ROUNDED_TOLERANCE);
+        let share = |bracket: &Bounds| relative * bracket.middle().abs() / bracket.width();
+        let share = window.brackets.iter().map(share).fold(1.0, f64::min).max(relative);
+        let on_lattice = window.is_rough.then_some(share * tolerance / 2.0);
+        let outset =
+            Outset { loss: Loss::Miss, range: window.hull(), ceilings, tolerance, on_lattice };
         let mut promise = self.refine(starts, outset, |curve, grid| {
             let value = bracket(curve, (self.risk, self.risk), grid.exact);
             let first = curve.points.first().map_or(0.0, |&(target, _)| target);

@@ -38,6 +38,8 @@ pub(super) struct Outset {
     pub ceilings: Vec<f64>,
     /// The engine's tolerance in the first round off the lattice.
     pub tolerance: f64,
+    /// The same on a lattice, if it is not to be the default.
+    pub on_lattice: Option<f64>,
 }
 
 /// The narrowing under way.
@@ -67,7 +69,7 @@ impl Tail<'_> {
             if outset.loss == Loss::Miss { PROBABILITY_TOLERANCE } else { TOTAL_TOLERANCE };
         options.plan = true;
         options.tolerance = match self.lattice {
-            Some(_) => (self.risk < 1e-3).then_some(exactly * self.risk),
+            Some(_) => outset.on_lattice.or((self.risk < 1e-3).then_some(exactly * self.risk)),
             None => Some(outset.tolerance),
         };
         outset.range =
@@ -145,7 +147,7 @@ impl<R: Fn(&Curve, Resolution) -> Reading> Narrowing<'_, R> {
     /// The widest gap of `rows`, as a multiple of the gap that is allowed.
     fn excess_of(&self, rows: &[PromiseRow]) -> f64 {
         let (unit, exact) =
-            (reward_scale(self.tail.model).min(1.0), self.grid.is_some_and(|grid| grid.exact));
+            (reward_scale(self.tail.model).min(1.0), self.grid.is_some_and(Resolution::is_precise));
         let excess = |&PromiseRow { value, .. }: &PromiseRow| {
             let size = value.lower.abs().min(value.upper.abs());
             let allowed = match self.tail.settings.tolerance {
@@ -167,14 +169,14 @@ impl<R: Fn(&Curve, Resolution) -> Reading> Refine for Narrowing<'_, R> {
 
     fn narrow(&mut self, excess: f64, stalls: usize) -> Result<Option<Limit>, Error> {
         let Some(grid) = self.grid else { return self.solve() };
-        let used = self.options.tolerance.unwrap_or(if grid.exact {
+        let used = self.options.tolerance.unwrap_or(if grid.is_precise() {
             PROBABILITY_TOLERANCE
         } else {
             ROUNDED_TOLERANCE
         });
         // Off the lattice the grid does the narrowing, and the tolerance only keeps pace with it.
-        let shrink = (0.9 / excess).clamp(if grid.exact { 1e-3 } else { 0.125 }, 0.5);
-        let next = if !grid.exact && stalls == 0 {
+        let shrink = (0.9 / excess).clamp(if grid.is_precise() { 1e-3 } else { 0.125 }, 0.5);
+        let next = if !grid.is_precise() && stalls == 0 {
             used.min(2.0 * shrink * self.gap)
         } else {
             used * shrink

@@ -39,6 +39,8 @@ pub(super) struct Window {
     pub brackets: Vec<Bounds>,
     /// The targets that were looked at.
     pub searched: (f64, f64),
+    /// Whether the lattice is one on which all digits would take long.
+    pub is_rough: bool,
     /// Why an end was not found.
     pub limit: Option<Limit>,
 }
@@ -67,8 +69,12 @@ impl Search<'_> {
         // The odd share keeps the ends off the atoms of the total, where rounded bounds never meet.
         let margin = scale * std::f64::consts::FRAC_PI_3;
         let searched = (2.0 * least - margin, 2.0 * most + margin);
-        let window =
-            Window { brackets: vec![Bounds::OPEN; self.starts.len()], searched, limit: None };
+        let window = Window {
+            brackets: vec![Bounds::OPEN; self.starts.len()],
+            searched,
+            is_rough: false,
+            limit: None,
+        };
         let mut doubling =
             Doubling { search: self, window, scale, ends: Vec::new(), level_rounds: 0 };
         let limit = doubling.look()?;
@@ -107,6 +113,7 @@ impl Doubling<'_> {
             let new = bracket(curve, risks, found.resolution.exact);
             *known = enclose(known.lower.max(new.lower), known.upper.min(new.upper), self.scale)?;
         }
+        self.window.is_rough = found.resolution.is_rough;
         // Until a goal the risk need never reach 0 or 1, once the range is longer than any path without a cycle.
         let stands = |(old, new): (&Entry, &Entry)| {
             (old.value - new.value).holds(0.0, INPUT_NOISE * new.value.upper)

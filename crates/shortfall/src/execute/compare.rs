@@ -5,10 +5,11 @@
 
 use std::time::Duration;
 
-use shortfall_core::{Error, Limit, expected};
-use shortfall_grid::{Plan, Rule};
+use shortfall_core::numerics::TOTAL_TOLERANCE;
+use shortfall_core::{Bounds, Error, Limit, StateId, expected};
+use shortfall_grid::{Measure, Plan, Rule};
 use shortfall_target::policy::Strategy;
-use shortfall_target::{EvaluationRow, Settings, evaluate, solve};
+use shortfall_target::{Question, Settings, evaluate};
 
 use super::Job;
 use super::job::cut_short;
@@ -55,6 +56,18 @@ impl From<Error> for Missing {
 /// How a part of the comparison ended. `Ok` has the limit that kept its figures wide, if one did.
 type Ending = Result<Option<Limit>, Missing>;
 
+/// A figure for each row, and the limit that kept them wide, if one did.
+type Figures = (Vec<Bounds>, Option<Limit>);
+
+/// The policy that is best on average.
+struct Average {
+    strategy: Strategy,
+    /// What left it unproven from some start.
+    limit: Option<Limit>,
+    /// Its risks and its expected totals.
+    figures: Result<(Figures, Figures), Error>,
+}
+
 impl Job<'_> {
     /// Adds the comparison to an answer that took `spent`, if one is wanted.
     pub(super) fn compare(&self, spent: Duration, answer: &mut Answer) {
@@ -65,8 +78,17 @@ impl Job<'_> {
         if !is_required(self.request) {
             settings.control = settings.control.with_time_limit(PATIENCE.max(3 * spent));
         }
-        let average = self.add_average(&settings, answer);
-        let own = self.add_own_expected(&settings, answer);
+        let (average, own) =
+            rayon::join(|| self.average(&settings), || self.own_totals(&settings, answer));
+        let average = average.and_then(|average| self.add_average(average, &settings, answer));
+        let own = own.map(|(totals, limit)| {
+            answer
+                .results
+                .iter_mut()
+                .zip(totals)
+                .for_each(|(row, total)| row.expected = Some(self.total(total)));
+            limit
+        });
         let ending = average.and_then(|limit| Ok(limit.or(own?)));
         if ending.is_err() {
             leave_open(self.request, &mut answer.results);
@@ -98,37 +120,71 @@ impl Job<'_> {
         answer.fall_short(limit, format!("{SUBJECT} {what}"));
     }
 
-    /// The policy that is best on average, and the limit that left it unproven from some start.
-    fn average_policy(&self, settings: &Settings) -> Result<(Strategy, Option<Limit>), Missing> {
+    /// The policy that is best on average, and what it achieves.
+    fn average(&self, settings: &Settings) -> Result<Average, Missing> {
         finished(settings.control.stop())?;
-        let mut precision = expected::Settings::default();
-        precision.control = settings.control.clone();
-        let best = expected::solve(&self.problem.model, &self.horizon, &precision)?;
+        let (model, question) = (&self.problem.model, self.question());
+        let mut precision = settings.for_expected();
+        precision.tolerance = settings.tolerance.filter(|&tolerance| tolerance < TOTAL_TOLERANCE);
+        let best = expected::solve(model, &self.horizon, &precision)?;
         finished(best.limit)?;
-        let gaps = WidestGaps::new(self.request, &self.problem.model);
-        let mut totals = self.problem.starts.iter().map(|start| best.values[start.index()]);
-        let limit = best.limit.filter(|_| !totals.all(|total| gaps.allow_total(total)));
-        Ok((Plan::by_step(best.rules.into_iter().map(Rule::plain).collect())?.into(), limit))
+        let plan = Plan::by_step(best.rules.into_iter().map(Rule::plain).collect())?;
+        let risks = self.measure(&plan, Measure::Risk, settings);
+        let gaps = WidestGaps::new(self.request, model);
+        let own = |start: &StateId| {
+            std::iter::repeat_n(best.values[start.index()], question.targets.len())
+        };
+        let totals: Vec<Bounds> = question.starts.iter().flat_map(own).collect();
+        let limit = best.limit.filter(|_| !totals.iter().all(|&total| gaps.allow_total(total)));
+        // Where no policy attains the best total, this one has a total of its own.
+        let is_attained = totals.iter().all(|total| total.upper < f64::INFINITY);
+        let figures = risks.and_then(|risks| {
+            Ok((
+                risks,
+                if is_attained {
+                    (totals, None)
+                } else {
+                    self.measure(&plan, Measure::Expected, settings)?
+                },
+            ))
+        });
+        Ok(Average { strategy: plan.into(), limit, figures })
     }
 
-    fn add_average(&self, settings: &Settings, answer: &mut Answer) -> Ending {
-        let model = &self.problem.model;
-        let (average, mut limit) = self.average_policy(settings)?;
+    fn measure(
+        &self,
+        plan: &Plan,
+        measure: Measure,
+        settings: &Settings,
+    ) -> Result<Figures, Error> {
+        let (model, question) = (&self.problem.model, self.question());
+        let (Question { horizon, starts, targets, .. }, options) =
+            (&question, settings.options(model, &question)?);
+        let found =
+            shortfall_grid::evaluate(model, horizon, plan, measure, starts, targets, &options)?;
+        Ok((found.entries.iter().map(|entry| entry.value).collect(), found.limit))
+    }
+
+    fn add_average(&self, average: Average, settings: &Settings, answer: &mut Answer) -> Ending {
+        let (Average { strategy: average, limit, figures }, model) = (average, &self.problem.model);
         answer.average = Some(average.clone());
-        let found = evaluate(model, &self.question(), &average, settings)?;
-        limit = limit.or(found.limit);
-        let arrives = |other: &EvaluationRow| other.expected.upper > f64::NEG_INFINITY;
+        let ((risks, risk_limit), (totals, total_limit)) = figures?;
+        let mut limit = limit.or(risk_limit).or(total_limit);
+        let arrives = |total: &Bounds| total.upper > f64::NEG_INFINITY;
         answer.notes.extend(
-            (!found.rows.iter().all(arrives))
+            (!totals.iter().all(arrives))
                 .then(|| "where no policy is sure to arrive, none is best on average".into()),
         );
-        let rows = answer.results.iter_mut().zip(&found.rows);
-        for (row, other) in rows.filter(|(_, other)| arrives(other)) {
-            let first = self.first_choices(&average, other.state, other.target);
+        let Question { starts, targets, .. } = &self.question();
+        let pairs =
+            starts.iter().flat_map(|&start| targets.iter().map(move |&target| (start, target)));
+        let rows = answer.results.iter_mut().zip(pairs).zip(risks.into_iter().zip(totals));
+        for ((row, (start, target)), (risk, total)) in rows.filter(|(_, (_, total))| arrives(total))
+        {
+            let first = self.first_choices(&average, start, target);
             let action = self.action(first.first().and_then(|&(_, choice)| choice));
-            let expected = self.total(other.expected);
-            row.average =
-                Some(Alternative { expected, risk: other.risk, action, undecided: false });
+            let (expected, risk) = (self.total(total), risk.clamped(0.0, 1.0));
+            row.average = Some(Alternative { expected, risk, action, undecided: false });
         }
         let request = self.request;
         if request.keep_curve || request.report.is_some() || request.save_figure.is_some() {
@@ -142,33 +198,14 @@ impl Job<'_> {
         Ok(limit)
     }
 
-    /// Adds the expected total of the safest policy, which finding the least risk does not give.
-    fn add_own_expected(&self, settings: &Settings, answer: &mut Answer) -> Ending {
+    /// The expected total of the safest policy, unless the rows have it.
+    fn own_totals(&self, settings: &Settings, answer: &Answer) -> Result<Figures, Missing> {
         if answer.results.iter().all(|row| row.expected.is_some()) {
-            return Ok(None);
+            return Ok((Vec::new(), None));
         }
         finished(settings.control.stop())?;
-        let (model, question) = (&self.problem.model, self.question());
-        if answer.strategy.is_none() {
-            let mut with_policy = self.settings();
-            (with_policy.policy, with_policy.control) = (true, settings.control.clone());
-            let again = solve(model, &question, &with_policy)?;
-            // A policy from a coarser grid than the answer's would not have the answer's risk.
-            if let Some(limit) = again.limit.filter(|&limit| Some(limit) != answer.limit) {
-                return Err(Missing::Stopped(limit));
-            }
-            for (row, same) in answer.results.iter_mut().zip(&again.rows) {
-                row.action = self.row(same.state, None, same.choice).action;
-            }
-            answer.strategy = again.plan.map(Into::into);
-        }
-        let no_policy = Missing::Stopped(answer.limit.unwrap_or(Limit::Precision));
-        let found =
-            evaluate(model, &question, answer.strategy.as_ref().ok_or(no_policy)?, settings)?;
-        for (row, own) in answer.results.iter_mut().zip(&found.rows) {
-            row.expected = Some(self.total(own.expected));
-        }
-        Ok(found.limit)
+        let strategy = answer.strategy.as_ref().ok_or(Missing::Stopped(Limit::Memory))?;
+        Ok(self.measure(&strategy.parts()[0].1, Measure::Expected, settings)?)
     }
 }
 

@@ -133,14 +133,21 @@ impl<'a> Job<'a> {
         Question::new(self.horizon.clone(), self.problem.starts.iter().copied(), targets)
     }
 
-    /// The question, with the further targets at which a table of orders must be best too.
+    /// The remaining targets that a table of orders shows, if one is made.
+    fn shown_targets(&self) -> Option<(f64, f64)> {
+        let item =
+            self.problem.item.as_ref().filter(|_| self.request.command == Command::Inventory)?;
+        Some(item.shown_targets(&self.question().targets))
+    }
+
+    /// The question, with the ends of a table of orders as further targets where the grid is the user's. With
+    /// a discount, such a grid covers them anyway.
     pub(super) fn widened_question(&self) -> Question {
-        match &self.problem.item {
-            Some(item) if self.request.command == Command::Inventory => {
-                item.widened(&self.question())
-            }
-            _ => self.question(),
-        }
+        let mut question = self.question();
+        let widens = self.horizon.discount() == 1.0 && !self.settings().is_automatic();
+        let ends = self.shown_targets().filter(|_| widens).into_iter().flat_map(<[f64; 2]>::from);
+        question.targets.extend(ends.filter(|&end| !self.is_asked(end)));
+        question
     }
 
     /// Whether the user asked about `target`, which is in rewards.
@@ -154,6 +161,7 @@ impl<'a> Job<'a> {
         settings.grid = self.request.grid(self.problem.costs);
         settings.method = self.request.method.unwrap_or_default();
         settings.policy = self.request.wants_policy();
+        settings.cover = self.shown_targets();
         settings
     }
 

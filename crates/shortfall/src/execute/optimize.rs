@@ -1,17 +1,32 @@
 //! `solve`, `quantile` and `cvar`: the least risk, what can be promised, and the curves.
 
-use shortfall_target::Question;
+use shortfall_core::Limit;
+use shortfall_target::{Question, Settings, Solution};
 
-use super::Job;
 use super::limits::reason;
+use super::{Job, compare};
 use crate::{Answer, Command, Error, Row};
 
 impl Job<'_> {
     pub(super) fn least_risk(&self, answer: &mut Answer) -> Result<(), Error> {
         let mut settings = self.settings();
         settings.curve = self.curve_starts() == self.problem.starts;
-        let solution =
-            shortfall_target::solve(&self.problem.model, &self.widened_question(), &settings)?;
+        // A comparison needs the policy, but must not cost the answer its digits.
+        settings.may_drop_policy = !settings.policy && compare::is_wanted(self.request);
+        settings.policy |= settings.may_drop_policy;
+        let solve = |settings: &Settings| {
+            shortfall_target::solve(&self.problem.model, &self.widened_question(), settings)
+        };
+        let solution = match solve(&settings) {
+            Err(shortfall_core::Error::TooLarge(_))
+            | Ok(Solution { limit: Some(Limit::Memory), .. })
+                if settings.may_drop_policy =>
+            {
+                settings.policy = false;
+                solve(&settings)
+            }
+            solution => solution,
+        }?;
         answer.results = (solution.rows.iter().filter(|row| self.is_asked(row.target)))
             .map(|row| Row {
                 risk: Some(row.risk),

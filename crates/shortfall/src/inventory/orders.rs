@@ -5,7 +5,7 @@ use shortfall_core::Bounds;
 use shortfall_grid::Plan;
 use shortfall_inventory::{Inventory, Order, OrderRule};
 use shortfall_report::HeatMap;
-use shortfall_target::Question;
+
 use shortfall_target::policy::Strategy;
 
 use super::Built;
@@ -66,20 +66,10 @@ pub(super) struct Line {
 }
 
 impl Built {
-    /// `question` with the ends of the table as further targets, after its own. A policy is best only
-    /// on the remaining budgets that its question can lead to.
-    ///
-    /// With a discount, each further target would be refined to the tolerance at a high price, and
-    /// none is added.
-    pub(crate) fn widened(&self, question: &Question) -> Question {
-        let mut widened = question.clone();
-        if question.horizon.discount() == 1.0 {
-            let ends = -self.window(question.targets.iter().map(|target| -target));
-            let new =
-                [ends.lower, ends.upper].into_iter().filter(|end| !question.targets.contains(end));
-            widened.targets.extend(new);
-        }
-        widened
+    /// The remaining targets that the table shows for `targets`. The policy must be best on all of them.
+    pub(crate) fn shown_targets(&self, targets: &[f64]) -> (f64, f64) {
+        let ends = -self.window(targets.iter().map(|target| -target));
+        (ends.lower, ends.upper)
     }
 
     /// The remaining budgets worth showing. They fall from `budgets` to 0, and a period's profit can

@@ -45,6 +45,8 @@ pub(super) struct DependencyGraph {
     edges: Vec<Edge>,
     /// Each with its first node. The outcomes that stay inside one are not inputs.
     pub(super) components: Vec<(usize, ZeroRewardComponent)>,
+    /// By state, the least delay with which a start can reach it; zero if every state is asked for.
+    pub(super) distance: Vec<i64>,
 }
 
 impl DependencyGraph {
@@ -106,7 +108,7 @@ impl DependencyGraph {
         }
         nodes.iter_mut().zip(first_edge).for_each(|(node, first)| node.first_edge = first);
         let components = ZeroRewardComponent::all(pass, &order, 0);
-        Self { nodes, inputs, edges, components }
+        Self { nodes, inputs, edges, components, distance }
     }
 
     /// Calls `each` with the sum of the inputs of each choice of `node`.
@@ -130,7 +132,6 @@ impl DependencyGraph {
     }
 }
 
-/// For each state, the least delay with which a start can reach it; zero if every state is asked for.
 fn distances(pass: &Pass) -> Vec<i64> {
     let Pass { product, traversal, length, .. } = pass;
     let count = product.process.model.state_count();

@@ -7,18 +7,22 @@
 
 use std::cmp::Reverse;
 
-use shortfall_core::Limit;
+use shortfall_core::numerics::least;
+use shortfall_core::{ChoiceId, Limit};
 
+use super::choices::Choices;
 use super::graph::{DependencyGraph, Edge, Node};
 use crate::pass::context::{Pass, Reached};
 use crate::pass::order::is_free;
-use crate::product::{Span, Table, places};
-use shortfall_core::numerics::least;
+use crate::plan::Rule;
+use crate::product::{Decision, Process, Shifts, Span, Table, places};
 
 /// The longest delay for which a calendar is kept.
 const LONGEST_DELAY: i64 = 1 << 22;
 /// A value sent costs about as much as this many outcomes of the dense kernel.
 const SENDING_COST: usize = 8;
+/// The most outcomes that a choice may have, on average.
+const MOST_OUTCOMES: usize = 8;
 /// The work between two looks at the clock.
 const POLL_WORK: usize = 1 << 18;
 
@@ -33,20 +37,32 @@ struct Events<'a> {
     /// The indices that the table holds, and by state the index up to which its line is written.
     wanted: Span,
     written: Vec<i64>,
+    choices: Option<Choices<'a>>,
+    /// Room for the loss of each choice of some nodes.
+    losses: Vec<(ChoiceId, f64)>,
     work: usize,
 }
 
-/// Runs the pass, unless the dense kernel suits it better.
-pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<Reached> {
+/// Whether few values are likely to change at each of so many `levels`. After a choice with many outcomes,
+/// one or another of them changes all the time.
+pub(crate) fn suits(process: &Process, shifts: &Shifts, levels: usize) -> bool {
+    let (model, longest) = (process.model, shifts.range.1.max(-shifts.range.0).min(levels as i64));
+    (process.horizon.must_arrive() || 4 * shifts.free.0 >= model.choice_count())
+        && model.transition_count() <= MOST_OUTCOMES * model.choice_count()
+        && longest <= LONGEST_DELAY
+        && levels <= u32::MAX as usize
+        && !process.objective.linear
+}
+
+/// Runs the pass, unless the dense kernel suits it better. Gives the rule too, if that is asked for.
+pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<(Reached, Option<Rule>)> {
     let Pass { product, traversal, length, .. } = *pass;
     let (model, control) = (product.process.model, product.process.control);
-    let longest = product.shifts.range.1.max(-product.shifts.range.0).min(length as i64);
-    let sparse =
-        product.process.horizon.must_arrive() || 4 * product.shifts.free.0 >= model.choice_count();
-    let fits = longest <= LONGEST_DELAY && length <= u32::MAX as usize;
-    if product.mask.is_some() || product.objective.linear || !fits || !sparse {
+    if !suits(product.process, product.shifts, length) {
         return None;
     }
+    let longest = product.shifts.range.1.max(-product.shifts.range.0).min(length as i64);
+    let neutral = traversal.chooses.then(|| product.process.risk_neutral()).transpose().ok()?;
     let mut events = Events {
         pass,
         graph: DependencyGraph::new(pass),
@@ -55,18 +71,27 @@ pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<Reached> {
         wanted: traversal.indices(table.levels.clone()),
         written: vec![0; model.state_count()],
         table,
+        choices: neutral.map(|neutral| Choices::new(pass, neutral)),
+        losses: Vec::new(),
         work: 0,
     };
-    // The boundary is at rest, so all change begins where a run that ends crosses the target.
+    // The boundary is at rest, so all change begins where a run that ends crosses the target,
+    // or where the choices change.
     let mut crossings: Vec<(i64, usize)> = Vec::new();
     let index = |met: i64| traversal.index(met).max(traversal.index(met + 1));
     for (node, own) in events.graph.nodes[..model.state_count()].iter().enumerate() {
         let thresholds = pass.endings.kinds[own.ending as usize].thresholds();
         crossings.extend(thresholds.map(|met| (index(met), node)));
+        let Some(mask) = product.mask else { continue };
+        let spans = product.choices(own.state).flat_map(|choice| mask.spans(choice).iter());
+        let ends =
+            spans.flat_map(|span| [span.start, span.end]).map(|after| (index(after - 1), node));
+        crossings.extend(ends.filter(|&(at, _)| (0..length as i64).contains(&at)));
     }
     crossings.sort_unstable_by_key(|&crossing| Reverse(crossing));
 
     let budget = model.transition_count().saturating_mul(length / SENDING_COST + 4);
+    let budget = if traversal.chooses { budget.max(POLL_WORK) } else { budget };
     let (mut reached, mut polled) = (Reached { levels: length, stop: None }, 0);
     for index in 0..length {
         let mut busy = events.deliver(index);
@@ -75,9 +100,9 @@ pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<Reached> {
             busy = true;
         }
         if busy && let Err(limit) = events.settle(index) {
-            return Some(Reached::nowhere(traversal, limit));
+            return Some((Reached::nowhere(traversal, limit), events.into_rule(0)));
         }
-        if events.work > budget {
+        if events.work > budget && !traversal.insists {
             return None;
         }
         let is_due = events.work + index > polled + POLL_WORK || pass.stopping.get().is_some();
@@ -95,7 +120,8 @@ pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<Reached> {
         }
     }
     (0..model.state_count()).for_each(|node| events.write(node, reached.levels));
-    Some(reached)
+    let rule = events.into_rule(reached.levels);
+    Some((reached, rule))
 }
 
 #[inline]
@@ -104,6 +130,24 @@ fn mark(stale: &mut [u64], node: usize) {
 }
 
 impl Events<'_> {
+    fn into_rule(self, done: usize) -> Option<Rule> {
+        let distances = self.pass.traversal.starts.as_ref().map(|_| &self.graph.distance[..]);
+        self.choices.map(|choices| choices.into_rule(done, distances))
+    }
+
+    /// Adds the loss of each choice of `node` to the `losses`: infinity where it is barred at `index`.
+    fn list_losses(&mut self, node: usize, index: usize) {
+        let (product, level) = (self.pass.product, self.pass.traversal.level(index as i64));
+        let mut choices = product.choices(self.graph.nodes[node].state);
+        let is_barred =
+            |choice| product.mask.is_some_and(|mask| mask.spans(choice).around(level).is_none());
+        self.graph.sums(node, |sum| {
+            self.losses.extend(
+                choices.next().map(|own| (own, if is_barred(own) { f64::INFINITY } else { sum })),
+            );
+        });
+    }
+
     /// Hands over the values that are due at `index`, and says whether there were any.
     fn deliver(&mut self, index: usize) -> bool {
         let day = index & (self.calendar.len() - 1);
@@ -133,8 +177,20 @@ impl Events<'_> {
                         continue;
                     }
                 }
-                let mut loss = f64::INFINITY;
-                self.graph.sums(node, |sum| loss = least(sum, loss));
+                let (mut loss, mut count) = (f64::INFINITY, 0);
+                self.graph.sums(node, |sum| (loss, count) = (least(sum, loss), count + 1));
+                if count > 1 && (self.choices.is_some() || self.pass.product.mask.is_some()) {
+                    self.losses.clear();
+                    self.list_losses(node, index);
+                    loss = self.losses.iter().fold(f64::INFINITY, |loss, own| least(own.1, loss));
+                    if let Some(choices) = &mut self.choices {
+                        choices.take_best(
+                            self.graph.nodes[node].state,
+                            index,
+                            self.losses.iter().copied(),
+                        );
+                    }
+                }
                 self.set(node, loss, index);
             }
         }
@@ -143,19 +199,37 @@ impl Events<'_> {
 
     fn settle_component(&mut self, component: usize, index: usize) -> Result<(), Limit> {
         let (product, first) = (self.pass.product, self.graph.components[component].0);
-        let mut outside = Vec::new();
+        let (mut outside, mut ends) = (Vec::new(), vec![0]);
+        self.losses.clear();
         for node in first..first + self.graph.components[component].1.states.len() {
             self.stale[node / 64] &= !(1 << (node % 64));
-            let (delayed, mut choices) =
-                (outside.len(), product.choices(self.graph.nodes[node].state));
+            let (delayed, begin) = (outside.len(), self.losses.len());
             outside.push(f64::INFINITY);
-            self.graph.sums(node, |sum| match choices.next() {
-                Some(choice) if is_free(product, choice) => outside.push(sum),
-                _ => outside[delayed] = least(sum, outside[delayed]),
-            });
+            self.list_losses(node, index);
+            for &(choice, loss) in &self.losses[begin..] {
+                match is_free(product, choice) {
+                    true => outside.push(loss),
+                    false => outside[delayed] = least(loss, outside[delayed]),
+                }
+            }
+            ends.extend(self.choices.as_ref().map(|_| self.losses.len()));
         }
-        let losses =
-            self.graph.components[component].1.settle(self.pass, index, &outside)?.to_vec();
+        let own = &mut self.graph.components[component].1;
+        let losses = own.settle(self.pass, index, &outside)?.to_vec();
+        if let Some(choices) = &mut self.choices {
+            for ((&state, &decision), ends) in
+                own.states.iter().zip(&own.decisions).zip(ends.windows(2))
+            {
+                let all = self.losses[ends[0]..ends[1]].iter().copied();
+                match decision {
+                    Decision::Take(choice) => choices.take(state, index, choice),
+                    Decision::Delayed => {
+                        choices.take_best(state, index, all.filter(|own| !is_free(product, own.0)))
+                    }
+                    Decision::Any => choices.take_best(state, index, all.map(|own| (own.0, 0.0))),
+                }
+            }
+        }
         (first..).zip(losses).for_each(|(node, loss)| self.set(node, loss, index));
         Ok(())
     }

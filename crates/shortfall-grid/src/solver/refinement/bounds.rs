@@ -4,7 +4,7 @@ use shortfall_core::numerics::{UNDERFLOW, visible};
 use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
 
 use crate::plan::Rule;
-use crate::product::{Apriori, Decisions, Mask, Product, Query, Side, Status, ValueFunction};
+use crate::product::{Apriori, Decisions, Product, Query, Side, Status, ValueFunction};
 use crate::solver::algorithm::Algorithm;
 use crate::solver::discretization::Discretization;
 
@@ -23,15 +23,15 @@ pub(crate) struct Refinement<'a> {
 pub(crate) struct Notes {
     /// How far the truth may lie outside the values.
     pub(super) slack: f64,
-    /// Where each choice may be best, by earlier bounds.
-    pub(super) shortlist: Option<Mask>,
+
     /// The choices of the shortest path solver, if it had the last word on every loop.
     pub(crate) decisions: Option<Decisions>,
     /// Whether a pass left a gap in some loop, and whether the whole product was written out.
     pub(crate) is_loose: bool,
     pub(crate) is_explicit: bool,
-    /// From backward induction: the best first choices of each start and target, and the rules if asked for.
+    /// From backward induction, the best first choices of each start and target.
     pub(crate) first_choices: Vec<Vec<ChoiceId>>,
+    /// The rules of the policy, if they came with the upper bound.
     pub(crate) rules: Vec<Rule>,
 }
 
@@ -76,7 +76,7 @@ impl<'a> Refinement<'a> {
     pub(crate) fn solve(
         query: &Query,
         grid: Discretization<'a>,
-        earlier: Option<&mut Self>,
+        earlier: Option<&Self>,
     ) -> Result<Self, Error> {
         let name = grid.algorithm.describe(query.process, grid.scale.exact);
         let (reason, levels, step) = (grid.reason, grid.levels(), grid.scale.step());
@@ -86,7 +86,7 @@ impl<'a> Refinement<'a> {
         let mut own = Self { grid, apriori, values: Vec::new(), notes, limit: None };
         match own.grid.algorithm {
             Algorithm::Pass(_) => own.pass(query)?,
-            Algorithm::Backward => own.step_back(query),
+            Algorithm::Backward => own.induce(query),
             Algorithm::Iteration => own.iterate(query, earlier)?,
             Algorithm::IterationThenBackward => {
                 own.iterate(query, None)?;

@@ -1,100 +1,146 @@
 //! A solve by backward induction.
 
-use std::sync::Mutex;
-
-use shortfall_core::{ChoiceId, Error, Limit};
+use shortfall_core::{Error, Limit, StateId};
 
 use super::bounds::{Refinement, by_side};
-use crate::bellman::{Onward, greedy};
-use crate::iterate::backward::{self, Layer};
-use crate::iterate::start::first_values;
-use crate::plan::Rule;
-use crate::policy::ByStep;
-use crate::product::window::Schedule;
-use crate::product::{Beyond, Product, Query, Side, ValueFunction};
-use crate::solver::discretization::Discretization;
+use crate::bellman::Line;
+use crate::iterate::backward::{Induced, Induction, Rules, objective_at};
+use crate::product::{
+    Beyond, Product, Query, Reach, Schedule, Side, Status, Table, ValueFunction, count, window,
+};
+use crate::solver::discretization::THRIFTY_WORK;
 
-/// The value function of step 0, the best first choices, and the rules.
-type Induced = (ValueFunction, Vec<Vec<ChoiceId>>, Vec<Rule>);
+/// The share of the tolerance that the tails may take on each side.
+const TAILS: f64 = 1.0 / 16.0;
+/// A risk that is not this many times the tails is solved again with them, so that it has digits of its own.
+const CLEAR_OF_TAILS: f64 = 1e4;
+/// With fewer levels, finding those that a state can have costs as much as solving them all.
+const MANY_LEVELS: usize = 256;
 
 impl Refinement<'_> {
+    pub(super) fn induce(&mut self, query: &Query) {
+        let (process, exact) = (query.process, self.grid.scale.exact);
+        let slack =
+            if self.grid.work > THRIFTY_WORK { TAILS * query.least_gap(exact) } else { 0.0 };
+        self.step_back(query, &[], slack);
+        let is_small = |(start, target)| {
+            process.status(start) == Status::Live
+                && self.loss(query, start, target).upper < CLEAR_OF_TAILS * slack
+        };
+        let has_digits = exact && process.objective.is_probability() && !query.is_curve();
+        if has_digits && self.limit.is_none() && query.asked().any(is_small) {
+            self.step_back(query, &[], 0.0);
+            // If time runs out, the first bounds stand.
+            self.limit = None;
+        }
+    }
+
     /// Goes back through the earlier rules of a given policy. All that is known so far is about its last.
     pub(super) fn step_back_from_last_rule(&mut self, query: &Query) -> Result<(), Error> {
-        let objective = query.process.objective;
+        let (objective, last) = (query.process.objective, std::mem::take(&mut self.values));
         self.apriori = self.grid.apriori(objective).with_ceilings(query)?;
+        if !last.is_empty() {
+            self.step_back(query, &last, 0.0);
+        }
         if !objective.is_probability() {
             self.notes.slack = self.apriori.errors.iter().sum();
-        }
-        if !self.values.is_empty() {
-            self.step_back(query);
         }
         Ok(())
     }
 
-    /// Replaces the values after the last step, if there are any, by those before the first.
-    pub(super) fn step_back(&mut self, query: &Query) {
-        let tails: Vec<_> = self.values.drain(..).map(|values| Mutex::new(Some(values))).collect();
-        let Some(schedule) = &self.grid.schedule else { return };
-        let solved = by_side(self.grid.is_one_sided(), |side| {
-            let tail = tails.get(side as usize).and_then(|tail| tail.lock().ok()?.take());
-            induce(query, &self.product(side), schedule, self.last_values(side, schedule, tail)?)
+    /// Goes back from the `last` values of each side, or else from the a-priori bounds.
+    fn step_back(&mut self, query: &Query, last: &[ValueFunction], slack: f64) {
+        let (Some(schedule), grid, options) = (&self.grid.schedule, &self.grid, query.options)
+        else {
+            return;
+        };
+        let is_open = |end: usize, is_decided: bool| {
+            let is_sure =
+                grid.decided.exceptions[end] == 0.0 || !query.process.objective.is_probability();
+            !(last.is_empty() || (is_decided && is_sure))
+        };
+        let is_open = [
+            is_open(0, grid.window.start == grid.decided.secured),
+            is_open(1, grid.window.end > grid.decided.lost),
+        ];
+        let prunes = last.is_empty()
+            && count(&grid.window) > MANY_LEVELS
+            && options.cover.is_none()
+            && (grid.work > THRIFTY_WORK || !options.plan);
+        let starts = query.sorted_starts();
+        let first = |state| match starts.binary_search(&state) {
+            Ok(_) => window::targets(query, grid.shifts(Side::Upper), state),
+            Err(_) => 0..0,
+        };
+        let reach = prunes.then(|| Reach::new(query.process, schedule, first)).flatten();
+        let solved = by_side(grid.is_one_sided(), |side| {
+            let rules = if options.plan && side == Side::Upper { Rules::All } else { Rules::None };
+            let (product, reach) = (self.product(side), reach.as_ref());
+            let objective = objective_at(&product, schedule.steps());
+            let late = Product { objective, apriori: &grid.apriori(objective), ..product };
+            Induction { query, product, schedule, reach, slack, rules, is_open, secured: &[] }.run(
+                |state| {
+                    last_line(
+                        &late,
+                        schedule,
+                        last.get(side as usize).map(|last| (last, &product)),
+                        state,
+                    )
+                },
+            )
         });
         match solved.into_iter().collect::<Result<Vec<_>, Limit>>() {
             Ok(solved) => {
-                for (values, first_choices, rules) in solved {
-                    self.values.push(values);
-                    (self.notes.first_choices, self.notes.rules) = (first_choices, rules);
-                }
+                let values = |(side, own): (usize, &Induced)| {
+                    let product = self.product(Side::BOTH[side + 2 - solved.len()]);
+                    first_values(&product, (&starts, schedule), own, is_open)
+                };
+                self.values = solved.iter().enumerate().map(values).collect();
+                let Induced { first_choices, rules, .. } =
+                    solved.into_iter().next_back().unwrap_or_default();
+                (self.notes.first_choices, self.notes.rules, self.notes.slack) =
+                    (first_choices, rules, slack);
             }
             Err(limit) => self.limit = Some(limit),
         }
     }
-
-    /// The values after the last step: `tail`, or else the a-priori bounds.
-    fn last_values(
-        &self,
-        side: Side,
-        schedule: &Schedule,
-        tail: Option<ValueFunction>,
-    ) -> Result<ValueFunction, Limit> {
-        let (product, Discretization { decided, window, .. }) = (self.product(side), &self.grid);
-        let Some(tail) = tail else {
-            let objective = backward::objective_at(&product, schedule.steps());
-            let product = Product { objective, apriori: &self.grid.apriori(objective), ..product };
-            let last = schedule.windows[schedule.steps()].clone();
-            let last = first_values(&product, window.clone(), last, None, false)?;
-            return Ok(ValueFunction { below: Beyond::Flat, above: Beyond::Flat, ..last });
-        };
-        let beyond = |end: usize, is_decided: bool| {
-            let is_sure = decided.exceptions[end] == 0.0 || !product.objective.is_probability();
-            if is_decided && is_sure { Beyond::Flat } else { Beyond::Open }
-        };
-        let below = beyond(0, window.start == decided.secured);
-        Ok(ValueFunction { below, above: beyond(1, window.end > decided.lost), ..tail })
-    }
 }
 
-/// Backward induction on one side. The upper one also finds the choices.
-fn induce(
-    query: &Query,
-    product: &Product,
+/// W of `state` after the last step: that of `last`, or else the a-priori bound of `late`.
+fn last_line(
+    late: &Product,
     schedule: &Schedule,
-    last: ValueFunction,
-) -> Result<Induced, Limit> {
-    let chooses = product.side == Side::Upper && query.process.plan.is_none();
-    let (mut by_step, mut first_choices) = (ByStep::new(schedule, query.options.smooth), vec![]);
-    let values = backward::solve(product, schedule, last, |layer| {
-        let Layer { step, product, endings, ref sweeper, window } = layer;
-        let onward = Onward { product, endings, values: &sweeper.values };
-        let best = |(start, target)| {
-            let level = product.shifts.level(start, target).clamp(window.start, window.end - 1);
-            greedy::best_at(onward, query.process.choices(start), level)
-        };
-        if chooses && step == 0 {
-            first_choices = query.pairs().map(best).collect();
+    last: Option<(&ValueFunction, &Product)>,
+    state: StateId,
+) -> Line {
+    let window = &schedule.windows[schedule.steps()];
+    let mut values = vec![0.0; count(window) + 2];
+    match last {
+        Some((last, product)) => {
+            let levels = values.iter_mut().zip(window.start - 1..);
+            levels.for_each(|(value, level)| *value = last.get(product, state, level));
         }
-        if chooses && query.options.plan { by_step.step(layer) } else { layer.step() }
-    })?;
-    by_step.rules.reverse();
-    Ok((values, first_choices, by_step.rules))
+        None => ValueFunction::fill_apriori(late, state, window.start - 1, &mut values),
+    }
+    Line::of(window.start - 1, &values, late.slope())
+}
+
+/// W of the starts at step 0.
+fn first_values(
+    product: &Product,
+    (starts, schedule): (&[StateId], &Schedule),
+    induced: &Induced,
+    is_open: [bool; 2],
+) -> ValueFunction {
+    let window = schedule.windows[0].clone();
+    let mut table = Table::of_some(starts.to_vec(), window.clone());
+    for (state, values) in table.lines_mut().filter(|_| schedule.steps() > 0) {
+        let line = &induced.losses[state.index()];
+        values
+            .iter_mut()
+            .zip(window.clone())
+            .for_each(|(value, level)| *value = line.at(level, product.slope()));
+    }
+    let [below, above] = is_open.map(|is_open| if is_open { Beyond::Open } else { Beyond::Flat });
+    ValueFunction { table, window, below, above }
 }

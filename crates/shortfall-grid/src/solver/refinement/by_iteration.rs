@@ -1,41 +1,23 @@
 //! A solve by interval iteration, which leaves the loops that are too slow to the shortest path solver.
 
-use shortfall_core::numerics::LAST_DIGITS;
 use shortfall_core::{Error, Limit};
 
 use super::bounds::{Refinement, apriori};
-use crate::bellman::greedy::{self, Rival};
-use crate::bellman::{Order, Sweeper};
 use crate::iterate::explicit;
 use crate::iterate::interval::{self, Aim};
 use crate::iterate::start::first_values;
-use crate::product::{Mask, Product, Query, Scale, Side, Status, ValueFunction, hull};
-use crate::solver::discretization::{Discretization, LITTLE_WORK};
-
-/// The gaps at which an exact iteration pauses to rule out choices.
-const STAGES: [f64; 3] = [1e-2, 1e-4, 1e-6];
+use crate::product::{Query, Side, Status, ValueFunction};
 
 /// The rounds of iteration that take about as long as the shortest path solver would.
 const EXPLICIT_ROUNDS: u64 = 2000;
 
 impl Refinement<'_> {
-    pub(super) fn iterate(
-        &mut self,
-        query: &Query,
-        earlier: Option<&mut Self>,
-    ) -> Result<(), Error> {
-        let (Discretization { scale, work, extent, .. }, process) = (&self.grid, query.process);
-        // A long way to many digits goes in stages, since each leaves fewer choices in the running.
-        let is_plain = process.objective.is_probability() && process.plan.is_none();
-        let is_staged = scale.exact && *work > LITTLE_WORK && is_plain && !process.may_linger();
+    pub(super) fn iterate(&mut self, query: &Query, earlier: Option<&Self>) -> Result<(), Error> {
+        let (extent, process) = (self.grid.extent, query.process);
         let is_slow = extent.blames_loops || !self.apriori.is_finite();
-        self.start(query, earlier);
+        self.start(earlier);
         if self.apriori.is_finite() {
-            for gap in STAGES.into_iter().filter(|&gap| is_staged && gap > query.least_gap(true)) {
-                self.narrow(query, gap);
-                self.notes.shortlist = self.shortlist(query, self.grid.scale);
-            }
-            self.narrow(query, 0.0);
+            self.narrow(query);
         }
         let is_slow = self.limit.map_or(is_slow, |limit| limit == Limit::Iterations);
         let is_open = self.needs_every_level(false) || self.excess(query) > 1.0;
@@ -51,15 +33,13 @@ impl Refinement<'_> {
     }
 
     /// Sets the first values. Only bounds that iteration has found are fit for it to go on from.
-    fn start(&mut self, query: &Query, earlier: Option<&mut Self>) {
-        let is_fit = |own: &&mut Self| own.values.len() == 2 && own.grid.algorithm.sign().is_none();
-        let mut earlier = earlier.filter(|own| is_fit(own) && !own.notes.is_explicit);
-        let (scale, window) = (self.grid.scale, &self.grid.window);
-        self.notes.shortlist = earlier.as_mut().and_then(|own| own.shortlist(query, scale));
+    fn start(&mut self, earlier: Option<&Self>) {
+        let is_fit = |own: &&Self| own.values.len() == 2 && own.grid.algorithm.sign().is_none();
+        let earlier = earlier.filter(|own| is_fit(own) && !own.notes.is_explicit);
+        let window = &self.grid.window;
         let first = Side::BOTH.into_iter().map(|side| {
-            let coarse =
-                earlier.as_ref().map(|own| (own.product(side), &own.values[side as usize]));
-            first_values(&self.product(side), window.clone(), window.clone(), coarse, true)
+            let coarse = earlier.map(|own| (own.product(side), &own.values[side as usize]));
+            first_values(&self.product(side), window.clone(), coarse)
         });
         match first.collect() {
             Ok(first) => self.values = first,
@@ -73,57 +53,20 @@ impl Refinement<'_> {
         asked || self.grid.schedule.is_some() || self.apriori.guess.is_some()
     }
 
-    /// One side, without the choices that are ruled out.
-    fn shortlisted(&self, side: Side) -> Product<'_> {
-        Product { shortlist: self.notes.shortlist.as_ref(), ..self.product(side) }
-    }
-
-    /// The remaining targets that the next refinement must cover, where that is less than all. A policy
-    /// needs them all, since it must achieve its bound wherever a run comes.
-    pub(crate) fn focus(&self, query: &Query) -> Option<(f64, f64)> {
-        let (process, scale) = (query.process, self.grid.scale);
-        let fades = process.horizon.discount() < 1.0 && !process.horizon.must_arrive();
-        let has_policy = process.plan.is_some() || query.options.plan;
-        if !fades || !process.objective.is_probability() || has_policy {
-            return None;
-        }
-        let settled = interval::SETTLED * query.least_gap(false);
-        let bounds = self.values[..].try_into().ok().filter(|_| self.grid.schedule.is_none())?;
-        let open = hull(interval::bands(&self.product(Side::Upper), bounds, settled).0);
-        Some((scale.value(open.start - 1), scale.value(open.end)))
-    }
-
-    /// Action elimination: the choices whose lower bound does not exceed their state's upper bound, on
-    /// the `next` scale.
-    fn shortlist(&mut self, query: &Query, next: Scale) -> Option<Mask> {
-        let (process, model) = (query.process, query.process.model);
-        let has_choices = process.plan.is_none() && model.choice_count() > model.state_count();
-        if !has_choices || process.may_linger() || process.control.stop().is_some() {
-            return None;
-        }
-        let (lower, margin) = (self.values.remove(0), 10.0 * LAST_DIGITS);
-        let product = self.shortlisted(Side::Lower);
-        let Sweeper { values: lower, operator } = Sweeper::prepared(&product, lower, Order::Jacobi);
-        let margin = (margin, margin * self.apriori.magnitude());
-        let rival = Rival::Values(&self.values[0].table, margin);
-        let shortlist = greedy::choices(&product, &operator, &lower.window, rival);
-        self.values.insert(0, lower);
-        Some(shortlist.ok()?.rescaled(&self.grid.window, self.grid.scale, next))
-    }
-
-    /// Iterates until the gap is as narrow as the query allows, or as `enough` if that is wider.
-    fn narrow(&mut self, query: &Query, enough: f64) {
+    /// Iterates until the gap is as narrow as the query allows.
+    fn narrow(&mut self, query: &Query) {
         let (&Query { process, options, .. }, exact) = (query, self.grid.scale.exact);
         self.limit = self.limit.or(process.control.stop());
         let taken =
             if self.limit.is_none() { std::mem::take(&mut self.values) } else { Vec::new() };
         let Ok(values) = <[ValueFunction; 2]>::try_from(taken) else { return };
-        let products = Side::BOTH.map(|side| self.shortlisted(side));
-        let allowed = |loss| query.allowed_gap(loss, exact).max(enough);
+        let products = Side::BOTH.map(|side| self.product(side));
+        let is_precise = exact && !query.is_rough;
+        let allowed = |loss| query.allowed_gap(loss, exact);
         let excess = |values: [&ValueFunction; 2]| {
             let losses = query.asked().map(|pair| self.loss_by(values.map(Some), query, pair));
             let excess = losses.map(|loss| (loss.width() / allowed(loss)).min(f64::MAX / 2.0));
-            excess.fold(0.0, f64::max) * if exact { 2.0 } else { 1.0 }
+            excess.fold(0.0, f64::max) * if is_precise { 2.0 } else { 1.0 }
         };
         let losses = query.asked().map(|at| self.loss_by(values.each_ref().map(Some), query, at));
         let edges = self.grid.levels() * process.model.transition_count() as f64;
@@ -132,9 +75,9 @@ impl Refinement<'_> {
         let aim = Aim {
             gap: losses.map(allowed).fold(f64::INFINITY, f64::min),
             // Where a run can linger, a change may take many rounds to reach the start.
-            rough: !(exact || lingers && process.horizon.discount() == 1.0),
-            everywhere: enough == 0.0
-                && self.needs_every_level(options.plan || options.curve.is_some()),
+            rough: !(is_precise || lingers && process.horizon.discount() == 1.0),
+            everywhere: self
+                .needs_every_level((options.plan || options.curve.is_some()) && !query.is_rough),
             rounds: if has_other_way { EXPLICIT_ROUNDS } else { u64::MAX },
             surcharge: if lingers && options.plan { products[1].surcharge() } else { (0.0, 0.0) },
         };

@@ -5,7 +5,7 @@ use shortfall_core::{Bounds, Error, Limit};
 use super::bounds::{Refinement, by_side};
 use crate::pass::{self, Traversal};
 use crate::product::{Query, Side, Table};
-use crate::solver::discretization::Discretization;
+use crate::solver::discretization::{Discretization, THRIFTY_WORK};
 
 impl Refinement<'_> {
     pub(super) fn pass(&mut self, query: &Query) -> Result<(), Error> {
@@ -26,20 +26,40 @@ impl Refinement<'_> {
         // A run seldom meets a loop at every level, so that is assumed only once the gap has shown it.
         let loops = if extent.blames_loops { self.grid.levels() } else { 1.0 };
         let gap = query.least_gap(scale.exact) / (16.0 * loops);
+        // The whole policy is worth solving where that is quick, though no run comes to most of it.
+        let is_whole =
+            query.options.plan && (self.grid.work <= THRIFTY_WORK || query.options.cover.is_some());
+        let whole_table = 8.0 * known.len() as f64 * self.grid.levels();
         let run = |side: Side| {
             let boundary = known.iter().map(|own| side.pick(own.lower, own.upper)).collect();
+            let (product, chooses) = (
+                &self.product(side),
+                query.options.plan && states.is_some() && side == Side::Upper,
+            );
             let traversal = Traversal {
-                starts: states.as_ref().map(|_| query.starts.to_vec()),
+                starts: states
+                    .as_ref()
+                    .filter(|_| !(chooses && is_whole))
+                    .map(|_| query.starts.to_vec()),
                 gap,
                 records: records && side == Side::Upper,
                 preferred: preferred.to_vec(),
+                chooses,
+                insists: chooses
+                    && self.grid.bytes + 2.0 * whole_table > process.control.max_memory() as f64,
                 ..Traversal::new(sign, window.clone(), boundary)
             };
             let table = match states {
                 Some(states) => Table::of_some(states.clone(), levels.clone()),
                 None => Table::of_all(known.len(), levels.clone()),
             };
-            pass::solve(&self.product(side), traversal, table)
+            if !chooses {
+                return pass::solve(product, &traversal, table);
+            }
+            pass::solve_sparsely(product, &traversal, table).unwrap_or_else(|_| {
+                let traversal = Traversal { starts: None, chooses: false, ..traversal };
+                pass::solve_densely(product, &traversal, Table::of_all(known.len(), window.clone()))
+            })
         };
         let most_slack = if process.objective.is_probability() { 0.0 } else { gap };
         let spares_a_side = self.grid.is_one_sided() && slack <= most_slack;
@@ -53,6 +73,7 @@ impl Refinement<'_> {
         for side in passed {
             self.values.push(side.values);
             self.notes.decisions = records.then_some(side.decisions);
+            self.notes.rules.extend(side.rule);
         }
         Ok(())
     }

@@ -1,8 +1,8 @@
-//! Chords against closed forms, and against backward induction, which shares no kernel with them.
+//! Chords against closed forms, and against steps.
 
 use shortfall_core::{Horizon, Model, ModelBuilder};
 
-use crate::tests::{START, model};
+use super::{START, model};
 use crate::{Loss, Measure, Options, Solution, evaluate, optimize};
 
 fn solve(model: &Model, horizon: &Horizon, targets: &[f64], options: &Options) -> Solution {

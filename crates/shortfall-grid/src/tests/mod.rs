@@ -1,6 +1,8 @@
 //! The kernels against each other, on models too large for the exact oracle: wide blocks, long
 //! histories, several chunks, large zero-reward components.
 
+mod chords;
+
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use shortfall_core::{Control, Horizon, Limit, Model, ModelBuilder, Outcome, StateId};

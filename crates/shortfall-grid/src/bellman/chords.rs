@@ -1,0 +1,140 @@
+//! Bounds that are straight between the levels, where the others are steps.
+//!
+//! A reward between two levels moves the corners of such a line off the levels, and a chord between the new
+//! ones cuts across each corner. So the line is first moved outward by what a chord can cut. For a smooth
+//! function that costs the square of the step. No value moves past those of its neighbours, so a jump costs
+//! one step, and a line that rises goes on rising.
+
+use shortfall_core::numerics::{greatest, least};
+
+use super::line::Line;
+use crate::product::Side;
+use crate::simd::vectorised;
+
+/// The levels that a band grows by on each side when it is covered.
+pub(crate) const MARGIN: i64 = 2;
+
+/// The value of `line` at a `position` between its levels.
+pub(crate) fn between(line: &Line, position: f64, slope: f64) -> f64 {
+    let [left, right] = [0, 1].map(|next| line.at(position.floor() as i64 + next, slope));
+    left + (position - position.floor()) * (right - left)
+}
+
+/// Makes `out` a line of which every chord of one step lies on that `side` of `line`.
+///
+/// For an upper bound c on f, the chord across level i is worst at its middle, so it is enough that
+/// c(i − 1) + 2c(i) + c(i + 1) ≥ 4f(i). A quarter of the bend at i does that where f is smooth, and what is
+/// still missing goes to the lower neighbours.
+pub(crate) fn cover(line: &Line, side: Side, slope: f64, out: &mut Line, room: &mut [Vec<f64>; 3]) {
+    let (sign, band) = (side.pick(-1.0, 1.0), line.band());
+    let (values, [own, lifted, missing]) = (line.around(MARGIN as usize + 3), room);
+    let covered = out.reset(&(band.start - MARGIN..band.end + MARGIN));
+    let length = covered.len();
+    for (room, more) in [(&mut *own, 6), (&mut *lifted, 4), (&mut *missing, 2)] {
+        room.resize(length + more, 0.0);
+    }
+    vectorised(
+        #[inline(always)]
+        || {
+            own.iter_mut().zip(values).for_each(|(own, value)| *own = sign * value);
+            for (lifted, (left, own, right)) in lifted.iter_mut().zip(threes(own)) {
+                let bend = greatest((own - left) + (own - right), 0.0);
+                *lifted = least(own + bend / 4.0, greatest(own, greatest(left, right)));
+            }
+            for ((missing, own), (left, lifted, right)) in
+                missing.iter_mut().zip(&own[2..]).zip(threes(lifted))
+            {
+                *missing = (own - left) + (own - right) + 2.0 * (own - lifted);
+            }
+            let beside = threes(&own[2..]).zip(threes(missing));
+            for ((out, &lifted), (own, missing)) in covered.iter_mut().zip(&lifted[2..]).zip(beside)
+            {
+                let needed =
+                    greatest(least(own.0, lifted + missing.0), least(own.2, lifted + missing.2));
+                *out = sign * greatest(lifted, needed);
+            }
+        },
+    );
+    out.continue_ends(slope);
+}
+
+#[inline(always)]
+fn threes(values: &[f64]) -> impl Iterator<Item = (f64, f64, f64)> {
+    values.iter().zip(&values[1..]).zip(&values[2..]).map(|((&a, &b), &c)| (a, b, c))
+}
+
+/// A line on that `side` of `line`, with only every other level of it. `slope` is that of `line`.
+pub(crate) fn coarsened(line: &Line, side: Side, slope: f64) -> Line {
+    let (sign, band) = (side.pick(-1.0, 1.0), line.band());
+    let at = |level: i64| sign * line.at(level, slope);
+    // What a level needs for the chord to the `other` one to pass the level between them.
+    let needed = |level: i64, other: i64| {
+        let middle = at((level + other) / 2);
+        middle + (middle - at(other)).min(0.0)
+    };
+    let value =
+        |level: i64| sign * at(level).max(needed(level, level - 2)).max(needed(level, level + 2));
+    let levels = (band.start >> 1) - 1..(band.end >> 1) + 2;
+    let values: Vec<f64> = levels.clone().map(|level| value(2 * level)).collect();
+    Line::of(levels.start, &values, 2.0 * slope)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+
+    /// Lines of flat stretches, slopes and jumps, of which every other one only rises.
+    fn rough_lines() -> impl Iterator<Item = (Line, Side, f64)> {
+        let mut rng = ChaCha8Rng::seed_from_u64(1);
+        (0..200).map(move |case| {
+            let (mut height, fall) = (0.0, f64::from(case % 2) / 2.0);
+            let mut rise = |_| {
+                height += [0.0, 0.01, 1.0][rng.random_range(0..3)] * (rng.random::<f64>() - fall);
+                height
+            };
+            let values: Vec<f64> = (0..20).map(&mut rise).collect();
+            let slope = if case % 3 == 0 { 0.25 } else { 0.0 };
+            (
+                Line::of(rng.random_range(-25..5), &values, slope),
+                Side::BOTH[case as usize / 2 % 2],
+                slope,
+            )
+        })
+    }
+
+    /// Asserts that `bound` lies on that `side` of `line`, and within what that reaches in four steps.
+    fn assert_covers(line: &Line, side: Side, slope: f64, bound: impl Fn(f64) -> f64) {
+        let sign = side.pick(-1.0, 1.0);
+        for position in (-700..700).map(|position| f64::from(position) / 20.0) {
+            let near = (-4..=4).map(|step| sign * line.at(position as i64 + step, slope));
+            assert!(sign * bound(position) >= sign * between(line, position, slope) - 1e-12);
+            assert!(sign * bound(position) <= near.fold(f64::MIN, f64::max) + 1e-12);
+        }
+    }
+
+    #[test]
+    fn a_shifted_line_is_covered() {
+        for ((line, side, slope), part) in rough_lines().zip([0.01, 0.3, 0.5, 0.8, 0.99].repeat(40))
+        {
+            let mut lifted = Line::default();
+            cover(&line, side, slope, &mut lifted, &mut Default::default());
+            let values: Vec<f64> =
+                (-50..50).map(|level| between(&lifted, f64::from(level) - part, slope)).collect();
+            let shifted = Line::of(-50, &values, slope);
+            assert_covers(&line, side, slope, |position| between(&shifted, position + part, slope));
+        }
+    }
+
+    #[test]
+    fn a_coarsened_line_is_covered() {
+        for (line, side, slope) in rough_lines() {
+            let coarse = coarsened(&line, side, slope);
+            assert_covers(&line, side, slope, |position| {
+                between(&coarse, position / 2.0, 2.0 * slope)
+            });
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! One step of backward induction, for a run of states.
+
+use shortfall_core::numerics::LAST_DIGITS;
+use shortfall_core::{Limit, StateId};
+
+use crate::bellman::greedy::EQUALLY_RICH;
+use crate::bellman::select::{self, Selection};
+use crate::bellman::{BLOCK, Favourite, Line, Search, Sum, Sums, TILE, Tolerance};
+use crate::product::{Product, Span, clamped, count, hull, overlap, pieces, places};
+
+/// What is kept of one state.
+#[derive(Clone, Default)]
+pub(super) struct Node {
+    /// W, and minus the expected total of the choices.
+    pub(super) losses: Line,
+    pub(super) totals: Line,
+    /// Minus the best expected total.
+    pub(super) neutral: f64,
+    /// The levels that it can have; empty if none, or if the run is over there.
+    pub(super) reach: Span,
+    /// Under a given policy, the position of each sum that it takes there, with its levels.
+    pub(super) taken: Vec<(usize, Span)>,
+    /// The positions of its sums by falling expected total, each with minus the best such total.
+    pub(super) ranking: Vec<(usize, f64)>,
+    pub(super) selection: Selection,
+    /// The levels that are computed.
+    pub(super) window: Span,
+}
+
+/// How a step picks among the best choices.
+#[derive(Clone, Copy)]
+pub(super) enum Picking<'a> {
+    /// Not at all: only the loss is wanted.
+    None,
+    Ranked,
+    Smooth,
+    /// By the expected total of the policy itself.
+    Richest(Sums<'a>),
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Layer<'a> {
+    pub(super) product: &'a Product<'a>,
+    pub(super) sums: Sums<'a>,
+    pub(super) picking: Picking<'a>,
+    pub(super) tolerance: Tolerance,
+    /// G under the risk-neutral policy, by line; empty if no choice is picked.
+    pub(super) neutral: &'a [f64],
+    /// Whether only the a-priori bounds hold below and above the reach.
+    pub(super) is_open: [bool; 2],
+}
+
+/// Room for the work on one tile.
+#[derive(Default)]
+struct Room {
+    search: Search,
+    totals: Vec<f64>,
+    marks: Vec<u64>,
+}
+
+impl Layer<'_> {
+    /// Solves `nodes`, which are the states from `first` on.
+    pub(super) fn solve(&self, first: usize, nodes: &mut [Node]) -> Result<(), Limit> {
+        let states = || (first..).map(StateId::new);
+        states().zip(&mut *nodes).for_each(|(state, node)| self.begin(state, node));
+        // Smoothing looks ahead, and the choice of one cell of chords bears on the cell before.
+        let is_whole = matches!(self.picking, Picking::Smooth)
+            || (self.product.has_chords && !matches!(self.picking, Picking::None));
+        let all = hull(nodes.iter().map(|node| node.window.clone()));
+        let (mut room, mut work) = (Room::default(), 0);
+        for tile in pieces(all.clone(), if is_whole { count(&all).max(1) as i64 } else { TILE }) {
+            for (state, node) in states().zip(&mut *nodes) {
+                let levels = overlap(&node.window, &tile);
+                if !levels.is_empty() {
+                    self.solve_tile(state, node, &levels, &mut room);
+                    work += 1024;
+                    self.product.process.control.poll(work - 1)?;
+                }
+            }
+        }
+        states().zip(nodes).for_each(|(state, node)| self.finish(state, node));
+        Ok(())
+    }
+
+    /// The difference up to which expected totals rank alike.
+    fn margin(&self) -> f64 {
+        EQUALLY_RICH * self.product.process.scale().typical
+    }
+
+    /// Ranks the choices, and finds the levels at which the loss can vary.
+    fn begin(&self, state: StateId, node: &mut Node) {
+        let (operator, choices) = (self.sums.operator, self.sums.operator.sums(state));
+        node.selection.clear();
+        node.ranking.clear();
+        if !self.neutral.is_empty() {
+            node.ranking.extend(
+                choices.iter().map(|sum| operator.constant_loss(sum, self.neutral)).enumerate(),
+            );
+            node.ranking.sort_by(|a, b| a.1.total_cmp(&b.1));
+            node.neutral = node.ranking.first().map_or(0.0, |best| best.1);
+        }
+        let bands = |sums: Sums| hull(choices.iter().map(|sum| sums.band(sum)));
+        node.window = if node.reach.is_empty() || self.is_open.contains(&true) {
+            node.reach.clone()
+        } else if self.product.is_monotone() {
+            let totals =
+                if let Picking::Richest(totals) = self.picking { bands(totals) } else { 0..0 };
+            clamped(&hull([bands(self.sums), totals]), &node.reach)
+        } else {
+            let changes = node.taken.windows(2).map(|pair| pair[1].1.start - 1..pair[0].1.end + 1);
+            // Between the outermost changes every level is computed anyway.
+            let outermost = node.taken.first().into_iter().chain(node.taken.last());
+            let own = outermost
+                .map(|(position, span)| overlap(&self.sums.band(&choices[*position]), span));
+            clamped(&hull(changes.chain(own)), &node.reach)
+        };
+        node.losses.begin(node.window.start - i64::from(self.is_open[0]));
+        if self.is_open[0] {
+            node.losses.extend(&[self.product.apriori_bound(state, node.window.start - 1)], 0.0);
+        }
+        if let Picking::Richest(_) = self.picking {
+            node.totals.begin(node.window.start);
+        }
+    }
+
+    fn solve_tile(&self, state: StateId, node: &mut Node, levels: &Span, room: &mut Room) {
+        let (Self { product, sums, tolerance, .. }, choices) =
+            (*self, self.sums.operator.sums(state));
+        if !product.is_monotone() {
+            let later =
+                &node.taken[node.taken.partition_point(|(_, span)| span.end <= levels.start)..];
+            let inside = later.iter().take_while(|(_, span)| span.start < levels.end);
+            let taken = inside.map(|(position, span)| (&choices[*position], overlap(span, levels)));
+            room.search.losses.resize(room.search.losses.len().max(count(levels) + BLOCK), 0.0);
+            sums.follow::<BLOCK>(taken, levels, product.takes_worst(), &mut room.search.losses);
+        } else if let Picking::None = self.picking {
+            room.search.least(sums, choices, levels, product.side, tolerance.cutoff);
+        } else {
+            self.pick(choices, node, levels, room);
+        }
+        node.losses.extend(&room.search.losses[..count(levels)], tolerance.cutoff);
+    }
+
+    /// Finds the least loss on `levels`, and adds a choice for each of them to the selection.
+    fn pick(
+        &self,
+        choices: &[Sum],
+        node: &mut Node,
+        levels: &Span,
+        Room { search, totals, marks }: &mut Room,
+    ) {
+        let (favourite, margin) = (&choices[node.ranking[0].0], self.margin());
+        // Ties only get fewer as the target rises, so the favourite earns least at the last level.
+        let rivals = |level: i64, list: &mut dyn FnMut(usize)| {
+            if let Picking::Richest(earned) = self.picking {
+                let earned = earned.at(favourite, level);
+                node.ranking[1..]
+                    .iter()
+                    .take_while(|own| own.1 + margin < earned)
+                    .for_each(|own| list(own.0));
+            }
+        };
+        let favourite = Some(Favourite { choice: favourite.choice, rivals: &rivals });
+        let favourite = favourite.filter(|_| !matches!(self.picking, Picking::Smooth));
+        search.best(self.sums, choices, levels, self.tolerance, favourite);
+        let ties =
+            node.ranking.iter().map(|&(position, _)| (&choices[position], &search.ties[position]));
+        let named = ties.clone().map(|(sum, spans)| (sum.choice, spans));
+        match self.picking {
+            Picking::Richest(earned) => {
+                select::clear(marks, levels);
+                totals.clear();
+                totals.resize(marks.len(), f64::INFINITY);
+                for (sum, span) in
+                    ties.flat_map(|(sum, spans)| spans.iter().map(move |span| (sum, span)))
+                {
+                    let (from, marked) =
+                        (places(&span, levels.start).start, (sum, sum.choice.index() as u64));
+                    earned.improve(
+                        marked,
+                        &span,
+                        (LAST_DIGITS, margin),
+                        &mut totals[from..],
+                        &mut marks[from..],
+                    );
+                }
+                node.totals.extend(&totals[..count(levels)], margin / 16.0);
+                select::add_marked(marks, levels, &mut node.selection);
+            }
+            Picking::Smooth => select::smoothly(
+                self.product.process.model,
+                &named.collect::<Vec<_>>(),
+                levels,
+                &mut node.selection,
+            ),
+            _ => select::by_rank(named, levels, marks, &mut node.selection),
+        }
+        // A chord must bound the choice of its cell at its lower end too.
+        for pair in node.selection.windows(2).filter(|_| self.product.has_chords) {
+            let (place, sum) = (
+                (pair[0].0 - levels.start) as usize,
+                choices.iter().find(|sum| sum.choice == pair[1].1),
+            );
+            let own = sum.map_or(f64::INFINITY, |sum| self.sums.at(sum, pair[0].0 - 1));
+            search.losses[place - 1] = search.losses[place - 1].max(own.min(search.losses[place]));
+        }
+    }
+
+    fn finish(&self, state: StateId, node: &mut Node) {
+        let is_richest = matches!(self.picking, Picking::Richest(_));
+        if node.window.is_empty() {
+            node.losses.extend(&[0.0], 0.0);
+            let best = node.ranking.first().map(|best| &self.sums.operator.sums(state)[best.0]);
+            node.selection.extend(best.map(|sum| (0, sum.choice)));
+            if is_richest {
+                node.totals.extend(&[node.neutral], 0.0);
+            }
+        } else if self.is_open[1] {
+            node.losses.extend(&[self.product.apriori_bound(state, node.window.end)], 0.0);
+        }
+        node.losses.finish(self.product.slope(), self.tolerance.cutoff);
+        if is_richest {
+            node.totals.finish(0.0, self.margin() / 16.0);
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! Backward induction: one sweep for each step, from the last to the first.
+//!
+//! It serves a fixed horizon, a policy that depends on the step, and a discount, under which late steps fade.
+//! Each state has a line of its own, on the levels that it can have and that are not yet decided. `induction`
+//! is the loop, `arrival` turns the lines of W into those of G, and `layer` solves one step.
+
+mod arrival;
+mod induction;
+mod layer;
+
+pub(crate) use induction::{Induced, Induction, Rules, objective_at};

@@ -1,0 +1,180 @@
+//! The steps of backward induction, each with its scale and its window.
+//!
+//! Under a discount α, a level at one step stands for 1/α times as much at the next. Steps keep one scale,
+//! and round that. Chords let the scale grow with it, so that nothing needs rounding. Since later steps count
+//! for less, they then halve it only now and then.
+
+use shortfall_core::{Error, Horizon};
+
+use super::levels::AprioriLevels;
+use super::query::Query;
+use super::scale::{FAR, Scale};
+use super::spans::{Span, clamped};
+
+/// The most steps that backward induction takes.
+const MOST_STEPS: f64 = 1e7;
+
+pub(crate) struct Schedule {
+    /// The levels that matter at each step, and after the last.
+    pub(crate) windows: Vec<Span>,
+    /// Whether the run ends after the last step. If not, the values that come in bound the rest.
+    pub(crate) ends: bool,
+    /// The scale of step 0, and the levels that are decided on it.
+    first: Scale,
+    pub(crate) decided: AprioriLevels,
+    discount: f64,
+    /// For chords, how often the scale is halved at each step, on average.
+    halving: Option<f64>,
+}
+
+impl Schedule {
+    /// For each step, the levels that the targets can reach, up to the decided ones.
+    pub(crate) fn new(query: &Query, scale: Scale, decided: AprioriLevels) -> Result<Self, Error> {
+        let (least, most) = query.target_range();
+        Self::reaching(query, (scale, decided), scale.floor(least)..scale.ceil(most) + 1, None)
+    }
+
+    /// The same for chords, from the levels `first`.
+    pub(crate) fn of_chords(query: &Query, scale: Scale, first: Span) -> Result<Self, Error> {
+        // The gap that a step adds is in proportion to its scale at worst, and its work to one over that.
+        let (process, halving) = (query.process, -query.process.horizon.discount().log2() / 2.0);
+        Self::reaching(
+            query,
+            (scale, AprioriLevels::new(process, scale, [0.0; 2])),
+            first,
+            Some(halving),
+        )
+    }
+
+    /// So many `steps` on one `window`, after which the run goes on.
+    pub(crate) fn on(
+        window: &Span,
+        steps: usize,
+        discount: f64,
+        (first, decided): (Scale, AprioriLevels),
+    ) -> Self {
+        Self {
+            windows: vec![window.clone(); steps + 1],
+            ends: false,
+            first,
+            decided,
+            discount,
+            halving: None,
+        }
+    }
+
+    /// Steps whose weight is below the rounding are left to the a-priori bound.
+    fn reaching(
+        query: &Query,
+        (scale, decided): (Scale, AprioriLevels),
+        first: Span,
+        halving: Option<f64>,
+    ) -> Result<Self, Error> {
+        let (process, horizon) = (query.process, query.process.horizon);
+        let (discount, levels) = (horizon.discount(), (decided.lost - decided.secured + 2) as f64);
+        let fading = |factor: f64, share: f64| {
+            if factor < 1.0 { (share.ln() / factor.ln()).ceil() + 1.0 } else { f64::INFINITY }
+        };
+        let size = process.objective.miss + process.scale().largest;
+        let share = 1e3 * query.least_gap(scale.exact) / size;
+        let share = if process.objective.is_probability() { 1.0 } else { share };
+        // Chords err by far less than a level.
+        let level = if halving.is_some() { 0.01 } else { 0.25 };
+        let felt = fading(discount, share.min(level / levels))
+            .min(fading(horizon.continuation(), query.cutoff(scale.exact)));
+        let all = horizon.steps().map_or(f64::INFINITY, f64::from);
+        // A few more steps are a small price for an exact end.
+        let steps = if all <= 2.0 * felt { all } else { felt };
+        if steps > MOST_STEPS {
+            return Err(Error::TooLarge(format!(
+                "the answer takes {steps} steps of backward induction, and the limit is {MOST_STEPS}; \
+                 shorten the horizon or lower the discount"
+            )));
+        }
+        let mut schedule = Self {
+            windows: Vec::new(),
+            ends: steps == all,
+            first: scale,
+            decided,
+            discount,
+            halving,
+        };
+        let mut reach = first;
+        for step in 0..=steps as usize {
+            let decided = decided.after(horizon, step as u32);
+            let window = if halving.is_some() {
+                reach
+            } else {
+                clamped(&reach, &(decided.secured..decided.lost + 1))
+            };
+            reach = schedule
+                .onward(step, &schedule.moved(schedule.scale(step), &window, process.rewards));
+            schedule.windows.push(window);
+        }
+        Ok(schedule)
+    }
+
+    pub(crate) fn steps(&self) -> usize {
+        self.windows.len() - 1
+    }
+
+    pub(crate) fn has_chords(&self) -> bool {
+        self.halving.is_some()
+    }
+
+    /// How often the scale has been halved before `step`.
+    fn halved(&self, step: usize) -> i32 {
+        (step as f64 * self.halving.unwrap_or(0.0)) as i32
+    }
+
+    /// How often it is halved right after `step`.
+    pub(crate) fn halvings(&self, step: usize) -> i32 {
+        self.halved(step + 1) - self.halved(step)
+    }
+
+    /// Whether the steps have different scales.
+    pub(crate) fn rescales(&self) -> bool {
+        self.has_chords() && self.discount < 1.0
+    }
+
+    pub(crate) fn scale(&self, step: usize) -> Scale {
+        if !self.rescales() {
+            return self.first;
+        }
+        self.first
+            .divided((step as f64 * self.discount.log2() + f64::from(self.halved(step))).exp2())
+    }
+
+    /// What a level of the next step is, in levels of `step`.
+    pub(crate) fn ratio(&self, step: usize) -> f64 {
+        if self.has_chords() { 0.5f64.powi(self.halvings(step)) } else { self.discount }
+    }
+
+    /// The remaining targets of `levels` at `step`, as an interval without its lower end. It goes on for ever
+    /// where it comes to the decided ones, and it is empty if they are.
+    pub(crate) fn targets(&self, horizon: &Horizon, step: usize, levels: &Span) -> (f64, f64) {
+        if levels.is_empty() {
+            return (f64::INFINITY, f64::INFINITY);
+        }
+        let (scale, decided) = (self.scale(step), self.decided.after(horizon, step as u32));
+        let (above, up_to) = (scale.value(levels.start - 1), scale.value(levels.end - 1));
+        let [secured, lost] = [decided.secured, decided.lost].map(|level| self.first.value(level));
+        (
+            if above < secured { f64::NEG_INFINITY } else { above.min(lost) },
+            if up_to >= lost { f64::INFINITY } else { up_to.max(secured) },
+        )
+    }
+
+    /// The levels that those of `span` read after a reward in the range `rewards`.
+    pub(super) fn moved(&self, scale: Scale, span: &Span, rewards: (f64, f64)) -> Span {
+        // Rewards may be rounded in two parts, and a chord depends on the levels around it.
+        let margin = if self.has_chords() { 4 } else { i64::from(!scale.exact) };
+        span.start - scale.ceil(rewards.1) - margin..span.end - scale.floor(rewards.0) + margin
+    }
+
+    /// The levels of the next step that those of `span` lead to.
+    pub(super) fn onward(&self, step: usize, span: &Span) -> Span {
+        let cells = |level: i64| Scale::discounted(level.clamp(-FAR, FAR), self.ratio(step));
+        cells(span.start).0..cells(span.end - 1).1 + 1
+    }
+}
