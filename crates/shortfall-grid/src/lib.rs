@@ -16,6 +16,6 @@ mod solver;
 mod tests;
 
 pub use plan::{Plan, Rule};
-pub use question::{Loss, Measure, Options};
+pub use question::{Judge, Loss, Measure, Options};
 pub use solution::{Curve, Entry, Resolution, Solution};
 pub use solver::{describe, evaluate, optimize};

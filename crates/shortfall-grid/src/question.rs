@@ -1,6 +1,11 @@
 //! What the engine is asked, and how hard it should try.
 
+use std::fmt;
+use std::sync::Arc;
+
 use shortfall_core::Control;
+
+use crate::solution::Solution;
 
 /// What is minimised, for a total R and a target x. Each loss rises with x.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,6 +54,20 @@ pub struct Options {
     /// Remaining targets at which the policy is to be solved in every state, and not only where a run can come.
     #[doc(hidden)]
     pub cover: Option<(f64, f64)>,
+    /// What the curves are for, if their gap at the targets is only a means to that.
+    #[doc(hidden)]
+    pub judge: Option<Judge>,
     /// Limits on time and memory.
     pub control: Control,
+}
+
+/// Says how many times wider than allowed the figures are that are read from a solution.
+#[doc(hidden)]
+#[derive(Clone)]
+pub struct Judge(pub Arc<dyn Fn(&Solution) -> f64 + Send + Sync>);
+
+impl fmt::Debug for Judge {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Judge")
+    }
 }

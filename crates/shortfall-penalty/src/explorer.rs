@@ -12,9 +12,9 @@ use shortfall_target::{Question, Settings, reward_scale};
 
 use crate::solve::{LARGEST_PENALTY, no_plan, solve_within};
 
-/// Unless the caller names a tolerance, rounded solves are not tightened past this many levels times
-/// transitions. Where the frontier is steep, the default would take hours.
-const MOST_WORK: f64 = 1e8;
+/// Unless the caller names a tolerance, rounded solves are not tightened past this much work. Where the
+/// frontier is steep, the default would take hours.
+const MOST_WORK: f64 = 5e10;
 
 /// After this much work, about some seconds, the tolerance on a lattice is relative, as it is off one.
 const PATIENT_WORK: f64 = 1e10;
@@ -48,10 +48,10 @@ pub(crate) struct Explorer<'a> {
     tolerance: Option<f64>,
     /// Whether the latest solve was exact on a lattice.
     pub exact: bool,
-    /// Its number of levels.
-    levels: u64,
-    pub solves: usize,
+    /// Its work, and that of all solves.
+    latest_work: f64,
     work: f64,
+    pub solves: usize,
     /// The limit that the latest solve met.
     pub limit: Option<Limit>,
 }
@@ -75,7 +75,7 @@ impl<'a> Explorer<'a> {
             settings,
             tolerance,
             exact,
-            levels: 0,
+            latest_work: 0.0,
             solves: 0,
             work: 0.0,
             limit: None,
@@ -108,6 +108,17 @@ impl<'a> Explorer<'a> {
         }
     }
 
+    /// How far above a chord of the frontier a point of about this `total` and `risk` may lie, at `penalty`. A
+    /// relative tolerance holds for the risk too, or the steep end would take most of the solves.
+    pub(crate) fn allowed_height(&self, total: f64, risk: f64, penalty: f64) -> f64 {
+        let share = if self.exact && !self.is_rough() {
+            0.0
+        } else {
+            self.tolerance.unwrap_or(ROUNDED_TOLERANCE)
+        };
+        self.allowed(total).max(share * risk * penalty)
+    }
+
     /// Makes the solves that follow more precise, by about `factor`, or gives the limit that forbids it.
     pub(crate) fn tighten(&mut self, factor: f64) -> Result<(), Limit> {
         let used = self.settings.tolerance.unwrap_or(if self.exact {
@@ -121,9 +132,9 @@ impl<'a> Explorer<'a> {
             return Err(limit);
         }
         let factor = factor.clamp(if self.exact { 1e-4 } else { 0.125 }, 0.5);
-        let work = self.levels as f64 * self.model.transition_count() as f64;
+
         let affordable =
-            if self.exact || self.tolerance.is_some() { 0.0 } else { work / MOST_WORK };
+            if self.exact || self.tolerance.is_some() { 0.0 } else { self.latest_work / MOST_WORK };
         if affordable > 0.5 {
             return Err(Limit::Iterations);
         }
@@ -135,7 +146,7 @@ impl<'a> Explorer<'a> {
     /// the lattice turned out too fine to use.
     fn note(&mut self, resolution: Resolution, limit: Option<Limit>) -> bool {
         let exact = resolution.is_precise();
-        (self.levels, self.work) = (resolution.levels, self.work + resolution.work);
+        (self.latest_work, self.work) = (resolution.work, self.work + resolution.work);
         (self.exact, self.limit, self.solves) = (exact, limit, self.solves + 1);
         let unheeded = !exact && self.settings.tolerance.is_none();
         if unheeded {

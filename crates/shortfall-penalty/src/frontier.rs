@@ -116,7 +116,9 @@ impl Found<'_> {
             let own = |end: &Vertex| (end.expected - end.risk.scaled(penalty)).middle();
             let size = left.expected.middle().abs().min(right.expected.middle().abs());
             let most = ceiling(tangents[bold], tangents[safe], least.lower, penalty);
-            if most + TIE * penalty - own(left).min(own(right)) <= explorer.allowed(size) {
+            if most + TIE * penalty - own(left).min(own(right))
+                <= explorer.allowed_height(size, right.risk.lower, penalty)
+            {
                 continue;
             }
             let full = (self.bytes > control.max_memory()).then_some(Limit::Memory);
@@ -128,7 +130,9 @@ impl Found<'_> {
             control.report("tracing the frontier", done / (done + chords.len() as f64 + 1.0));
             let (point, objective) = explorer.best_at(penalty)?;
             let above = height(left, (point.risk, point.expected), right);
-            let allowed = explorer.allowed(point.expected.middle()).max(rounding);
+            let allowed = explorer
+                .allowed_height(point.expected.middle(), point.risk.lower, penalty)
+                .max(rounding);
             if self.accepts(&point, explorer.limit) && above > allowed {
                 let new = self.add(point);
                 tangents.push((penalty, objective.upper));

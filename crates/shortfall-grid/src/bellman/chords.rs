@@ -12,7 +12,18 @@ use crate::product::Side;
 use crate::simd::vectorised;
 
 /// The levels that a band grows by on each side when it is covered.
-pub(crate) const MARGIN: i64 = 2;
+const MARGIN: i64 = 2;
+/// The levels that are covered at a time.
+const PIECE: usize = 512;
+
+/// Room for covering a line.
+pub(crate) struct Room([[f64; PIECE + 8]; 3]);
+
+impl Default for Room {
+    fn default() -> Self {
+        Self([[0.0; PIECE + 8]; 3])
+    }
+}
 
 /// The value of `line` at a `position` between its levels.
 pub(crate) fn between(line: &Line, position: f64, slope: f64) -> f64 {
@@ -25,42 +36,44 @@ pub(crate) fn between(line: &Line, position: f64, slope: f64) -> f64 {
 /// For an upper bound c on f, the chord across level i is worst at its middle, so it is enough that
 /// c(i − 1) + 2c(i) + c(i + 1) ≥ 4f(i). A quarter of the bend at i does that where f is smooth, and what is
 /// still missing goes to the lower neighbours.
-pub(crate) fn cover(line: &Line, side: Side, slope: f64, out: &mut Line, room: &mut [Vec<f64>; 3]) {
+pub(crate) fn cover(line: &Line, side: Side, slope: f64, out: &mut Line, room: &mut Room) {
     let (sign, band) = (side.pick(-1.0, 1.0), line.band());
-    let (values, [own, lifted, missing]) = (line.around(MARGIN as usize + 3), room);
+    let (values, [own, lifted, missing]) = (line.around(MARGIN as usize + 3), &mut room.0);
     let covered = out.reset(&(band.start - MARGIN..band.end + MARGIN));
-    let length = covered.len();
-    for (room, more) in [(&mut *own, 6), (&mut *lifted, 4), (&mut *missing, 2)] {
-        room.resize(length + more, 0.0);
-    }
     vectorised(
         #[inline(always)]
         || {
-            own.iter_mut().zip(values).for_each(|(own, value)| *own = sign * value);
-            for (lifted, (left, own, right)) in lifted.iter_mut().zip(threes(own)) {
-                let bend = greatest((own - left) + (own - right), 0.0);
-                *lifted = least(own + bend / 4.0, greatest(own, greatest(left, right)));
-            }
-            for ((missing, own), (left, lifted, right)) in
-                missing.iter_mut().zip(&own[2..]).zip(threes(lifted))
-            {
-                *missing = (own - left) + (own - right) + 2.0 * (own - lifted);
-            }
-            let beside = threes(&own[2..]).zip(threes(missing));
-            for ((out, &lifted), (own, missing)) in covered.iter_mut().zip(&lifted[2..]).zip(beside)
-            {
-                let needed =
-                    greatest(least(own.0, lifted + missing.0), least(own.2, lifted + missing.2));
-                *out = sign * greatest(lifted, needed);
+            for (index, covered) in covered.chunks_mut(PIECE).enumerate() {
+                let length = covered.len();
+                let (own, lifted, missing) =
+                    (&mut own[..length + 6], &mut lifted[..length + 4], &mut missing[..length + 2]);
+                for (own, value) in own.iter_mut().zip(&values[index * PIECE..]) {
+                    *own = sign * value;
+                }
+                for at in 0..length + 4 {
+                    let (left, middle, right) = (own[at], own[at + 1], own[at + 2]);
+                    let bend = greatest((middle - left) + (middle - right), 0.0);
+                    lifted[at] =
+                        least(middle + bend / 4.0, greatest(middle, greatest(left, right)));
+                }
+                for at in 0..length + 2 {
+                    let middle = own[at + 2];
+                    missing[at] = (middle - lifted[at])
+                        + (middle - lifted[at + 2])
+                        + 2.0 * (middle - lifted[at + 1]);
+                }
+                for at in 0..length {
+                    let middle = lifted[at + 2];
+                    let [left, right] = [
+                        least(own[at + 2], middle + missing[at]),
+                        least(own[at + 4], middle + missing[at + 2]),
+                    ];
+                    covered[at] = sign * greatest(middle, greatest(left, right));
+                }
             }
         },
     );
     out.continue_ends(slope);
-}
-
-#[inline(always)]
-fn threes(values: &[f64]) -> impl Iterator<Item = (f64, f64, f64)> {
-    values.iter().zip(&values[1..]).zip(&values[2..]).map(|((&a, &b), &c)| (a, b, c))
 }
 
 /// A line on that `side` of `line`, with only every other level of it. `slope` is that of `line`.

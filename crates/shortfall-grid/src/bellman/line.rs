@@ -36,8 +36,7 @@ impl Line {
     #[inline]
     pub(crate) fn extend(&mut self, mut values: &[f64], cutoff: f64) {
         if self.values.len() == BLOCK {
-            self.values.push(values[0]);
-            values = &values[1..];
+            self.values.extend(values.split_off_first());
         }
         if let [first] = self.values[BLOCK..] {
             let flat = values.iter().take_while(|&&value| is_near(value, first, cutoff)).count();
@@ -69,10 +68,14 @@ impl Line {
         self.values_mut()
     }
 
-    /// This line, but 0 up to `level`.
-    pub(crate) fn zero_up_to(&self, level: i64, slope: f64) -> Self {
-        let above = (level + 1..self.band().end.max(level + 2)).map(|level| self.at(level, slope));
-        Self::of(level, &[0.0].into_iter().chain(above).collect::<Vec<_>>(), slope)
+    /// Makes this line 0 up to `level`.
+    pub(crate) fn zero_up_to(&mut self, level: i64, slope: f64) {
+        let band = self.band();
+        if (band.start..band.end - 1).contains(&level) {
+            return self.values[..=(level - self.origin) as usize].fill(0.0);
+        }
+        let above = (level + 1..band.end.max(level + 2)).map(|level| self.at(level, slope));
+        *self = Self::of(level, &[0.0].into_iter().chain(above).collect::<Vec<_>>(), slope);
     }
 
     /// Writes the continuation of the band's ends.

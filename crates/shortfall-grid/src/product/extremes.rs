@@ -10,6 +10,9 @@ use super::process::{Process, Status};
 /// The most steps of a game without a last step.
 const MOST_STEPS: f64 = 3000.0;
 
+/// How near such a game comes to its totals, as a share of their range.
+const PRECISION: f64 = 1e-8;
+
 /// By state, a total that some policy guarantees, and one that none exceeds.
 #[derive(Clone)]
 pub(crate) struct Extremes {
@@ -43,8 +46,9 @@ impl Extremes {
         for state in model.states().filter(|&state| strays(state)) {
             extremes.floors[state.index()] = f64::NEG_INFINITY;
         }
-        let fading = (1e-4 * process.scale().largest / process.reward_size()).min(1e-4).ln()
-            / horizon.discount().ln();
+        let fading =
+            (PRECISION * process.scale().largest / process.reward_size()).min(PRECISION).ln()
+                / horizon.discount().ln();
         for _ in 0..horizon.steps().unwrap_or(fading.min(MOST_STEPS) as u32 + 1) {
             if process.control.stop().is_some() {
                 return Ok(None);

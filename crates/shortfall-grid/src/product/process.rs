@@ -122,8 +122,8 @@ impl<'a> Process<'a> {
     }
 
     /// This process under `plan`, which takes only choices that are allowed.
-    pub(crate) fn under_policy(self, plan: &'a Plan) -> Self {
-        Self { plan: Some(plan), ..self }
+    pub(crate) fn with_plan<'b>(&'b self, plan: Option<&'b Plan>) -> Process<'b> {
+        Process { plan, ..self.clone() }
     }
 
     /// Keeps only the choices that are `kept`, and the states that they reach from `starts`, if given.

@@ -33,6 +33,8 @@ struct Grids<'a> {
     reserve: Option<Solution>,
     /// Whether the window is being widened, and not the step halved. They take turns when one stalls.
     widens: bool,
+    /// The excess before the last widening. One that gains nothing is not tried again, unless a run may linger.
+    unwidened: f64,
 }
 
 /// The solution of `query`, and for each entry the first choices that may be best.
@@ -58,7 +60,8 @@ pub(super) fn solve(query: &Query) -> Result<answer::Answer, Error> {
         None => coarse(query, lattice.as_ref().map(|exact| exact.work))?,
     };
     let latest = Refinement::solve(query, first, None)?;
-    let mut grids = Grids { query, latest, lattice, reserve: None, widens: false };
+    let mut grids =
+        Grids { query, latest, lattice, reserve: None, widens: false, unwidened: f64::NAN };
     let attempt = grids.lattice.is_none().then(|| chords::attempt(query, &grids.latest));
     let by_chords = match attempt.transpose()? {
         Some(Attempt::Done(answer)) => return Ok(answer),
@@ -125,7 +128,9 @@ impl Refine for Grids<'_> {
             grid.extent.blames_loops || (suspects_loops && (stalls > 0 || is_closed));
         let (extent, is_new) =
             (Extent { blames_loops, ..grid.extent }, blames_loops != grid.extent.blames_loops);
-        self.widens ^= stalls > 0;
+        let is_wide = (excess / self.unwidened - 1.0).abs() < 1e-2 && !query.process.may_linger();
+        self.widens = (self.widens ^ (stalls > 0)) && !is_wide;
+        self.unwidened = if self.widens { excess } else { self.unwidened };
         let next = if is_closed && !is_new {
             Err(Limit::Precision)
         } else if is_closed || (open && (scale.exact || self.widens)) {

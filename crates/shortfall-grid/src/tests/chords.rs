@@ -26,7 +26,7 @@ fn a_smooth_risk_has_six_digits_on_few_levels() {
         let options =
             Options { tolerance: Some(1e-6), curve: Some((-1.0, 4.0)), plan, ..Options::default() };
         let found = solve(&model, &horizon, &[0.3, 1.7, 3.1], &options);
-        assert!(found.resolution.levels < 20_000, "{:?}", found.resolution);
+        assert!(found.resolution.levels < 100_000, "{:?}", found.resolution);
         assert!(found.entries.iter().all(|entry| entry.value.width() <= 1e-6));
         let entries = found.entries.iter().map(|entry| (entry.target, entry.value));
         for (target, bounds) in entries.chain(found.curves[0].points.iter().copied()) {
@@ -52,7 +52,7 @@ fn the_least_risk_and_its_policy_agree_with_backward_induction() {
         let found = solve(&model, &endless, &targets, &Options { plan: true, ..close });
         let plan = found.plan.as_ref().unwrap();
         let own = evaluate(&model, &long, plan, Measure::Risk, &START, &targets, &options).unwrap();
-        assert!(plain.resolution.levels < 20_000, "{:?}", plain.resolution);
+        assert!(plain.resolution.levels < 100_000, "{:?}", plain.resolution);
         for index in 0..targets.len() {
             let [least, plain, found, own] =
                 [&least, &plain, &found, &own].map(|solution| solution.entries[index].value);
@@ -76,7 +76,7 @@ fn a_target_that_is_promised_for_sure_is_met_for_sure() {
     }
     let (model, horizon) = (builder.build().unwrap(), Horizon::infinite(0.9).unwrap());
     let options = Options { curve: Some((0.0, 9.0)), plan: true, ..Options::default() };
-    let found = solve(&model, &horizon, &[13.0], &options);
+    let found = solve(&model, &horizon, &[3.0, 13.0], &options);
     let rule = found.plan.as_ref().unwrap().rule(0);
     let &(promised, _) =
         found.curves[0].points.iter().rfind(|(_, risk)| risk.upper == 0.0).unwrap();

@@ -102,7 +102,7 @@ impl Tail<'_> {
         let ceilings =
             ceilings.iter().zip(&window.brackets).map(|(mean, own)| mean.min(own.upper)).collect();
         let outset = Outset { loss: Loss::Shortfall, range, ceilings, tolerance, on_lattice: None };
-        self.refine(starts, outset, |curve, grid| {
+        self.refine(starts, outset, move |curve, grid| {
             let mut reading = read(curve, grid, risk);
             if !enclosed {
                 reading.value.upper = f64::INFINITY;

@@ -94,8 +94,9 @@ impl Tail<'_> {
         let on_lattice = window.is_rough.then_some(share * tolerance / 2.0);
         let outset =
             Outset { loss: Loss::Miss, range: window.hull(), ceilings, tolerance, on_lattice };
-        let mut promise = self.refine(starts, outset, |curve, grid| {
-            let value = bracket(curve, (self.risk, self.risk), grid.exact);
+        let risk = self.risk;
+        let mut promise = self.refine(starts, outset, move |curve, grid| {
+            let value = bracket(curve, (risk, risk), grid.exact);
             let first = curve.points.first().map_or(0.0, |&(target, _)| target);
             Reading { value, target: value.lower.max(first), open: (value.lower, value.upper) }
         })?;

@@ -5,12 +5,14 @@
 //! round, so that its plan achieves them. It stops at the tolerance, at a limit, or when three rounds
 //! in a row gain next to nothing.
 
+use std::sync::Arc;
+
 use shortfall_core::numerics::{
     LAST_DIGITS, PROBABILITY_TOLERANCE, ROUNDED_TOLERANCE, TOTAL_TOLERANCE, enclose, range_of,
 };
 use shortfall_core::refinement::{Refine, refine};
 use shortfall_core::{Bounds, Error, Limit, StateId};
-use shortfall_grid::{Curve, Loss, Options, Resolution};
+use shortfall_grid::{Curve, Judge, Loss, Options, Resolution};
 
 use super::share::{Promise, PromiseRow, Tail};
 use super::window::relative;
@@ -42,12 +44,35 @@ pub(super) struct Outset {
     pub on_lattice: Option<f64>,
 }
 
+/// The gap that is allowed around a value.
+#[derive(Clone, Copy)]
+struct Allowance {
+    tolerance: Option<f64>,
+    /// The least size that a relative tolerance is taken of.
+    unit: f64,
+}
+
+impl Allowance {
+    /// How many times wider than allowed `value` is, on a lattice if `exact`.
+    fn excess(self, value: Bounds, exact: bool) -> f64 {
+        let size = value.lower.abs().min(value.upper.abs());
+        let allowed = match self.tolerance {
+            given if exact => {
+                given.unwrap_or(TOTAL_TOLERANCE * self.unit).max(10.0 * LAST_DIGITS * size)
+            }
+            given => given.unwrap_or(ROUNDED_TOLERANCE) * size.max(self.unit),
+        };
+        if value.width().is_finite() { value.width() / allowed } else { f64::MAX }
+    }
+}
+
 /// The narrowing under way.
 struct Narrowing<'a, R> {
     tail: Tail<'a>,
     starts: &'a [StateId],
     outset: Outset,
     read: R,
+    allowance: Allowance,
     options: Options,
     best: Promise,
     /// Of the latest round: its grid, its widest gap in the terms of the engine's tolerance, and the targets
@@ -62,7 +87,7 @@ impl Tail<'_> {
         &self,
         starts: &[StateId],
         mut outset: Outset,
-        read: impl Fn(&Curve, Resolution) -> Reading,
+        read: impl Fn(&Curve, Resolution) -> Reading + Clone + Send + Sync + 'static,
     ) -> Result<Promise, Error> {
         let mut options = self.settings.options_without_curve()?;
         let exactly =
@@ -74,12 +99,25 @@ impl Tail<'_> {
         };
         outset.range =
             self.widened(outset.range, CLEARANCE * (outset.range.1 - outset.range.0) / 16.0);
+        let allowance = Allowance {
+            tolerance: self.settings.tolerance,
+            unit: reward_scale(self.model).min(1.0),
+        };
+        let (ceilings, reader) = (outset.ceilings.clone(), read.clone());
+        options.judge = Some(Judge(Arc::new(move |found| {
+            let excess = |(curve, &ceiling): (&Curve, &f64)| {
+                let Bounds { lower, upper } = reader(curve, found.resolution).value;
+                allowance.excess(Bounds { lower, upper: upper.min(ceiling) }, false)
+            };
+            found.curves.iter().zip(&ceilings).map(excess).fold(0.0, f64::max)
+        })));
         let best = Promise { rows: Vec::new(), plan: None, limit: None };
         let mut narrowing = Narrowing {
             tail: *self,
             starts,
             outset,
             read,
+            allowance,
             options,
             best,
             grid: None,
@@ -132,7 +170,7 @@ impl<R: Fn(&Curve, Resolution) -> Reading> Narrowing<'_, R> {
                 choice,
             });
         }
-        let unit = if loss == Loss::Miss { 1.0 } else { reward_scale(model).min(1.0) };
+        let unit = if loss == Loss::Miss { 1.0 } else { self.allowance.unit };
         let points = found.curves.iter().flat_map(|curve| &curve.points);
         self.gap =
             points.map(|(_, value)| value.width() / value.lower.max(unit)).fold(0.0, f64::max);
@@ -146,19 +184,11 @@ impl<R: Fn(&Curve, Resolution) -> Reading> Narrowing<'_, R> {
 
     /// The widest gap of `rows`, as a multiple of the gap that is allowed.
     fn excess_of(&self, rows: &[PromiseRow]) -> f64 {
-        let (unit, exact) =
-            (reward_scale(self.tail.model).min(1.0), self.grid.is_some_and(Resolution::is_precise));
-        let excess = |&PromiseRow { value, .. }: &PromiseRow| {
-            let size = value.lower.abs().min(value.upper.abs());
-            let allowed = match self.tail.settings.tolerance {
-                given if exact => {
-                    given.unwrap_or(TOTAL_TOLERANCE * unit).max(10.0 * LAST_DIGITS * size)
-                }
-                given => given.unwrap_or(ROUNDED_TOLERANCE) * size.max(unit),
-            };
-            if value.width().is_finite() { value.width() / allowed } else { f64::MAX }
-        };
-        rows.iter().map(excess).reduce(f64::max).unwrap_or(f64::INFINITY)
+        let exact = self.grid.is_some_and(Resolution::is_precise);
+        rows.iter()
+            .map(|row| self.allowance.excess(row.value, exact))
+            .reduce(f64::max)
+            .unwrap_or(f64::INFINITY)
     }
 }
 

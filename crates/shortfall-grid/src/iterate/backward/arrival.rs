@@ -35,7 +35,7 @@ impl<'a> Arrival<'a> {
         ending: &Ending,
         losses: &mut Line,
         lines: &mut [Line],
-        room: &mut [Vec<f64>; 3],
+        room: &mut chords::Room,
     ) {
         let (product, slope) = (self.product, self.product.slope());
         let Some((line, loosened)) = lines.split_last_mut() else { return };

@@ -95,7 +95,7 @@ impl Induction<'_> {
     pub(crate) fn run(&self, last: impl Fn(StateId) -> Line) -> Result<Induced, Limit> {
         let (Self { schedule, product: first, .. }, process) = (self, self.product.process);
         let is_endless = self.rules != Rules::None && process.horizon.steps().is_none();
-        let best = is_endless.then(|| process.risk_neutral().ok()).flatten();
+        let best = is_endless.then(|| self.query.process.risk_neutral().ok()).flatten();
         let node = |state: StateId| {
             let has_loss = !schedule.ends && process.status(state) == Status::Live;
             let losses = if has_loss { last(state) } else { Line::default() };
@@ -104,12 +104,7 @@ impl Induction<'_> {
             } else {
                 Line::default()
             };
-            Node {
-                losses,
-                totals,
-                neutral: best.map_or(0.0, |best| -best.values[state.index()].lower),
-                ..Node::default()
-            }
+            Node::new(losses, totals, best.map_or(0.0, |best| -best.values[state.index()].lower))
         };
         let mut nodes: Vec<Node> = process.model.states().map(node).collect();
         let (mut operator, mut lines, mut induced) = (None, Lines::default(), Induced::default());
@@ -139,8 +134,9 @@ impl Induction<'_> {
     ) -> Result<(), Limit> {
         let earning = &Product { objective: Objective::TOTAL, side: Side::Lower, ..*product };
         let cells: usize = nodes.iter().map(|node| count(&node.window) + 32).sum();
-        let work = cells as f64 * (8.0 + operator.work() / nodes.len() as f64);
-        let size = task_size(nodes.len(), work);
+        // Most choices are ruled out at most levels.
+        let work = cells as f64 * (8.0 + operator.work() / (4 * nodes.len()) as f64);
+        let size = task_size(nodes.len(), 4.0 * work);
         let neutral = self.arrive(step, [product, earning], operator, (nodes, lines), size);
 
         let taken = product.process.model.states().zip(&*nodes).flat_map(|(state, node)| {
@@ -181,7 +177,7 @@ impl Induction<'_> {
         for (node, &secured) in nodes.iter_mut().zip(self.secured) {
             let level = product.scale().floor(secured) - 1;
             if node.reach.start <= level && !node.reach.is_empty() {
-                node.losses = node.losses.zero_up_to(level.min(node.reach.end), product.slope());
+                node.losses.zero_up_to(level.min(node.reach.end), product.slope());
             }
         }
         if self.rules != Rules::None {
@@ -232,15 +228,17 @@ impl Induction<'_> {
             return Vec::new();
         }
         let (own, mut neutral) = (endings(earning), Vec::with_capacity(operator.line_count()));
-        let arrival = self.carries_totals().then(|| Arrival::new(earning, schedule, step, false));
+        let mut arrival = self
+            .carries_totals()
+            .then(|| (Arrival::new(earning, schedule, step, false), Default::default()));
         lines
             .totals
             .resize_with(if arrival.is_some() { operator.line_count() } else { 0 }, Line::default);
         for (state, node) in product.process.model.states().zip(nodes) {
             neutral.extend(std::iter::repeat_n(own.of(state).arrival(0, node.neutral), copies));
-            if let Some(arrival) = &arrival {
+            if let Some((arrival, room)) = &mut arrival {
                 let lines = &mut lines.totals[state.index()..=state.index()];
-                arrival.run(own.of(state), &mut node.totals, lines, &mut Default::default());
+                arrival.run(own.of(state), &mut node.totals, lines, room);
             }
         }
         operator.share_constants(&mut neutral);

@@ -25,6 +25,8 @@ pub(super) struct Node {
     pub(super) selection: Selection,
     /// The levels that are computed.
     pub(super) window: Span,
+    /// The loss at the last level so far. It is not yet in its line, since the next cell of chords can raise it.
+    held: Option<f64>,
 }
 
 /// How a step picks among the best choices.
@@ -58,14 +60,20 @@ struct Room {
     marks: Vec<u64>,
 }
 
+impl Node {
+    /// A node with the lines of the step after, and with minus the best expected total from there.
+    pub(super) fn new(losses: Line, totals: Line, neutral: f64) -> Self {
+        Self { losses, totals, neutral, ..Self::default() }
+    }
+}
+
 impl Layer<'_> {
     /// Solves `nodes`, which are the states from `first` on.
     pub(super) fn solve(&self, first: usize, nodes: &mut [Node]) -> Result<(), Limit> {
         let states = || (first..).map(StateId::new);
         states().zip(&mut *nodes).for_each(|(state, node)| self.begin(state, node));
-        // Smoothing looks ahead, and the choice of one cell of chords bears on the cell before.
-        let is_whole = matches!(self.picking, Picking::Smooth)
-            || (self.product.has_chords && !matches!(self.picking, Picking::None));
+        // Smoothing looks ahead without end.
+        let is_whole = matches!(self.picking, Picking::Smooth);
         let all = hull(nodes.iter().map(|node| node.window.clone()));
         let (mut room, mut work) = (Room::default(), 0);
         for tile in pieces(all.clone(), if is_whole { count(&all).max(1) as i64 } else { TILE }) {
@@ -138,7 +146,11 @@ impl Layer<'_> {
         } else {
             self.pick(choices, node, levels, room);
         }
-        node.losses.extend(&room.search.losses[..count(levels)], tolerance.cutoff);
+        let (last, losses) = (count(levels) - 1, &room.search.losses);
+        if let Some(held) = node.held.replace(losses[last]) {
+            node.losses.extend(&[held], tolerance.cutoff);
+        }
+        node.losses.extend(&losses[..last], tolerance.cutoff);
     }
 
     /// Finds the least loss on `levels`, and adds a choice for each of them to the selection.
@@ -149,6 +161,7 @@ impl Layer<'_> {
         levels: &Span,
         Room { search, totals, marks }: &mut Room,
     ) {
+        let earlier = node.selection.len().saturating_sub(1);
         let (favourite, margin) = (&choices[node.ranking[0].0], self.margin());
         // Ties only get fewer as the target rises, so the favourite earns least at the last level.
         let rivals = |level: i64, list: &mut dyn FnMut(usize)| {
@@ -196,18 +209,22 @@ impl Layer<'_> {
             _ => select::by_rank(named, levels, marks, &mut node.selection),
         }
         // A chord must bound the choice of its cell at its lower end too.
-        for pair in node.selection.windows(2).filter(|_| self.product.has_chords) {
-            let (place, sum) = (
-                (pair[0].0 - levels.start) as usize,
-                choices.iter().find(|sum| sum.choice == pair[1].1),
-            );
-            let own = sum.map_or(f64::INFINITY, |sum| self.sums.at(sum, pair[0].0 - 1));
-            search.losses[place - 1] = search.losses[place - 1].max(own.min(search.losses[place]));
+        let changes = node.selection[earlier..].windows(2).filter(|_| self.product.has_chords);
+        for (level, choice) in changes.map(|pair| (pair[0].0, pair[1].1)) {
+            let (before, after) = search.losses.split_at_mut((level - levels.start) as usize);
+            let own = choices
+                .iter()
+                .find(|sum| sum.choice == choice)
+                .map(|sum| self.sums.at(sum, level - 1));
+            if let Some(loss) = before.last_mut().or(node.held.as_mut()) {
+                *loss = loss.max(own.unwrap_or(f64::INFINITY).min(after[0]));
+            }
         }
     }
 
     fn finish(&self, state: StateId, node: &mut Node) {
         let is_richest = matches!(self.picking, Picking::Richest(_));
+        node.losses.extend(node.held.take().as_slice(), self.tolerance.cutoff);
         if node.window.is_empty() {
             node.losses.extend(&[0.0], 0.0);
             let best = node.ranking.first().map(|best| &self.sums.operator.sums(state)[best.0]);

@@ -78,16 +78,9 @@ impl Refinement<'_> {
             let (product, reach) = (self.product(side), reach.as_ref());
             let objective = objective_at(&product, schedule.steps());
             let late = Product { objective, apriori: &grid.apriori(objective), ..product };
-            Induction { query, product, schedule, reach, slack, rules, is_open, secured: &[] }.run(
-                |state| {
-                    last_line(
-                        &late,
-                        schedule,
-                        last.get(side as usize).map(|last| (last, &product)),
-                        state,
-                    )
-                },
-            )
+            let late = if last.is_empty() { late } else { product };
+            Induction { query, product, schedule, reach, slack, rules, is_open, secured: &[] }
+                .run(|state| last_line(&late, schedule, last.get(side as usize), is_open, state))
         });
         match solved.into_iter().collect::<Result<Vec<_>, Limit>>() {
             Ok(solved) => {
@@ -110,15 +103,24 @@ impl Refinement<'_> {
 fn last_line(
     late: &Product,
     schedule: &Schedule,
-    last: Option<(&ValueFunction, &Product)>,
+    last: Option<&ValueFunction>,
+    is_open: [bool; 2],
     state: StateId,
 ) -> Line {
     let window = &schedule.windows[schedule.steps()];
     let mut values = vec![0.0; count(window) + 2];
     match last {
-        Some((last, product)) => {
-            let levels = values.iter_mut().zip(window.start - 1..);
-            levels.for_each(|(value, level)| *value = last.get(product, state, level));
+        Some(last) => {
+            let levels = (window.start - 1..).map(|level| {
+                level.clamp(
+                    window.start - i64::from(is_open[0]),
+                    window.end - i64::from(!is_open[1]),
+                )
+            });
+            values
+                .iter_mut()
+                .zip(levels)
+                .for_each(|(value, level)| *value = last.get(late, state, level));
         }
         None => ValueFunction::fill_apriori(late, state, window.start - 1, &mut values),
     }

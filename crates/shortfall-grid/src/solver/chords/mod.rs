@@ -1,0 +1,15 @@
+//! Refining by chords, for as long as they close the gap.
+//!
+//! Rounding a reward to a level costs a gap in proportion to the step. Covering a smooth loss by chords costs
+//! only its square, and no more than rounding does where the loss jumps. But a chord never has a jump of its
+//! own, so a total that equals the target exactly is left to the steps.
+//!
+//! Each `bound` is found by backward induction, and `narrowing` goes from one scale to the next. Where the policy
+//! must not depend on the step, the rules of all steps are merged into one, and the upper bound is that of
+//! evaluating it. `securing` mends such a rule where that fails.
+
+mod bound;
+mod narrowing;
+mod securing;
+
+pub(super) use narrowing::{Attempt, attempt, suits};
