@@ -268,6 +268,7 @@ impl Solver {
         };
         let (upper_costs, lower_costs) =
             (costs(|bounds| bounds.upper), costs(|bounds| bounds.lower));
+        let exits = component.problem.exits.clone();
         let mut solve = |costs: Vec<f64>| {
             // A bound of +∞ after a limit says nothing, and neither does what is built on it.
             let unknown = costs.contains(&f64::INFINITY).then_some(Limit::Precision);
@@ -282,11 +283,23 @@ impl Solver {
             let bounds = void.map_or_else(|| component.bounds.clone(), |void| vec![void; count]);
             (bounds, component.policy.clone(), component.evaluations, limit)
         };
-        let optimistic = (lower_costs != upper_costs).then(|| solve(lower_costs));
+        // A run leaves once, so the gaps where it does so add no more than the widest of them.
+        let gaps = upper_costs
+            .iter()
+            .zip(&lower_costs)
+            .zip(&exits)
+            .filter(|((upper, lower), _)| upper != lower);
+        let gap = gaps
+            .map(|((upper, lower), exit)| (upper - lower) / exit)
+            .fold(0.0, |most: f64, gap| if gap.is_nan() { f64::INFINITY } else { most.max(gap) });
         let (bounds, policy, evaluations, limit) = solve(upper_costs);
-        let lower = optimistic.as_ref().map_or(&bounds, |(bounds, ..)| bounds);
+        let is_minor =
+            |own: &Bounds| effort.is_met(&Bounds { lower: own.upper - 16.0 * gap, ..*own });
+        let optimistic = (gap != 0.0 && !bounds.iter().all(is_minor)).then(|| solve(lower_costs));
         for (&node, &place) in members.iter().zip(&*places) {
-            let (lower, upper) = (lower[place as usize].lower, bounds[place as usize].upper);
+            let Bounds { lower, upper } = bounds[place as usize];
+            let lower =
+                optimistic.as_ref().map_or(lower - gap, |(own, ..)| own[place as usize].lower);
             (self.values[node as usize], self.choices[node as usize]) =
                 (Bounds { lower: uncrossed(lower, upper), upper }, None);
         }

@@ -9,7 +9,7 @@ use super::masked::taken;
 use super::operator::TILE;
 use super::search::{Favourite, Search, Tolerance};
 use super::sweeper::Sweeper;
-use crate::product::{Mask, Product, Span, Spans, Term, count, pieces, places};
+use crate::product::{Mask, Product, Span, Spans, Term, contested, count, pieces, places};
 
 /// Expected totals that differ by this share of a reward rank alike. Such a tie costs no safety, so it
 /// can allow for the error of the totals.
@@ -51,7 +51,17 @@ pub(crate) fn choices(sweeper: &Sweeper, mask: Option<&Mask>, rival: Rival) -> R
     let (Rival::Best(tie) | Rival::Values(tie)) = rival;
     let (tolerance, table) = (Tolerance { tie, cutoff: 0.0 }, &sweeper.values.table);
     by_tile(sweeper, |state, levels, search, add| {
-        let taken = || taken(product, sweeper.operator.sums(state), levels);
+        let choices = sweeper.operator.sums(state);
+        // A choice that has no rival is the best.
+        let open = match rival {
+            Rival::Best(_) => contested(taken(product, choices, levels).map(|own| own.1).collect()),
+            Rival::Values(_) => levels.clone(),
+        };
+        let open = if open.is_empty() { levels.end..levels.end } else { open };
+        let (below, above, levels) = (levels.start..open.start, open.end..levels.end, &open);
+        taken(product, choices, &below).for_each(|(sum, span)| add(sum.choice, span));
+        let taken_above = taken(product, choices, &above);
+        let taken = || taken(product, choices, levels).filter(|own| !own.1.is_empty());
         search.losses.resize(2 * (count(levels) + BLOCK), 0.0);
         let (best, own) = search.losses.split_at_mut(count(levels) + BLOCK);
         let rivals = match rival {
@@ -74,6 +84,7 @@ pub(crate) fn choices(sweeper: &Sweeper, mask: Option<&Mask>, rival: Rival) -> R
             }
             add(sum.choice, since..span.end);
         }
+        taken_above.for_each(|(sum, span)| add(sum.choice, span));
     })
 }
 

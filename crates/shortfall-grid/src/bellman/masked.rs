@@ -82,13 +82,12 @@ impl Sums<'_> {
                     let first = span.start + (block * BLOCK) as i64;
                     let own =
                         until(self.block::<BLOCK>(sum, first), span.end - first, f64::INFINITY);
-                    let (mut kept, mut marked) = (losses[block], marks[block]);
+                    let (kept, marked) = (&mut losses[block], &mut marks[block]);
                     for lane in 0..BLOCK {
-                        let gains = own[lane] + share * own[lane].abs() + amount < kept[lane];
-                        marked[lane] = if gains { mark } else { marked[lane] };
-                        kept[lane] = if gains { own[lane] } else { kept[lane] };
+                        let (loss, before) = (own[lane], (kept[lane], marked[lane]));
+                        let gains = loss + share * loss.abs() + amount < before.0;
+                        (kept[lane], marked[lane]) = if gains { (loss, mark) } else { before };
                     }
-                    (losses[block], marks[block]) = (kept, marked);
                 }
             },
         );
@@ -98,6 +97,8 @@ impl Sums<'_> {
 /// The first `length` of `losses`, and `barred` after them.
 #[inline(always)]
 fn until<const WIDTH: usize>(mut losses: [f64; WIDTH], length: i64, barred: f64) -> [f64; WIDTH] {
+    // Knowing that the first lane is always kept, the compiler would split the block unevenly.
+    let length = std::hint::black_box(length);
     for (lane, loss) in losses.iter_mut().enumerate() {
         *loss = if (lane as i64) < length { *loss } else { barred };
     }

@@ -177,6 +177,11 @@ impl Operator {
         self.own_lines + self.shared.len()
     }
 
+    /// Whether the choices read only the shared lines, and none of a state.
+    pub(crate) fn is_all_shared(&self) -> bool {
+        self.sums.iter().all(|sum| self.taps(sum)[0].line as usize >= self.own_lines)
+    }
+
     /// The outcomes that it evaluates for one level of every state.
     pub(crate) fn work(&self) -> f64 {
         self.taps.len() as f64

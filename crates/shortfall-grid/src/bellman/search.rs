@@ -291,7 +291,8 @@ impl Search {
 fn within(blocks: &[[f64; BLOCK]], limits: &[f64; BLOCK]) -> [u64; BLOCK] {
     let mut bits = [0; BLOCK];
     for (index, losses) in blocks.iter().enumerate() {
-        let bit = 1 << index;
+        // This keeps the compiler from vectorising the outer loop in place of the inner one.
+        let bit = std::hint::black_box(1 << index);
         for lane in 0..BLOCK {
             bits[lane] |= if losses[lane] <= limits[lane] { bit } else { 0 };
         }

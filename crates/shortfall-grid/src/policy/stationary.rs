@@ -11,7 +11,8 @@ use crate::iterate::interval::Iteration;
 use crate::pass::{self, Traversal};
 use crate::plan::Rule;
 use crate::product::{
-    Beyond, Decisions, Mask, Objective, Process, Product, Side, Span, Table, ValueFunction, hull,
+    Beyond, Decisions, Mask, Objective, Process, Product, Side, Span, Table, ValueFunction,
+    contested, hull,
 };
 
 /// How an upper bound was found.
@@ -46,10 +47,9 @@ pub(crate) fn rule(
     let best = best_choices(product, values, evidence, &fallbacks, smooth || seeks_richest)
         .and_then(|ties| {
             let outside = || neutral.values.iter().map(|total| -total.lower).collect();
-            match seeks_richest.then(|| contested(process, &ties)).filter(|span| !span.is_empty()) {
-                Some(contested) => {
-                    richest(product, ties, outside(), (&window, &contested), evidence.sign)
-                }
+            match seeks_richest.then(|| tied_levels(process, &ties)).filter(|span| !span.is_empty())
+            {
+                Some(tied) => richest(product, ties, outside(), (&window, &tied), evidence.sign),
                 None => Ok(ties),
             }
         });
@@ -140,18 +140,9 @@ fn make_monotone(product: &Product, values: &mut ValueFunction) {
 }
 
 /// The least span that holds every level at which two choices of some state tie.
-fn contested(process: &Process, ties: &Mask) -> Span {
-    hull(process.live_states().map(|state| {
-        let mut spans: Vec<Span> =
-            process.choices(state).flat_map(|choice| ties.spans(choice).iter()).collect();
-        spans.sort_unstable_by_key(|span| span.start);
-        let mut end = i64::MIN;
-        hull(spans.into_iter().map(|span| {
-            let before = end;
-            end = end.max(span.end);
-            span.start..span.end.min(before)
-        }))
-    }))
+fn tied_levels(process: &Process, ties: &Mask) -> Span {
+    let spans = |state| process.choices(state).flat_map(|choice| ties.spans(choice).iter());
+    hull(process.live_states().map(|state| contested(spans(state).collect())))
 }
 
 /// Narrows `ties` to the choices of the policy that earns the most among all that keep to them. Beyond
@@ -160,15 +151,15 @@ fn richest(
     product: &Product,
     mut ties: Mask,
     outside: Vec<f64>,
-    (window, contested): (&Span, &Span),
+    (window, tied): (&Span, &Span),
     sign: Option<i64>,
 ) -> Result<Mask, Limit> {
     let product =
         &Product { objective: Objective::TOTAL, side: Side::Lower, mask: Some(&ties), ..*product };
     // The totals of a pass are not needed after its last tie.
     let window = match sign {
-        Some(1) => window.start..contested.end,
-        Some(_) => contested.start..window.end,
+        Some(1) => window.start..tied.end,
+        Some(_) => tied.start..window.end,
         None => window.clone(),
     };
     let (margin, beyond) =

@@ -49,5 +49,5 @@ pub(crate) use rounded::Product;
 pub(crate) use scale::{FAR, Scale, Side};
 pub(crate) use schedule::Schedule;
 pub(crate) use shifts::{Shifts, Term};
-pub(crate) use spans::{Span, Spans, clamped, count, hull, overlap, pieces, places};
+pub(crate) use spans::{Span, Spans, clamped, contested, count, hull, overlap, pieces, places};
 pub(crate) use values::{Beyond, Table, ValueFunction, fill_rising};

@@ -11,6 +11,17 @@ pub(crate) fn hull(spans: impl IntoIterator<Item = Span>) -> Span {
     spans.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0)
 }
 
+/// The least span that holds every level which two of `spans` have.
+pub(crate) fn contested(mut spans: Vec<Span>) -> Span {
+    spans.sort_unstable_by_key(|span| span.start);
+    let mut end = i64::MIN;
+    hull(spans.into_iter().map(|span| {
+        let before = end;
+        end = end.max(span.end);
+        span.start..span.end.min(before)
+    }))
+}
+
 /// Consecutive pieces of `levels`, each `size` long but the last.
 pub(crate) fn pieces(levels: Span, size: i64) -> impl DoubleEndedIterator<Item = Span> {
     let count = (levels.end - levels.start + size - 1) / size;

@@ -5,6 +5,7 @@ use shortfall_core::numerics::PROBABILITY_TOLERANCE;
 use shortfall_core::{Bounds, Error, Horizon, Limit, Model, StateId, expected};
 
 use super::algorithm::Algorithm;
+use super::reachability;
 use super::targets::answer;
 use crate::plan::Plan;
 use crate::product::{Objective, Process, Query, Scale, drop_ruinous_choices};
@@ -26,7 +27,10 @@ pub fn optimize(
     check(model, starts, targets, options)?;
     let mut process =
         Process::new(model, horizon, Objective::of_loss(loss)?, targets, &options.control)?;
-    if horizon.must_arrive() && !process.objective.is_probability() {
+    let query = Query::new(&process, starts, targets, options);
+    if reachability::suits(&query) {
+        return reachability::solve(&query);
+    } else if horizon.must_arrive() && !process.objective.is_probability() {
         process.keep_arriving_policies(starts)?;
     } else if horizon.must_arrive() && (horizon.discount() < 1.0 || process.has_both_signs()) {
         // The rewards of a state that never arrives would only widen the window.

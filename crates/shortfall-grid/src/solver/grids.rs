@@ -8,18 +8,22 @@ use shortfall_core::refinement::{Refine, refine};
 use shortfall_core::{Bounds, Error, Limit};
 
 use super::algorithm::Algorithm;
+use super::answer::{self, Answer};
 use super::chords::{self, Attempt};
 use super::discretization::{Discretization, Extent, LITTLE_WORK, MOST_WORK};
 use super::refinement::Refinement;
-use super::{answer, scales};
-use crate::product::{Query, Scale};
-use crate::solution::Solution;
+use super::scales;
+use crate::product::{Query, Scale, Side};
+use crate::solution::{Entry, Solution};
 
 /// Up to here a lattice is used although a coarser grid would meet the default tolerance.
 const LATTICE_WORK: f64 = 1e11;
 
 /// Where a sweep has more outcomes than this, iteration on a lattice stops at the tolerance of a rounded problem.
 const LONG_SWEEP: f64 = 1e8;
+
+/// The share of the work of a lattice that a coarse solve before it may take.
+const PRELUDE: f64 = 1.0 / 24.0;
 
 /// The coarsest grid that is worth solving.
 const FEWEST_LEVELS: f64 = 16.0;
@@ -38,7 +42,7 @@ struct Grids<'a> {
 }
 
 /// The solution of `query`, and for each entry the first choices that may be best.
-pub(super) fn solve(query: &Query) -> Result<answer::Answer, Error> {
+pub(super) fn solve(query: &Query) -> Result<Answer, Error> {
     let lattice =
         scales::lattice_scale(query).map(|scale| Discretization::new(query, scale, Extent::FIRST));
     if let Some(Ok(grid)) = &lattice
@@ -57,30 +61,56 @@ pub(super) fn solve(query: &Query) -> Result<answer::Answer, Error> {
     // Before a long exact solve comes a coarse one: it may do, and it gives bounds should time run out.
     let first = match lattice.take_if(|grid| !may_round(query, grid)) {
         Some(exact) => exact,
-        None => coarse(query, lattice.as_ref().map(|exact| exact.work))?,
+        None => coarse(query, lattice.as_ref())?,
     };
     let latest = Refinement::solve(query, first, None)?;
     let mut grids =
         Grids { query, latest, lattice, reserve: None, widens: false, unwidened: f64::NAN };
-    let attempt = grids.lattice.is_none().then(|| chords::attempt(query, &grids.latest));
-    let by_chords = match attempt.transpose()? {
-        Some(Attempt::Done(answer)) => return Ok(answer),
-        Some(Attempt::Stalled(entries)) => entries,
-        None => Vec::new(),
+    let attempt = match &grids.lattice {
+        Some(lattice) if !has_chords_first(query, &grids.latest.grid, lattice) => Attempt::Declined,
+        lattice => chords::attempt(
+            query,
+            &grids.latest,
+            lattice.as_ref().map(|exact| PRELUDE * exact.work),
+        )?,
+    };
+    let by_chords = match attempt {
+        Attempt::Done(answer) if !grids.insists() => return Ok(answer),
+        Attempt::Done(answer) | Attempt::Stalled(answer) => Some(answer),
+        Attempt::Declined => None,
     };
     let limit = refine(&mut grids, None, &query.options.control)?;
     let is_short =
         || query.options.tolerance.is_none() && grids.latest.excess_at(query, true) > 1.0;
     let limit = limit.or((crowded_out && is_short()).then_some(Limit::Memory));
     let size = answer::size_of_loss(query, &grids.latest).max(1e-6);
-    let mut answer = answer::compose(query, grids.latest, limit, grids.reserve)?;
-    let entries = answer.solution.entries.iter_mut().filter(|_| limit.is_some());
-    for (entry, other) in entries.zip(by_chords) {
-        // The policy achieves only the upper bound that it came from.
+    let answer = answer::compose(query, grids.latest, limit, grids.reserve)?;
+    match by_chords.filter(|_| answer.solution.limit.is_some()) {
+        Some(other) => narrower(query, answer, other, size),
+        None => Ok(answer),
+    }
+}
+
+/// The narrower of two answers, with the limit of the `first` and with what the other adds to its bounds.
+fn narrower(query: &Query, first: Answer, second: Answer, size: f64) -> Result<Answer, Error> {
+    let (limit, excess) = (first.solution.limit, |entry: &Entry| query.excess(entry.value, false));
+    let widest = |answer: &Answer| answer.solution.entries.iter().map(excess).fold(0.0, f64::max);
+    let (mut answer, other) =
+        if widest(&second) < widest(&first) { (second, first) } else { (first, second) };
+    for (entry, other) in answer.solution.entries.iter_mut().zip(other.solution.entries) {
+        // A policy achieves only the upper bound that it came from.
         let upper = if query.options.plan { f64::INFINITY } else { other.value.upper };
         entry.value = intersect(entry.value, Bounds { upper, ..other.value }, size)?;
     }
+    answer.solution.limit = limit;
     Ok(answer)
+}
+
+/// Whether chords come before the `lattice`. They say more than a coarse `grid` of steps, but share no sums.
+fn has_chords_first(query: &Query, grid: &Discretization, lattice: &Discretization) -> bool {
+    let is_plain =
+        2 * lattice.shifts(Side::Upper).distinct_terms > query.process.model.transition_count();
+    is_plain && query.process.plan.is_none() && chords::suits(query, grid)
 }
 
 impl Grids<'_> {
@@ -205,23 +235,32 @@ fn may_round(query: &Query, lattice: &Discretization) -> bool {
     lattice.work > LITTLE_WORK && lattice.levels() > fewest && !frees_steps()
 }
 
-/// The first rounded discretization: quick to solve, and within the memory. `exact` is the work of the
-/// lattice, if that may follow.
-fn coarse<'a>(query: &'a Query, exact: Option<f64>) -> Result<Discretization<'a>, Error> {
+/// The first rounded discretization: quick to solve, and within the memory. The `lattice` may follow.
+fn coarse<'a>(
+    query: &'a Query,
+    lattice: Option<&Discretization>,
+) -> Result<Discretization<'a>, Error> {
     let (base, options, (least, most)) =
         (scales::base_lattice(query), query.options, query.target_range());
     let longest = 4.0 * query.process.reward_size().max(most).max(-least);
     let mut step =
         options.max_step.unwrap_or(f64::INFINITY).min(query.process.scale().typical / 16.0);
+    if let Some(exact) = lattice.filter(|exact| exact.schedule.is_some()) {
+        step = step.min(16.0 * exact.scale.step());
+    }
     loop {
         let grid = Discretization::new(query, Scale::at_most(base, step), Extent::FIRST)?;
         let wanted =
             options.max_step.is_some_and(|most| step > most / 2.0) && !chords::suits(query, &grid);
-        // This grid need not be fine if it is only a prelude, to chords or to a lattice that is not much dearer.
-        let is_prelude =
-            exact.map_or(chords::suits(query, &grid), |exact| grid.work > exact / 20.0);
-        let excess = (grid.levels() / if is_prelude { 128.0 } else { 2048.0 })
-            .min(grid.work / if wanted { MOST_WORK } else { LITTLE_WORK / 20.0 });
+        let little = grid.work / if wanted { MOST_WORK } else { LITTLE_WORK / 20.0 };
+        // Before chords it need not be fine. Before a lattice it takes a small part of that one's work.
+        let excess = match lattice.filter(|exact| exact.schedule.is_some()) {
+            Some(exact) if !has_chords_first(query, &grid, exact) => {
+                (grid.levels() / 128.0).min(grid.work / (PRELUDE * exact.work))
+            }
+            _ if chords::suits(query, &grid) => (grid.levels() / 128.0).min(little),
+            _ => (grid.levels() / 2048.0).min(little),
+        };
         if fits(query, &grid) && (excess <= 1.0 || step > longest) {
             return Ok(grid);
         } else if !fits(query, &grid) && (grid.levels() <= FEWEST_LEVELS || step > longest) {

@@ -3,6 +3,7 @@
 //! It is kept as a [`Strategy`] over its own lists of names, and always in rewards: a remaining
 //! budget b is the remaining target −b. So the target interval (x, y] is the budget interval [−y, −x).
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use shortfall_core::{ChoiceId, Error, Model, StateId};
@@ -46,14 +47,14 @@ impl<'a> PolicyRow<'a> {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Names {
     pub(super) list: Vec<String>,
-    positions: HashMap<String, usize>,
+    positions: foldhash::HashMap<String, usize>,
 }
 
 impl Names {
     pub(super) fn intern(&mut self, name: &str) -> usize {
-        let composed = || self.positions.get(&name.nfc().collect::<String>());
-        self.positions.get(name).or_else(composed).copied().unwrap_or_else(|| {
-            self.positions.insert(name.nfc().collect(), self.list.len());
+        let name_as_key = composed(name);
+        self.positions.get(&*name_as_key).copied().unwrap_or_else(|| {
+            self.positions.insert(name_as_key.into_owned(), self.list.len());
             self.list.push(name.into());
             self.list.len() - 1
         })
@@ -61,7 +62,7 @@ impl Names {
 
     /// The position of `name`, found as [`Model::state`] finds it.
     fn find(&self, name: &str) -> Option<usize> {
-        self.positions.get(&name.nfc().collect::<String>()).copied().or_else(|| {
+        self.positions.get(&*composed(name)).copied().or_else(|| {
             let whole = name
                 .parse::<f64>()
                 .ok()
@@ -70,6 +71,11 @@ impl Names {
             alike.next().filter(|_| alike.next().is_none())
         })
     }
+}
+
+/// `name` with its accents composed, so that two spellings of one letter are alike.
+fn composed(name: &str) -> Cow<'_, str> {
+    if name.is_ascii() { name.into() } else { name.nfc().collect() }
 }
 
 /// A policy in the names of states and actions: what a policy file holds.

@@ -78,13 +78,15 @@ impl Induction<'_> {
             && (has_chords || self.rules != Rules::None)
     }
 
-    /// Whether ties go to the expected total of the policy itself.
+    /// Whether ties go to the expected total of the policy itself. Where tails are left out, most ties are none
+    /// in truth, and the ranking of the risk-neutral policy serves.
     fn carries_totals(&self) -> bool {
-        let Product { process, objective, has_chords, .. } = self.product;
+        let Product { process, objective, .. } = self.product;
         self.rules == Rules::All
             && process.horizon.steps().is_some()
             && objective.reward == 0.0
-            && !(has_chords || self.query.options.smooth)
+            && self.slack == 0.0
+            && !self.query.options.smooth
     }
 
     fn cutoff(&self) -> f64 {
@@ -155,6 +157,12 @@ impl Induction<'_> {
                 false,
                 1e-12 * product.process.scale().typical,
             );
+            if operator.is_all_shared() {
+                nodes
+                    .iter_mut()
+                    .zip(&mut lines.totals)
+                    .for_each(|(node, line)| node.totals = std::mem::take(line));
+            }
             Picking::Richest(operator.on(earning, &lines.totals))
         } else if self.rules == Rules::All && self.query.options.smooth {
             Picking::Smooth
@@ -163,6 +171,13 @@ impl Induction<'_> {
         } else {
             Picking::None
         };
+        if operator.is_all_shared() {
+            // The lines of G have served, and their memory takes those of W.
+            nodes
+                .iter_mut()
+                .zip(&mut lines.losses)
+                .for_each(|(node, line)| node.losses = std::mem::take(line));
+        }
         let ((share, amount), sums) = (product.tie(), operator.on(product, &lines.losses));
         let more = if let Rules::Merged(more) = self.rules { more } else { 0.0 };
         let tolerance = Tolerance { tie: (share, amount + cutoff + more), cutoff };

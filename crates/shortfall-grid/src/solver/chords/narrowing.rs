@@ -9,7 +9,7 @@ use super::securing::Securing;
 use crate::iterate::backward::Rules;
 use crate::plan::Plan;
 use crate::product::{Query, Scale, Side, Status};
-use crate::solution::{Entry, Solution};
+use crate::solution::Solution;
 use crate::solver::algorithm::Algorithm;
 use crate::solver::answer::{self, Answer};
 use crate::solver::discretization::{Discretization, LITTLE_WORK, MOST_WORK};
@@ -31,8 +31,9 @@ const PARTS: (f64, f64) = (1.4, 8.0);
 pub(in crate::solver) enum Attempt {
     /// They met the tolerance, or a limit that steps would meet too.
     Done(Answer),
-    /// Steps may do better. If they do not, these bounds stand.
-    Stalled(Vec<Entry>),
+    /// Steps may do better. If they do not, this answer stands.
+    Stalled(Answer),
+    Declined,
 }
 
 /// Both bounds, with how many times wider than allowed their gap is.
@@ -80,10 +81,15 @@ pub(in crate::solver) fn suits(query: &Query, grid: &Discretization) -> bool {
         && points <= MOST_POINTS
 }
 
-/// Refines the first `steps` of `query`, if it is of the kind and steps would take long.
-pub(in crate::solver) fn attempt(query: &Query, steps: &Refinement) -> Result<Attempt, Error> {
+/// Refines the first `steps` of `query`, if it is of the kind and steps would take long. As a `prelude` to
+/// a lattice, it is one solve of about so much work.
+pub(in crate::solver) fn attempt(
+    query: &Query,
+    steps: &Refinement,
+    prelude: Option<f64>,
+) -> Result<Attempt, Error> {
     let (process, grid, options) = (query.process, &steps.grid, query.options);
-    let declined = Ok(Attempt::Stalled(Vec::new()));
+    let declined = Ok(Attempt::Declined);
     if !suits(query, grid) || steps.values.len() < 2 || steps.limit.is_some() {
         return declined;
     }
@@ -102,7 +108,8 @@ pub(in crate::solver) fn attempt(query: &Query, steps: &Refinement) -> Result<At
     // Each step costs as much as some hundred levels do, so fewer would save nothing.
     let run = process.longest_run().min((1.0 - process.horizon.discount()).recip());
     let step = (process.scale().typical / 16.0).max(process.reward_size() * run / 2048.0);
-    let scale = grid.scale.divided((grid.scale.step() / step).max(1.0));
+    let parts = prelude.map_or(grid.scale.step() / step, |work| work / grid.work);
+    let scale = grid.scale.divided(parts.max(1.0));
     let mut narrowing = Narrowing {
         query,
         steps,
@@ -115,15 +122,15 @@ pub(in crate::solver) fn attempt(query: &Query, steps: &Refinement) -> Result<At
         before: None,
     };
     let first = narrowing.solve([true; 2])?;
-    let limit = refine(&mut narrowing, first, process.control)?;
+    let limit =
+        refine(&mut narrowing, first.or(prelude.map(|_| Limit::Precision)), process.control)?;
     let Some(chords) = narrowing.latest.take() else { return declined };
     let solution = Solution { limit, ..narrowing.read(chords.sides.each_ref())? };
-    if limit == Some(Limit::Precision) || (limit.is_some() && chords.excess >= excess) {
-        return Ok(Attempt::Stalled(solution.entries));
-    }
+    let is_done = limit.is_none() || (limit != Some(Limit::Precision) && chords.excess < excess);
     let [_, Bound { induced, .. }] = chords.sides;
     let solution = Solution { plan: narrowing.plan, ..solution };
-    Ok(Attempt::Done(Answer { solution, tied: induced.first_choices, needs_policy: false }))
+    let answer = Answer { solution, tied: induced.first_choices, needs_policy: false };
+    Ok(if is_done { Attempt::Done(answer) } else { Attempt::Stalled(answer) })
 }
 
 impl Refine for Narrowing<'_> {

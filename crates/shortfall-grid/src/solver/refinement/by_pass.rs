@@ -21,14 +21,14 @@ impl Refinement<'_> {
             return Ok(());
         }
         let records = process.may_linger() && process.plan.is_none();
-        let prefers = records && query.options.plan;
+        let prefers = records && query.options.plan && self.grid.shifts(Side::Upper).free.0 > 0;
         let preferred = if prefers { &process.risk_neutral()?.rule[..] } else { &[] };
         // A run seldom meets a loop at every level, so that is assumed only once the gap has shown it.
         let loops = if extent.blames_loops { self.grid.levels() } else { 1.0 };
         let gap = query.least_gap(scale.exact) / (16.0 * loops);
         // The whole policy is worth solving where that is quick, though no run comes to most of it.
-        let is_whole =
-            query.options.plan && (self.grid.work <= THRIFTY_WORK || query.options.cover.is_some());
+        let is_whole = query.options.plan
+            && (self.grid.work <= THRIFTY_WORK / 8.0 || query.options.cover.is_some());
         let whole_table = 8.0 * known.len() as f64 * self.grid.levels();
         let run = |side: Side| {
             let boundary = known.iter().map(|own| side.pick(own.lower, own.upper)).collect();

@@ -1,0 +1,49 @@
+//! Plain reachability: until a goal, and without rewards.
+//!
+//! Every total is then 0, so there are no levels to tell apart. The risk is that of never arriving if the
+//! target is at most 0, and else 1.
+
+use shortfall_core::{Bounds, Error, Limit, StateId, expected};
+
+use crate::plan::{Plan, Rule};
+use crate::product::{Objective, Process, Query, Status};
+use crate::solution::{Entry, Resolution, Solution};
+
+/// Whether `query` is of this kind.
+pub(super) fn suits(query: &Query) -> bool {
+    let Process { model, horizon, objective, plan, .. } = *query.process;
+    horizon.must_arrive()
+        && objective == Objective::MISS
+        && plan.is_none()
+        && query.options.curve.is_none()
+        && model.reward_range() == (0.0, 0.0)
+        && model.terminal_range() == (0.0, 0.0)
+}
+
+pub(super) fn solve(query: &Query) -> Result<Solution, Error> {
+    log::debug!("plain reachability, since there are no rewards");
+    let Process { model, horizon, control, .. } = *query.process;
+    let expected::Solution { values, mut rules, limit, .. } =
+        expected::non_arrival(model, horizon, None, control)?;
+    let rule = rules.swap_remove(0);
+    let choice = |state: StateId| {
+        rule[state.index()]
+            .or(model.choices(state).next())
+            .filter(|_| query.process.status(state) == Status::Live)
+    };
+    let entries: Vec<Entry> = query
+        .pairs()
+        .map(|(state, target)| {
+            let value = if target > 0.0 { Bounds::exact(1.0) } else { values[state.index()] };
+            Entry { state, target, value, choice: choice(state) }
+        })
+        .collect();
+    let is_wide = entries.iter().any(|entry| query.excess(entry.value, true) > 1.0);
+    Ok(Solution {
+        entries,
+        curves: Vec::new(),
+        plan: query.options.plan.then(|| Plan::stationary(Rule::plain(model.states().map(choice)))),
+        limit: is_wide.then(|| limit.unwrap_or(Limit::Precision)),
+        resolution: Resolution::new(1.0, 1, true),
+    })
+}
