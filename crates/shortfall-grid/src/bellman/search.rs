@@ -40,8 +40,10 @@ impl Tolerance {
 pub(crate) struct Favourite<'a> {
     pub(crate) choice: ChoiceId,
     /// For the last level of such a stretch, which of the sums, by position, may earn more.
-    pub(crate) rivals: &'a dyn Fn(i64, &mut dyn FnMut(usize)),
+    pub(crate) rivals: &'a Rivals<'a>,
 }
+
+type Rivals<'a> = dyn Fn(i64, &mut dyn FnMut(usize)) + 'a;
 
 /// A sum that may be best on a stretch, with its loss at the first level and after the last.
 #[derive(Clone, Copy)]

@@ -71,7 +71,9 @@ pub(super) fn solve(query: &Query) -> Result<Answer, Error> {
         lattice => chords::attempt(
             query,
             &grids.latest,
-            lattice.as_ref().map(|exact| PRELUDE * exact.work),
+            lattice
+                .as_ref()
+                .map(|exact| exact.scale.step() * (exact.levels() / 512.0).max(1.5 / PRELUDE)),
         )?,
     };
     let by_chords = match attempt {

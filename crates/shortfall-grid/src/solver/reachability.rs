@@ -6,7 +6,7 @@
 use shortfall_core::{Bounds, Error, Limit, StateId, expected};
 
 use crate::plan::{Plan, Rule};
-use crate::product::{Objective, Process, Query, Status};
+use crate::product::{Objective, Process, Query};
 use crate::solution::{Entry, Resolution, Solution};
 
 /// Whether `query` is of this kind.
@@ -23,14 +23,12 @@ pub(super) fn suits(query: &Query) -> bool {
 pub(super) fn solve(query: &Query) -> Result<Solution, Error> {
     log::debug!("plain reachability, since there are no rewards");
     let Process { model, horizon, control, .. } = *query.process;
+    let mut settings = expected::Settings::default();
+    (settings.tolerance, settings.control) = (Some(query.least_gap(true)), control.clone());
     let expected::Solution { values, mut rules, limit, .. } =
-        expected::non_arrival(model, horizon, None, control)?;
+        expected::least_non_arrival(model, horizon, &settings)?;
     let rule = rules.swap_remove(0);
-    let choice = |state: StateId| {
-        rule[state.index()]
-            .or(model.choices(state).next())
-            .filter(|_| query.process.status(state) == Status::Live)
-    };
+    let choice = |state: StateId| rule[state.index()];
     let entries: Vec<Entry> = query
         .pairs()
         .map(|(state, target)| {

@@ -82,7 +82,7 @@ pub(in crate::solver) fn suits(query: &Query, grid: &Discretization) -> bool {
 }
 
 /// Refines the first `steps` of `query`, if it is of the kind and steps would take long. As a `prelude` to
-/// a lattice, it is one solve of about so much work.
+/// a lattice, it is one solve with that step.
 pub(in crate::solver) fn attempt(
     query: &Query,
     steps: &Refinement,
@@ -108,7 +108,7 @@ pub(in crate::solver) fn attempt(
     // Each step costs as much as some hundred levels do, so fewer would save nothing.
     let run = process.longest_run().min((1.0 - process.horizon.discount()).recip());
     let step = (process.scale().typical / 16.0).max(process.reward_size() * run / 2048.0);
-    let parts = prelude.map_or(grid.scale.step() / step, |work| work / grid.work);
+    let parts = grid.scale.step() / prelude.unwrap_or(step);
     let scale = grid.scale.divided(parts.max(1.0));
     let mut narrowing = Narrowing {
         query,
