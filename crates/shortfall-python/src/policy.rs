@@ -55,6 +55,10 @@ impl Policy {
         self.inner.act(state, remaining, step).map_err(raised)
     }
 
+    fn is_solved(&self, state: &str, remaining: Option<f64>, step: usize) -> bool {
+        self.inner.is_solved(state, remaining, step)
+    }
+
     fn rows(&self) -> Vec<Row<'_>> {
         let rows = self.inner.rows();
         rows.map(|r| (r.plan, r.weight, r.step, r.state, r.lower, r.upper, r.action)).collect()

@@ -3,6 +3,8 @@
 
 const MAX_SUGGESTIONS = 50;
 const MAX_INTERVALS = 200;
+const LEFT_OUT =
+  " No run that was asked about comes here, so the policy was not solved for it, and this action may be a poor one.";
 
 function element(tag, ...children) {
   const node = document.createElement(tag);
@@ -28,6 +30,12 @@ function intervalOf(rule, remaining, costs) {
   let place = 0;
   while (2 * place + 1 < rule.length && passed(rule[2 * place + 1])) place += 1;
   return place;
+}
+
+/** Whether `remaining` lies between the ends of a solved interval, of which null is infinite. */
+function isSolved([from, to], remaining, costs) {
+  const passed = (end) => intervalOf([0, end, 0], remaining, costs) === 1;
+  return (from === null || passed(from)) && (to === null || !passed(to));
 }
 
 function describeInterval(rule, place, costs) {
@@ -67,10 +75,12 @@ function lookUp(policy, places, fields) {
   }
   if (!Number.isFinite(remaining)) return "Enter what remains as a number, such as 1250.5, with no commas.";
   if (!/^\d+$/.test(fields.step.value.trim())) return "Enter the steps taken as a whole number, from 0.";
-  const choices = policy.plans.map(({ weight, rules }, index) => {
-    const rule = rules[Math.min(Number(fields.step.value), rules.length - 1)][state];
+  const choices = policy.plans.map(({ weight, rules, solved }, index) => {
+    const step = Math.min(Number(fields.step.value), rules.length - 1);
+    const rule = rules[step][state];
+    const isLeftOut = solved.length > 0 && !isSolved(solved[step][state], remaining, policy.costs);
     const place = intervalOf(rule, remaining, policy.costs);
-    return { weight, rule, place, action: policy.actions[rule[2 * place]], name: policy.plans.length > 1 ? index + 1 : 0 };
+    return { weight, rule, place, isLeftOut, action: policy.actions[rule[2 * place]], name: policy.plans.length > 1 ? index + 1 : 0 };
   });
   return choices.some(({ rule }) => rule.length === 0) ? "The policy has no action for this state at this step." : choices;
 }
@@ -102,6 +112,7 @@ for (const form of document.querySelectorAll("form.act")) {
     const found = lookUp(policy, places, fields);
     const choices = typeof found === "string" ? [] : found;
     fields.answer.replaceChildren(...(choices.length ? sentences(found) : [found]));
+    if (choices.some((choice) => choice.isLeftOut)) fields.answer.append(LEFT_OUT);
     const varied = choices.filter(({ rule }) => rule.length > 1);
     form.querySelector(".rules").replaceChildren(...varied.map((choice) => ruleTable(policy, choice)));
     for (const row of form.querySelectorAll(".current")) row.closest(".scroll").scrollTop = row.offsetTop - 100;

@@ -1,6 +1,7 @@
 """Policies, which can be called."""
 
 import operator
+import warnings
 from functools import cached_property
 from typing import NamedTuple
 
@@ -59,7 +60,22 @@ class Policy:
                 f"give plan, from 1 to {len(choices)}: draw it once, at the start, with the "
                 f"probabilities {self.weights}"
             )
+        if not self.is_solved(state, remaining, step):
+            warnings.warn(
+                "no run that was asked about comes here, so the policy was not solved for it, and "
+                "this action may be a poor one; solve again from here",
+                stacklevel=2,
+            )
         return choices[plan - 1][1]
+
+    def is_solved(
+        self, state: Name, remaining: float | None = None, step: int | None = None
+    ) -> bool:
+        """False for a situation that was left out, since no run that was asked about comes there.
+
+        Only large problems leave any out. Calling the policy there gives an action and a warning.
+        """
+        return self._compiled.is_solved(str(state), remaining, step or 0)
 
     @property
     def costs(self) -> bool:

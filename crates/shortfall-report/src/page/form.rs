@@ -25,6 +25,8 @@ struct Plan {
     weight: f64,
     /// By step and state: the first action, then each end with the action after it.
     rules: Vec<Vec<Vec<Entry>>>,
+    /// By step and state, the ends of the interval that was solved; empty if all were. JSON has null for infinity.
+    solved: Vec<Vec<(f64, f64)>>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -64,7 +66,17 @@ impl Form {
         let rules = (0..steps.max(1))
             .map(|step| (0..states).map(|state| self.entries(intervals(step, state))).collect())
             .collect();
-        self.plans.push(Plan { weight, rules });
+        self.plans.push(Plan { weight, rules, solved: Vec::new() });
+        self
+    }
+
+    /// Says that the plan which was added last is solved only for one interval in each state at each step, so
+    /// that the form can warn of the others. `ends(step, state)` gives its ends, and equal ones if it is empty.
+    pub fn solved(mut self, ends: impl Fn(usize, usize) -> (f64, f64)) -> Self {
+        if let Some(Plan { rules, solved, .. }) = self.plans.last_mut() {
+            let of_step = |step| (0..self.states.len()).map(|state| ends(step, state)).collect();
+            *solved = (0..rules.len()).map(of_step).collect();
+        }
         self
     }
 
@@ -99,7 +111,8 @@ impl Form {
     }
 
     pub(super) fn has_intervals(&self) -> bool {
-        self.plans.iter().flat_map(|plan| &plan.rules).flatten().any(|rule| rule.len() > 1)
+        let varies = |plan: &Plan| plan.rules.iter().flatten().any(|rule| rule.len() > 1);
+        self.plans.iter().any(|plan| varies(plan) || !plan.solved.is_empty())
     }
 
     pub(super) fn has_steps(&self) -> bool {

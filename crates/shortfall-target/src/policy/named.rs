@@ -166,13 +166,15 @@ impl Policy {
 
     /// False where the solver left out this situation, since no run that it was asked about comes there.
     /// [`act`](Self::act) gives an action there too, but it need not be a good one.
-    pub fn is_solved(&self, state: &str, remaining: f64, step: usize) -> bool {
-        let (target, state) =
-            (if self.costs { -remaining } else { remaining }, self.states.find(state));
-        let is_solved = |plan: &Plan| {
-            state.is_none_or(|state| plan.rule(step).is_solved(StateId::new(state), target))
-        };
-        self.strategy.parts().iter().all(|(_, plan)| is_solved(plan))
+    /// Without `remaining`, it is false only if the state was left out altogether.
+    pub fn is_solved(&self, state: &str, remaining: Option<f64>, step: usize) -> bool {
+        let Some(state) = self.states.find(state).map(StateId::new) else { return true };
+        self.strategy.parts().iter().map(|(_, plan)| plan.rule(step)).all(|rule| match remaining {
+            Some(remaining) => {
+                rule.is_solved(state, if self.costs { -remaining } else { remaining })
+            }
+            None => rule.solved(state).0 < rule.solved(state).1,
+        })
     }
 
     fn rules(&self) -> impl Iterator<Item = &Rule> {

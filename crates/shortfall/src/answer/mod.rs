@@ -79,6 +79,27 @@ pub struct Answer {
     /// The policy that is best on average, if there was a comparison.
     #[serde(skip)]
     pub(crate) average: Option<Strategy>,
+    /// Simulated totals, if a report is to draw them.
+    #[serde(skip)]
+    pub(crate) samples: Option<Samples>,
+}
+
+/// The totals of simulated runs from one start, in rewards; minus infinity for a run that never arrives.
+#[derive(Clone, Debug)]
+pub(crate) struct Samples {
+    pub(crate) state: String,
+    pub(crate) target: Option<f64>,
+    /// What every total is a multiple of, if anything.
+    pub(crate) unit: Option<f64>,
+    /// Under the policy of the answer, and under the one that is best on average.
+    pub(crate) own: Vec<f64>,
+    pub(crate) average: Option<Vec<f64>>,
+}
+
+impl Samples {
+    pub(crate) fn all(&self) -> impl Iterator<Item = &Vec<f64>> {
+        std::iter::once(&self.own).chain(&self.average)
+    }
 }
 
 impl Answer {

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use shortfall_core::{Model, StateId};
 use shortfall_target::policy::{Policy, Strategy};
-use shortfall_target::simulation;
+use shortfall_target::{Plan, Question, simulation};
 
 use super::Job;
 use crate::answer::figures::number;
@@ -60,6 +60,9 @@ pub(super) fn act(request: &Request) -> Result<Answer, Error> {
     let mut answer =
         Answer { command: request.command, costs: policy.costs(), ..Answer::default() };
     answer.results.push(row.with_actions(parts));
+    answer.notes.extend((!policy.is_solved(state, request.remaining, step as usize)).then(|| {
+        "no run that was asked about comes here, so the policy was not solved for it, and this action may be a poor one; solve again from here".into()
+    }));
     answer.notes.extend(policy.is_mixed().then(|| {
         "this policy is a mixture: toss the coin once, at the start, and keep to that side".into()
     }));
@@ -118,6 +121,16 @@ impl Job<'_> {
         };
         (strategy.check(&self.problem.model, &self.horizon, &self.problem.starts))
             .map_err(blame(self.request.policy.as_ref()))?;
+        let Question { starts, targets, .. } = self.question();
+        let is_solved = |plan: &Plan| {
+            starts.iter().all(|&start| targets.iter().all(|&x| plan.rule(0).is_solved(start, x)))
+        };
+        if !strategy.parts().iter().all(|(_, plan)| is_solved(plan)) {
+            answer.notes.push(
+                "the policy was not solved for this start and target, and is followed as it stands"
+                    .into(),
+            );
+        }
         let discount = self.horizon.discount();
         if policy.depends_on_remaining() && policy.discount() != discount {
             answer.notes.push(format!(

@@ -60,7 +60,11 @@ impl<'a> Job<'a> {
         }
         self.add_curves(answer)?;
         self.compare(began.elapsed(), answer);
+        self.note_roughness(answer);
         self.add_orders(answer);
+        if request.report.is_some() {
+            self.add_samples(answer);
+        }
         if answer.policy.is_none() && request.wants_policy() {
             answer.policy = answer.strategy.as_ref().map(|strategy| self.named(strategy));
         }
@@ -78,6 +82,23 @@ impl<'a> Job<'a> {
     pub(super) fn are_narrow(&self, rows: &[Row]) -> bool {
         let gaps = WidestGaps::new(self.request, &self.problem.model);
         rows.iter().all(|row| gaps.allow(row))
+    }
+
+    /// Notes that a solver on a lattice stopped short of the digits that a lattice usually gives.
+    fn note_roughness(&self, answer: &mut Answer) {
+        let (request, model) = (self.request, &self.problem.model);
+        let is_exact = model.lattice().is_some() && self.horizon.discount() == 1.0;
+        let is_default = request.tolerance.is_none()
+            && !request.has_own_grid()
+            && request.command != Command::Simulate;
+        let gaps = WidestGaps::of_lattice(model);
+        if is_exact
+            && is_default
+            && answer.limit.is_none()
+            && !answer.results.iter().all(|row| gaps.allow(row))
+        {
+            answer.notes.push("all digits would take long here, so the bounds are about 0.001 apart; --tolerance asks for more".into());
+        }
     }
 
     /// Reads the table of orders out of the policy, and the usual rule out of the comparison.

@@ -1,5 +1,6 @@
 //! Whether an answer meets its tolerance, and the words for why it does not.
 
+use shortfall_core::numerics::TOTAL_TOLERANCE;
 use shortfall_core::{Bounds, Limit, Model};
 
 use crate::{Answer, Command, Request, Row};
@@ -44,9 +45,18 @@ pub(super) struct WidestGaps {
 
 impl WidestGaps {
     pub(super) fn new(request: &Request, model: &Model) -> Self {
+        Self::with_tolerance(request.tolerance.unwrap_or(LOOSEST_DEFAULT), model)
+    }
+
+    /// The gaps that the default tolerance allows where a problem is exact on a lattice.
+    pub(super) fn of_lattice(model: &Model) -> Self {
+        Self::with_tolerance(TOTAL_TOLERANCE, model)
+    }
+
+    fn with_tolerance(tolerance: f64, model: &Model) -> Self {
         let (rewards, terminal) = (model.reward_range(), model.terminal_range());
         Self {
-            tolerance: request.tolerance.unwrap_or(LOOSEST_DEFAULT) * (1.0 + ROUNDING),
+            tolerance: tolerance * (1.0 + ROUNDING),
             scale: [-rewards.0, rewards.1, -terminal.0, terminal.1].into_iter().fold(1.0, f64::max),
         }
     }

@@ -12,6 +12,7 @@ mod optimize;
 mod outputs;
 mod partial;
 mod problem;
+mod sample;
 mod summary;
 mod tradeoff;
 

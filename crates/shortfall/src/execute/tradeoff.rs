@@ -80,6 +80,9 @@ impl Job<'_> {
             })
             .collect();
         answer.limit = frontier.limit;
+        answer.notes.extend(frontier.is_rough.then(|| {
+            "every vertex would take long here, so those within the tolerance of their neighbours, taken as relative, may be left out".into()
+        }));
 
         let count = frontier.vertices.len();
         let chosen = self.request.vertex.unwrap_or(count);

@@ -50,6 +50,8 @@ pub(super) struct Plan<'a> {
     pub(super) weight: f64,
     /// By the step's place among those asked for, and by state. It ends where the plan's own steps do.
     pub(super) rules: Vec<Vec<Intervals<'a>>>,
+    /// In the same order, the ends of the interval that was solved.
+    pub(super) solved: Vec<Vec<(f64, f64)>>,
 }
 
 impl<'a> Excerpt<'a> {
@@ -64,14 +66,24 @@ impl<'a> Excerpt<'a> {
             let plan = row.plan as usize;
             let Ok(step) = steps.binary_search(&(row.step.unwrap_or(0) as usize)) else { continue };
             if plans.len() < plan {
-                plans.resize_with(plan, || Plan { weight: row.weight, rules: Vec::new() });
+                plans.resize_with(plan, || Plan {
+                    weight: row.weight,
+                    rules: Vec::new(),
+                    solved: Vec::new(),
+                });
             }
-            let rules = &mut plans[plan - 1].rules;
+            let Plan { rules, solved, .. } = &mut plans[plan - 1];
             if rules.len() <= step {
                 rules.resize(step + 1, vec![Vec::new(); states.len()]);
+                solved.resize(step + 1, vec![(0.0, 0.0); states.len()]);
             }
             if let Some(&place) = places.get(row.state) {
+                rules[step][place].pop_if(|last| last.1 == row.action);
                 rules[step][place].push((row.upper, row.action));
+                if row.solved {
+                    let ends = &mut solved[step][place];
+                    *ends = (if ends.0 < ends.1 { ends.0 } else { row.lower }, row.upper);
+                }
             }
         }
         Self { states, plans }

@@ -1,6 +1,7 @@
 //! From an answer to figures and the HTML report.
 
 mod curves;
+mod distribution;
 mod excerpt;
 mod frontier;
 mod maps;
@@ -12,9 +13,16 @@ use shortfall_report::Page;
 use crate::{Answer, Command, Error, ErrorKind, Policy};
 
 /// The page that `--report` writes: the answer in a sentence, then whichever of its table, frontier,
-/// curves and policy it holds.
+/// distribution, curves and policy it holds.
 pub fn page(answer: &Answer) -> String {
-    let sections = [opening::add, frontier::add, curves::add, policy::add, opening::add_notes];
+    let sections = [
+        opening::add,
+        frontier::add,
+        distribution::add,
+        curves::add,
+        policy::add,
+        opening::add_notes,
+    ];
     sections.iter().fold(Page::new(opening::title(answer)), |page, add| add(page, answer)).html()
 }
 

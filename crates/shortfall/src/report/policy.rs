@@ -46,7 +46,9 @@ fn describe(answer: &Answer, policy: &Policy) -> String {
         (false, false) => "the state alone".into(),
     };
     let toss = if policy.is_mixed() { " Draw one plan at the start, and keep to it." } else { "" };
-    let scope = if policy.depends_on_remaining() && !answer.command.takes("policy") {
+    let scope = if policy.is_partial() {
+        " It was solved only for the situations that a run can come to, and the form says so of any other.".into()
+    } else if policy.depends_on_remaining() && !answer.command.takes("policy") {
         format!(
             " The policy is made for runs that start as asked above; for another {target}, ask again."
         )
@@ -71,6 +73,10 @@ fn add_form(page: Page, answer: &Answer, policy: &Policy, states: &[State]) -> P
             plan.rules.get(step).into_iter().flat_map(move |rule| rule[state].iter().copied())
         };
         form = form.plan(plan.weight, plan.rules.len(), intervals);
+        if policy.is_partial() {
+            form = form
+                .solved(|step, state| plan.solved.get(step).map_or((0.0, 0.0), |own| own[state]));
+        }
     }
     if let Some(row) = answer.results.first() {
         form = form.start(&row.state, row.target.filter(|at| at.is_finite()).unwrap_or(0.0));
