@@ -184,7 +184,7 @@ impl Narrowing<'_> {
     fn solve(&mut self, wanted: [bool; 2]) -> Result<Option<Limit>, Error> {
         let (query, process, (least, most)) =
             (self.query, self.query.process, self.query.target_range());
-        let totals = process.reward_size() * process.longest_run().min(1e3);
+        let totals = process.reward_size() * process.longest_run().min((1.0 - process.horizon.discount()).recip()).min(1e3);
         if totals.max(most).max(-least) > MOST_LEVELS * self.scale.step() {
             return Ok(Some(Limit::Precision));
         }
@@ -239,7 +239,9 @@ impl Narrowing<'_> {
                 {
                     chords.sides[side] = bound;
                     let excess = self.excess_of(chords.sides.each_ref());
-                    (chords.gains[side], chords.excess) = ((chords.excess - excess).abs(), excess);
+                    // While the gap is infinite, neither side is known to have come to rest.
+let gain = if chords.excess < f64::MAX { (chords.excess - excess).abs() } else { f64::MAX };
+(chords.gains[side], chords.excess) = (gain, excess);
                 }
                 Some(chords)
             }
