@@ -3,6 +3,7 @@
 import csv
 import math
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -117,6 +118,36 @@ def test_every_solving_command_has_a_report(command, flags, show):
     assert_fits(page)
     page.set_viewport_size({"width": 360, "height": 640})
     assert_fits(page)
+
+
+def test_the_distribution_is_drawn_for_both_policies(bet, show):
+    sf.solve(bet, target=2, steps=2, report="report.html")
+    page = show()
+    assert "Distribution of the total" in page.locator("h2").all_text_contents()
+    # Playing safe twice earns 2. Gambling twice earns 0, 4 or 8, in 1, 2 and 1 of 4 runs.
+    for total, wanted in [(0, [0, 25]), (2, [100, 0]), (4, [0, 50]), (8, [0, 25])]:
+        lines = tip_at(page, f"total: {total}\n").splitlines()[1:]
+        assert [float(line.split(": ")[1]) for line in lines] == pytest.approx(wanted, abs=1.5)
+
+
+def test_python_and_the_form_say_what_was_not_solved(show):
+    fares = [(101, 0.9), (157, 0.75), (223, 0.6), (307, 0.45), (1009, 0.11), (2003, 0.05)]
+    rows = [
+        f"{seats},{fare},{seats - 1},{sold},{fare}\n{seats},{fare},{seats},{1 - sold:.2f},0\n"
+        for seats in range(40, 0, -1)
+        for fare, sold in fares
+    ]
+    Path("m.csv").write_text("state,action,next_state,probability,reward\n" + "".join(rows))
+    policy = sf.solve("m.csv", steps=120, target=16000, report="report.html").policy
+    page = show()
+    for state, remaining, is_solved in [("40", 16000, True), ("40", 9, False), ("9", 16000, False)]:
+        assert policy.is_solved(state, remaining, 0) == is_solved
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            action = policy(state, remaining, 0)
+        assert page.evaluate(ASK, [[state, str(remaining), "0"]]) == [[action]]
+        said = [str(warning.message) for warning in caught], page.locator("output").text_content()
+        assert ["was not solved" in str(text) for text in said] == [not is_solved] * 2
 
 
 def test_a_config_can_ask_for_a_report(show):

@@ -2,6 +2,7 @@
 //! histories, several chunks, large zero-reward components.
 
 mod chords;
+mod large;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;

@@ -48,6 +48,16 @@ property!(the_bounds_hold_the_least_risk_and_the_plan_achieves_it, ordinary: 154
     check_solution(case, &settings(&excused), &excused, "");
 });
 
+property!(without_rewards_the_risk_is_that_of_never_arriving, ordinary: 77, hard: 154, |case| {
+    let mut case = case.clone();
+    case.choices.iter_mut().flatten().flatten().for_each(|outcome| outcome.reward = Q::ZERO);
+    case.terminal.fill(Q::ZERO);
+    (case.beta, case.survival, case.discount, case.steps) = (Q::ONE, Q::ONE, Q::ONE, None);
+    (case.goal, case.has_unit) = (case.goal.or(Some(case.choices.len() - 1)), true);
+    case.targets = vec![Q::ZERO, Q::ONE];
+    check_solution(&case, &settings(&[]), &[false; 2], "");
+});
+
 property!(a_given_tolerance_is_kept, ordinary: 40, hard: 77, check_tolerance);
 
 fn check_tolerance(case: &Case) {

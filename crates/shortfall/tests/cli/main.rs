@@ -3,6 +3,7 @@
 mod bad_input;
 mod docs;
 mod files;
+mod large;
 mod limits;
 mod questions;
 mod reference;

@@ -1,0 +1,173 @@
+//! What only large problems set off: tails that are left out, policies for the situations that a run can come
+//! to, chords over a fixed horizon, and a lattice that is solved to fewer digits.
+
+use shortfall_core::{Bounds, Horizon, Model, ModelBuilder};
+
+use super::{START, model};
+use crate::{Loss, Measure, Options, Plan, Solution, evaluate, optimize};
+
+const REWARDS: [i32; 9] = [-311, -97, 0, 13, 101, 257, 389, 503, 641];
+
+/// The least loss from the start at the whole `target`, by backward induction on every level that can arise.
+fn plain_induction(model: &Model, steps: usize, loss: Loss, target: i64) -> f64 {
+    let (least, most) = model.reward_range();
+    let (least, most) = (least as i64, most as i64);
+    let levels = |step: usize| target - step as i64 * most..=target - step as i64 * least;
+    let at_end = |short: f64| match loss {
+        Loss::Miss => f64::from(short > 0.0),
+        Loss::Shortfall => short.max(0.0),
+        // The total is the first target less what is short.
+        Loss::Penalty(penalty) => penalty * f64::from(short > 0.0) + short - target as f64,
+    };
+    let last =
+        |state| levels(steps).map(|x| at_end(x as f64 - model.terminal_reward(state))).collect();
+    let mut losses: Vec<Vec<f64>> = model.states().map(last).collect();
+    for step in (0..steps).rev() {
+        let best = |state| {
+            let mut best = vec![f64::INFINITY; levels(step).count()];
+            for choice in model.choices(state) {
+                let mut sums = vec![0.0; best.len()];
+                for to in model.outcomes(choice) {
+                    let later = &losses[to.next.index()][(most - to.reward as i64) as usize..];
+                    sums.iter_mut()
+                        .zip(later)
+                        .for_each(|(sum, loss)| *sum += to.probability * loss);
+                }
+                best.iter_mut().zip(sums).for_each(|(best, sum)| *best = best.min(sum));
+            }
+            best
+        };
+        losses = model.states().map(best).collect();
+    }
+    losses[0][0]
+}
+
+fn solve(model: &Model, horizon: &Horizon, loss: Loss, target: f64) -> Solution {
+    let options = Options { plan: true, ..Options::default() };
+    let solution = optimize(model, horizon, loss, &START, &[target], &options).unwrap();
+    assert_eq!(solution.limit, None);
+    solution
+}
+
+fn measure(model: &Model, horizon: &Horizon, plan: &Plan, measure: Measure, target: f64) -> Bounds {
+    let found =
+        evaluate(model, horizon, plan, measure, &START, &[target], &Options::default()).unwrap();
+    assert_eq!(found.limit, None);
+    found.entries[0].value
+}
+
+/// Whether the first rule of `plan` is solved for the start and `target`, and not for all else.
+fn is_thrifty(plan: &Plan, target: f64) -> bool {
+    plan.rule(0).is_solved(START[0], target) && !plan.rule(0).is_solved(START[0], target / 2.0)
+}
+
+#[test]
+fn thrifty_induction_and_chords_agree_with_a_plain_induction() {
+    let (model, horizon, unit) = (model(210, &REWARDS, 1), Horizon::fixed(24), 2f64.sqrt());
+    // No total changes sides in the unrounded model, which has no lattice.
+    let unrounded = model.map_rewards(|reward| unit * reward + 1e-7 * reward.sin()).unwrap();
+    for (loss, scaled, size) in [
+        (Loss::Miss, Loss::Miss, 1.0),
+        (Loss::Shortfall, Loss::Shortfall, unit),
+        (Loss::Penalty(3000.0), Loss::Penalty(3000.0 * unit), unit),
+    ] {
+        let truth = plain_induction(&model, 24, loss, 9500);
+        let exact = solve(&model, &horizon, loss, 9500.0);
+        let (bounds, plan) = (exact.entries[0].value, exact.plan.unwrap());
+        assert!(exact.resolution.exact && is_thrifty(&plan, 9500.0), "{:?}", exact.resolution);
+        let noise = 1e-12 * truth.abs();
+        assert!(
+            truth.abs() > 1e-3 && bounds.holds(truth, noise),
+            "{loss:?}: {bounds:?} for {truth}"
+        );
+        assert!(bounds.width() <= if loss == Loss::Miss { 1e-9 } else { 1e-6 }, "{bounds:?}");
+
+        let target = unit * if loss == Loss::Shortfall { 9500.0 } else { 9499.5 };
+        let rounded = solve(&unrounded, &horizon, scaled, target);
+        let wide = rounded.entries[0].value;
+        assert!(
+            !rounded.resolution.exact && wide.holds(size * truth, 1e-5),
+            "{loss:?}: {wide:?} for {truth}"
+        );
+
+        let others = [
+            (&model, &plan, 9500.0, bounds),
+            (&unrounded, rounded.plan.as_ref().unwrap(), target, wide),
+        ];
+        for ((model, plan, target, promised), loss) in others.into_iter().zip([loss, scaled]) {
+            let of = |what| measure(model, &horizon, plan, what, target);
+            let achieved = match loss {
+                Loss::Miss => of(Measure::Risk).lower,
+                Loss::Penalty(penalty) => {
+                    penalty * of(Measure::Risk).lower - of(Measure::Expected).upper
+                }
+                Loss::Shortfall => continue,
+            };
+            assert!(achieved <= promised.upper + noise, "{loss:?}: {achieved} for {promised:?}");
+        }
+    }
+}
+
+#[test]
+fn a_tiny_risk_keeps_its_digits_where_tails_are_left_out() {
+    let model = model(210, &REWARDS, 2);
+    let truth = plain_induction(&model, 24, Loss::Miss, 6500);
+    let bounds = solve(&model, &Horizon::fixed(24), Loss::Miss, 6500.0).entries[0].value;
+    assert!(0.0 < truth && truth < 1e-7, "{truth}");
+    assert!(
+        [bounds.lower, bounds.upper].iter().all(|end| (end / truth - 1.0).abs() < 1e-9),
+        "{bounds:?}"
+    );
+}
+
+#[test]
+fn a_fine_lattice_with_gains_and_losses_is_solved_to_three_digits() {
+    // A lapse is a geometric end without terminal reward, and twenty steps leave 1e-8 of the runs.
+    let stopped = |horizon: Horizon| horizon.discounted(0.4).unwrap().discount_as_stopping();
+    let (endless, long) = (stopped(Horizon::infinite(0.4).unwrap()), stopped(Horizon::fixed(20)));
+    let model = model(100, &[-12001, -7507, -2999, 3011, 9001, 13513], 3);
+    let found = solve(&model, &endless, Loss::Miss, 15000.0);
+    let (bounds, plan) = (found.entries[0].value, found.plan.unwrap());
+    assert!(found.resolution.is_rough && bounds.width() <= 1e-3, "{:?}", found.resolution);
+    let least = solve(&model, &long, Loss::Miss, 15000.0).entries[0].value.middle();
+    assert!(least > 0.01 && bounds.holds(least, 1e-7), "{bounds:?} for {least}");
+    for (what, noise) in [(Measure::Risk, 1e-7), (Measure::Expected, 1e-2)] {
+        let [own, truth] =
+            [&endless, &long].map(|horizon| measure(&model, horizon, &plan, what, 15000.0));
+        assert!(own.holds(truth.middle(), noise), "{what:?}: {own:?} for {truth:?}");
+        assert!(
+            what == Measure::Expected || truth.lower <= bounds.upper,
+            "{truth:?} for {bounds:?}"
+        );
+    }
+}
+
+#[test]
+fn events_give_a_policy_for_the_situations_that_a_run_can_come_to() {
+    // Each leg takes 2, or else 1 or 4 at even odds. Only the last twenty have that gamble.
+    let (legs, mut builder) = (4000, ModelBuilder::new());
+    for leg in 0..legs {
+        let (here, next) = (leg.to_string(), (leg + 1).to_string());
+        builder.add(&here, "walk", &next, 1.0, -2.0);
+        if leg >= legs - 20 {
+            builder.add(&here, "ride", &next, 0.5, -1.0).add(&here, "ride", &next, 0.5, -4.0);
+        }
+    }
+    let model = builder.build().unwrap();
+    let horizon = Horizon::until([model.state(&legs.to_string()).unwrap()]).unwrap();
+    // By how much walking would be late, from -1 on, with ever more legs to go.
+    let mut risks: Vec<f64> = (-1..60).map(|late| f64::from(late > 0)).collect();
+    for _ in 0..20 {
+        let ride =
+            |at: usize| (risks[at.saturating_sub(1)] + risks.get(at + 2).unwrap_or(&1.0)) / 2.0;
+        risks = (0..risks.len()).map(|at| risks[at].min(ride(at))).collect();
+    }
+    let target = f64::from(3 - 2 * legs);
+    let found = solve(&model, &horizon, Loss::Miss, target);
+    let plan = found.plan.unwrap();
+    for risk in [found.entries[0].value, measure(&model, &horizon, &plan, Measure::Risk, target)] {
+        assert!(risk.holds(risks[4], 1e-13) && risk.width() < 1e-13, "{risk:?} for {}", risks[4]);
+    }
+    let late = model.state(&(legs - 5).to_string()).unwrap();
+    assert!(plan.rule(0).is_solved(late, -7.0) && !plan.rule(0).is_solved(late, target));
+}
