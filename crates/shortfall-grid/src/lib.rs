@@ -3,6 +3,7 @@
 mod bellman;
 mod buffer;
 pub mod classic;
+mod interim;
 mod iterate;
 mod pass;
 mod plan;
@@ -15,6 +16,8 @@ mod solver;
 #[cfg(test)]
 mod tests;
 
+#[doc(hidden)]
+pub use interim::Interim;
 pub use plan::{Plan, Rule};
 pub use question::{Judge, Loss, Measure, Options};
 pub use solution::{Curve, Entry, Resolution, Solution};

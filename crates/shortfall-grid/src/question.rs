@@ -51,6 +51,9 @@ pub struct Options {
     /// Whether to return no policy, and not wider bounds, should time run out while it is read from them.
     #[doc(hidden)]
     pub may_drop_plan: bool,
+    /// Where the bounds on the least risk are posted after each refinement.
+    #[doc(hidden)]
+    pub interim: Option<crate::Interim>,
     /// Remaining targets at which the policy is to be solved in every state, and not only where a run can come.
     #[doc(hidden)]
     pub cover: Option<(f64, f64)>,

@@ -31,6 +31,9 @@ pub struct Settings {
     /// Whether to return no policy, and not wider bounds, should time run out while it is read from them.
     #[doc(hidden)]
     pub may_drop_policy: bool,
+    /// Where the bounds on the least risk are posted after each refinement.
+    #[doc(hidden)]
+    pub interim: Option<shortfall_grid::Interim>,
     /// Remaining targets at which the policy is to be solved in every state, and not only where a run can come.
     #[doc(hidden)]
     pub cover: Option<(f64, f64)>,
@@ -100,6 +103,7 @@ impl Settings {
         options.tolerance = self.tolerance;
         options.plan = self.policy;
         options.smooth = self.smooth;
+        options.interim = self.interim.clone();
         (options.may_drop_plan, options.cover) = (self.may_drop_policy, self.cover);
         Ok(options)
     }

@@ -159,8 +159,8 @@ impl<'a> Sweeper<'a> {
         let shift = product.process.scale().typical / product.scale().step();
         let size = (shift as usize).min(count(&window) / 8).min(16 * BLOCK);
         // A narrow tile costs about as much as a block does, and pays only where runs are long.
-let is_narrow = size < BLOCK / 2 && product.process.horizon.continuation() > 0.98;
-let size = if is_narrow { NARROW } else { (size / 2).max(1).next_multiple_of(BLOCK) };
+        let is_narrow = size < BLOCK / 2 && product.process.horizon.continuation() > 0.98;
+        let size = if is_narrow { NARROW } else { (size / 2).max(1).next_multiple_of(BLOCK) };
         let mut tiles = pieces(hull(bands.iter().cloned()), size as i64);
         let (mut change, mut search, mut work) = (Change::default(), Search::default(), 0);
         let copies = product.lines_per_state();

@@ -128,7 +128,8 @@ pub(crate) fn narrow(
     let still = aim.gap * (1.0 - contraction).max(1e-4) / 16.0;
     let (work, mut before, mut limit) =
         (upper.work_of_round(&bands), f64::INFINITY, Some(Limit::Iterations));
-    let (first_gap, mut last_excess, mut last_gain, mut rounds) = (gap, f64::INFINITY, f64::INFINITY, 0);
+    let (first_gap, mut last_excess, mut last_gain, mut rounds) =
+        (gap, f64::INFINITY, f64::INFINITY, 0);
     for _ in 0..most_rounds(work).min(aim.rounds) {
         let changes = if work > 1e5 {
             rayon::join(|| lower.round(&bands), || upper.round(&bands))
@@ -148,13 +149,18 @@ pub(crate) fn narrow(
         let ratio = change.total / before;
         let now = excess([&lower.sweeper.values, &upper.sweeper.values]);
         rounds += 1;
-        let is_minor = |change: f64, ratio: f64, gap: f64| change == 0.0 || ratio < 1.0 && change * ratio / (1.0 - ratio) < 0.2 * gap;
-// On a lattice no finer grid follows, so the gains at the targets must die down by themselves too.
-let gain = (last_excess - now).abs();
-let gain_ratio = if products[0].scale().exact { ratio.max(gain / last_gain) } else { ratio };
-// The first round of a grid also irons out the steps of the one before, and says little of the ratio.
-let outdone = rounds > 2 && is_minor(change.total, ratio, gap) && is_minor(gain, gain_ratio, now.max(1.0));
-if change.greatest <= still || (aim.rough && outdone) || (now <= 1.0 && !aim.everywhere) {
+        let is_minor = |change: f64, ratio: f64, gap: f64| {
+            change == 0.0 || ratio < 1.0 && change * ratio / (1.0 - ratio) < 0.2 * gap
+        };
+        // On a lattice no finer grid follows, so the gains at the targets must die down by themselves too.
+        let gain = (last_excess - now).abs();
+        let gain_ratio =
+            if products[0].scale().exact { ratio.max(gain / last_gain) } else { ratio };
+        // The first round of a grid also irons out the steps of the one before, and says little of the ratio.
+        let outdone = rounds > 2
+            && is_minor(change.total, ratio, gap)
+            && is_minor(gain, gain_ratio, now.max(1.0));
+        if change.greatest <= still || (aim.rough && outdone) || (now <= 1.0 && !aim.everywhere) {
             limit = None;
             break;
         }

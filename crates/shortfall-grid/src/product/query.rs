@@ -14,6 +14,9 @@ use super::objective::Objective;
 use super::process::Process;
 use crate::question::Options;
 
+/// The most pairs of start and target whose bounds are posted after each refinement.
+const MOST_POSTED: usize = 10_000;
+
 /// A process with its starts and targets.
 #[derive(Clone)]
 pub(crate) struct Query<'a> {
@@ -82,6 +85,18 @@ impl<'a> Query<'a> {
     pub(crate) fn asked(&self) -> impl Iterator<Item = (StateId, f64)> {
         let counts = |(index, pair)| (self.ignored.get(index) != Some(&true)).then_some(pair);
         self.pairs().enumerate().filter_map(counts)
+    }
+
+    /// Posts the `loss` at the targets, if it is the least risk and somebody waits for it.
+    pub(crate) fn post(&self, loss: impl Fn(StateId, f64) -> Bounds) {
+        let is_least_risk =
+            self.process.objective == Objective::MISS && self.process.plan.is_none();
+        let Some(interim) = self.options.interim.as_ref().filter(|_| is_least_risk) else { return };
+        for (start, target) in self.asked().take(MOST_POSTED) {
+            if let Some(loss) = Some(loss(start, target)).filter(|loss| loss.lower <= loss.upper) {
+                interim.post(start, target, loss);
+            }
+        }
     }
 
     /// The least and the greatest target, those of the curves and of the policy included.

@@ -48,7 +48,7 @@ impl<'a> Job<'a> {
             (Command::Quantile | Command::Cvar, Some(share), _) => self.promise(share, answer),
             (_, Some(max_risk), _) => self.limit_risk(max_risk, answer),
             (_, _, Some(penalty)) => self.penalize(penalty, answer),
-            _ => self.least_risk(answer),
+            _ => self.least_risk(answer, partial),
         }?;
         self.check_gaps(answer);
         if let Some(limit) = answer.limit {

@@ -3,13 +3,19 @@
 use shortfall_core::Limit;
 use shortfall_target::{Question, Settings, Solution};
 
+use super::PartialAnswer;
 use super::limits::reason;
 use super::{Job, compare};
 use crate::{Answer, Command, Error, Row};
 
 impl Job<'_> {
-    pub(super) fn least_risk(&self, answer: &mut Answer) -> Result<(), Error> {
+    pub(super) fn least_risk(
+        &self,
+        answer: &mut Answer,
+        partial: Option<&PartialAnswer>,
+    ) -> Result<(), Error> {
         let mut settings = self.settings();
+        settings.interim = partial.map(|partial| partial.risks.clone());
         settings.curve = self.curve_starts() == self.problem.starts;
         // A comparison needs the policy, but must not cost the answer its digits.
         settings.may_drop_policy = !settings.policy && compare::is_wanted(self.request);

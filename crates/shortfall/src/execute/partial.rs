@@ -8,6 +8,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use shortfall_core::{Limit, Model, StateId};
+use shortfall_grid::Interim;
 
 use super::problem::Problem;
 use super::{begin, compare, limits, outputs};
@@ -18,6 +19,8 @@ use crate::{Alternative, Answer, Command, Error, ErrorKind, Request, Row};
 pub(crate) struct PartialAnswer {
     began: Instant,
     known: Mutex<Known>,
+    /// The least risks, as far as they have been narrowed.
+    pub(super) risks: Interim,
 }
 
 #[derive(Default)]
@@ -42,7 +45,7 @@ pub(super) enum Stage {
 
 impl PartialAnswer {
     pub(crate) fn new() -> Self {
-        Self { began: Instant::now(), known: Mutex::default() }
+        Self { began: Instant::now(), known: Mutex::default(), risks: Interim::default() }
     }
 
     fn known(&self) -> MutexGuard<'_, Known> {
@@ -86,6 +89,13 @@ impl PartialAnswer {
                 None => request.start.iter().map(String::as_str).collect(),
             };
             answer.results = open_rows(request, starts);
+            let starts = read.iter().flat_map(|(.., starts)| starts);
+            let sign = if answer.costs { -1.0 } else { 1.0 };
+            let pairs =
+                starts.flat_map(|&start| request.target.iter().map(move |x| (start, sign * x)));
+            for (row, (start, target)) in answer.results.iter_mut().zip(pairs) {
+                row.risk = self.risks.get(start, target).or(row.risk);
+            }
         }
         let when = if read.is_some() { "before there was a result" } else { "while reading" };
         if answer.results.is_empty() {
@@ -173,6 +183,18 @@ mod tests {
         assert_eq!(risks(&answer), [("s", Some(Bounds::new(0.0, 1.0))); 2]);
         assert_eq!((answer.converged, answer.limit), (false, Some(Limit::Time)));
         assert!(answer.to_string().contains("0% to 100%  (not known)"), "{answer}");
+    }
+
+    #[test]
+    fn a_refinement_that_has_ended_stands_while_the_next_one_runs() {
+        for (costs, wanted) in [(false, [0.0, 1.0]), (true, [1.0, 0.0])] {
+            let (request, partial) =
+                (Request { costs, target: vec![0.5, 2.0], ..request() }, PartialAnswer::new());
+            execute_with(&request, &Control::default(), Some(&partial)).unwrap();
+            partial.note_answer(&Answer { costs, ..Answer::default() }, Stage::Solving);
+            let answer = partial.conclude(&request, Limit::Time).unwrap();
+            assert_eq!(risks(&answer), wanted.map(|risk| ("s", Some(Bounds::exact(risk)))));
+        }
     }
 
     #[test]

@@ -184,7 +184,8 @@ impl Narrowing<'_> {
     fn solve(&mut self, wanted: [bool; 2]) -> Result<Option<Limit>, Error> {
         let (query, process, (least, most)) =
             (self.query, self.query.process, self.query.target_range());
-        let totals = process.reward_size() * process.longest_run().min((1.0 - process.horizon.discount()).recip()).min(1e3);
+        let totals = process.reward_size()
+            * process.longest_run().min((1.0 - process.horizon.discount()).recip()).min(1e3);
         if totals.max(most).max(-least) > MOST_LEVELS * self.scale.step() {
             return Ok(Some(Limit::Precision));
         }
@@ -221,6 +222,9 @@ impl Narrowing<'_> {
             Err(limit) => return Ok(Some(limit)),
         };
         self.adopt([lower, upper]);
+        if let Some(chords) = &self.latest {
+            query.post(|start, target| self.loss(chords.sides.each_ref(), start, target));
+        }
         log::debug!(
             "chords of {}, over {} steps: the gap is {:.3e} times what is allowed",
             self.scale.step(),
@@ -240,8 +244,12 @@ impl Narrowing<'_> {
                     chords.sides[side] = bound;
                     let excess = self.excess_of(chords.sides.each_ref());
                     // While the gap is infinite, neither side is known to have come to rest.
-let gain = if chords.excess < f64::MAX { (chords.excess - excess).abs() } else { f64::MAX };
-(chords.gains[side], chords.excess) = (gain, excess);
+                    let gain = if chords.excess < f64::MAX {
+                        (chords.excess - excess).abs()
+                    } else {
+                        f64::MAX
+                    };
+                    (chords.gains[side], chords.excess) = (gain, excess);
                 }
                 Some(chords)
             }

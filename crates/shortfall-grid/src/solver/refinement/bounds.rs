@@ -94,6 +94,7 @@ impl<'a> Refinement<'a> {
             }
         }
         log::debug!("the gap is {:.3e} times what is allowed", own.excess(query));
+        query.post(|start, target| own.loss(query, start, target));
         Ok(own)
     }
 
