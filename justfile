@@ -35,7 +35,7 @@ reproduce chapter="all": build
 bench *filter:
     cargo bench -p shortfall-benches -- "$@"
 
-# Time Shortfall beside Storm and QuantEcon. Needs `pip install stormpy quantecon`.
+# Time Shortfall beside hand-written loops, Storm and QuantEcon. Needs `pip install numba stormpy quantecon`.
 bench-peers *arguments: build
     python3 benches/peers.py "{{ binary }}" "$@"
 

@@ -1,10 +1,16 @@
 #!/usr/bin/env python3
-"""Time Shortfall beside Storm and QuantEcon on the same work, and check that the answers agree.
+"""Time Shortfall beside its peers on the same work, and check that the answers agree.
 
-Needs `pip install stormpy quantecon`. Storm runs with its default settings, which are its fastest
-and guarantee no accuracy. QuantEcon is timed after its compiler has warmed up. `solve` is the time
-after the model has been read, and `whole` includes reading. The exit status is 1 where an answer
-differs, or a workload misses its goal.
+Needs `pip install numba stormpy quantecon`. The exit status is 1 where an answer differs or is left
+open, or a workload misses its goal.
+
+On the everyday models, the whole answer is timed from start to exit: the risk, the saved policy,
+its expected total and the comparison. The peer is a loop for that one model which finds the risk
+alone, after it has been compiled; where there is none, it is Shortfall asked for the risk alone.
+
+On the others the peer is Storm, with its default settings, which are its fastest and guarantee no
+accuracy; or QuantEcon, after its compiler has warmed up. `solve` is the time after the model has
+been read, and `whole` includes reading.
 
 Any DRN file can be added, with Shortfall's question and the same question for Storm. A `Pmax`
 formula gives the chance of success, and a `Pmin` formula the risk itself:
@@ -30,6 +36,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from everyday import CASES
 from workloads import Choice, inventory_model, random_model, write_table
 
 AGREEMENT = 1e-5
@@ -136,9 +143,9 @@ def race_file(path: Path, question: str, formula: str, folder: Path) -> Race:
 
 # Each workload, and how many times as fast as its peer Shortfall is meant to solve it.
 WORKLOADS: dict[str, tuple[Callable[[int, Path], Race], float]] = {
-    "random": (race_random, 100),
-    "inventory": (race_inventory, 1000),
-    "expected": (race_expected, 2),
+    "random": (race_random, 180),
+    "inventory": (race_inventory, 2500),
+    "expected": (race_expected, 3),
 }
 
 
@@ -152,6 +159,8 @@ def shortfall(binary: str, arguments: list[str]) -> Timing:
         if run.returncode != 0:
             sys.exit(run.stderr.decode())
         answer = json.loads(run.stdout)
+        if not answer["converged"]:
+            sys.exit(f"not converged: {run.stderr.decode()}")
         solve.append(answer["seconds"]["solve"])
     row = answer["results"][0]
     bounds = row.get("risk") or row["value"]
@@ -177,24 +186,59 @@ def compare(name: str, binary: str, prepare: Callable[[Path], Race], goal: float
     return agrees and ratio >= (goal or 0)
 
 
+def by_hand(loop: Callable[[], float]) -> Timing:
+    """The median of some runs after the first, which compiles. A long first run stands alone."""
+    seconds: list[float] = []
+    while len(seconds) <= REPEATS and sum(seconds) < 20:
+        began = time.perf_counter()
+        risk = loop()
+        seconds.append(time.perf_counter() - began)
+    median = statistics.median(seconds[1:] or seconds)
+    return Timing(risk, risk, median, median)
+
+
+def compare_whole(name: str, binary: str, seed: int) -> bool:
+    """Time the whole answer of an everyday model, and print its line. True if it is good."""
+    prepare, goal = CASES[name]
+    with tempfile.TemporaryDirectory() as folder:
+        line, loop = prepare(seed, Path(folder))
+        arguments = shlex.split(line)
+        peer = by_hand(loop) if loop else shortfall(binary, arguments)
+        ours = shortfall(binary, [*arguments, "--compare", "--save-policy", f"{folder}/policy.csv"])
+    agrees = max(ours.lower, peer.lower) <= min(ours.upper, peer.upper) + 1e-8
+    assert ours.whole and peer.whole
+    ratio = ours.whole / peer.whole
+    print(
+        f"{name}: risk {ours.upper:.4f}, whole answer {ours.whole:.2f} s, "
+        f"{'by hand' if loop else 'risk alone'} {peer.whole:.2f} s, "
+        f"{ratio:.2f} of that (goal {goal:g})" + ("" if agrees else f"; DIFFERENT: {peer.upper}"),
+        flush=True,
+    )
+    return agrees and ratio <= goal
+
+
 def main() -> int:
     """Run the races that the command line names."""
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("binary", help="a release build of shortfall")
+    names = [*CASES, *WORKLOADS]
     parser.add_argument(
-        "workloads", nargs="*", help=f"of {', '.join(WORKLOADS)}; all, unless a model is given"
+        "workloads", nargs="*", help=f"of {', '.join(names)}; all, unless a model is given"
     )
     parser.add_argument("--seed", type=int, default=1, help="of the random models")
     parser.add_argument(
         "--model", nargs=3, action="append", default=[], metavar=("DRN", "QUESTION", "FORMULA")
     )
     options = parser.parse_intermixed_args()
-    if unknown := sorted(set(options.workloads) - set(WORKLOADS)):
-        parser.error(f"no workload {unknown[0]}; there are {', '.join(WORKLOADS)}")
+    if unknown := sorted(set(options.workloads) - set(names)):
+        parser.error(f"no workload {unknown[0]}; there are {', '.join(names)}")
     passed = []
-    for name in options.workloads or ([] if options.model else WORKLOADS):
+    for name in options.workloads or ([] if options.model else names):
+        if name in CASES:
+            passed.append(compare_whole(name, options.binary, options.seed))
+            continue
         race, goal = WORKLOADS[name]
         passed.append(compare(name, options.binary, partial(race, options.seed), goal))
     for path, question, formula in options.model:
