@@ -18,6 +18,6 @@ mod sweeper;
 
 pub(crate) use arrivals::{Onward, cells, ended, padded};
 pub(crate) use line::{BLOCK, Line};
-pub(crate) use operator::{Operator, Order, Sum, Sums, TILE, is_shared, task_size};
+pub(crate) use operator::{Operator, Order, Sum, Sums, is_shared, task_size, tiles};
 pub(crate) use search::{Favourite, Search, Tolerance};
 pub(crate) use sweeper::{Change, Sweeper};

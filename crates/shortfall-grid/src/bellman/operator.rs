@@ -11,9 +11,23 @@ use super::line::{BLOCK, Line};
 use crate::product::{Endings, Product, Span, Term, hull};
 
 /// The levels that several states finish before any goes on, so that what they read stays in the cache.
-pub(crate) const TILE: i64 = 1024;
+pub(super) const TILE: i64 = 1024;
 /// Work below this many outcomes is not worth a second thread.
 const PARALLEL_WORK: f64 = 4e5;
+
+/// The tiles that meet any of `bands`, which can lie far apart. They end at fixed levels, so that a result does
+/// not depend on which bands share a thread.
+pub(crate) fn tiles(bands: &[Span]) -> impl Iterator<Item = Span> {
+    let from = |level: i64| {
+        let first = bands
+            .iter()
+            .filter(|band| band.end > level.max(band.start))
+            .map(|band| band.start.max(level))
+            .min()?;
+        Some(first..(first.div_euclid(TILE) + 1) * TILE)
+    };
+    std::iter::successors(from(i64::MIN), move |tile| from(tile.end))
+}
 
 /// How many of `items` one thread takes at a time, if together they evaluate `work` outcomes.
 pub(crate) fn task_size(items: usize, work: f64) -> usize {

@@ -3,9 +3,9 @@
 use rayon::prelude::*;
 
 use super::line::{BLOCK, Line};
-use super::operator::{Operator, Sum, TILE, task_size};
+use super::operator::{Operator, Sum, task_size, tiles};
 use super::search::Search;
-use crate::product::{Product, Span, clamped, count, hull, overlap, pieces};
+use crate::product::{Product, Span, clamped, count, hull, overlap};
 
 impl Operator {
     /// For each shared pattern, the levels that are read if each of `taken` is summed on its levels.
@@ -44,7 +44,7 @@ impl Operator {
         let task = |((lines, patterns), bands): ((&mut [Line], &[Sum]), &[Span])| {
             let (mut search, mut losses) = (Search::default(), Vec::new());
             lines.iter_mut().zip(bands).for_each(|(line, band)| line.begin(band.start));
-            for tile in pieces(hull(bands.iter().cloned()), TILE) {
+            for tile in tiles(bands) {
                 for ((line, sum), band) in lines.iter_mut().zip(patterns).zip(bands) {
                     let levels = overlap(band, &tile);
                     if !levels.is_empty() && rise {

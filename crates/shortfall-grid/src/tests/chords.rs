@@ -1,6 +1,6 @@
 //! Chords against closed forms, and against steps.
 
-use shortfall_core::{Horizon, Model, ModelBuilder};
+use shortfall_core::{Control, Horizon, Model, ModelBuilder};
 
 use super::{START, model};
 use crate::{Loss, Measure, Options, Solution, evaluate, optimize};
@@ -101,4 +101,20 @@ fn a_target_on_a_jump_is_left_to_the_steps() {
     let (model, horizon) = (builder.build().unwrap(), Horizon::infinite(0.6).unwrap());
     let options = Options { tolerance: Some(2e-5), ..Options::default() };
     assert_eq!(solve(&model, &horizon, &[-5.0], &options).entries[0].value.upper, 0.0);
+}
+
+#[test]
+fn a_remaining_target_that_drifts_far_off_takes_no_memory() {
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "go", "end", 0.1, 0.7).add("s", "go", "s", 0.9, 1.4);
+    let (model, horizon) =
+        (builder.build().unwrap(), Horizon::geometric(0.5).unwrap().discounted(0.5).unwrap());
+    let control = Control::default().with_max_memory(1 << 24);
+    let options = Options { tolerance: Some(1e-19), control, ..Options::default() };
+    // No total is below 0.7, and one in ten is just that.
+    let found =
+        optimize(&model, &horizon, Loss::Shortfall, &START, &[0.65, 0.75], &options).unwrap();
+    for (entry, truth) in found.entries.iter().zip([0.0, 0.005]) {
+        assert!(entry.value.holds(truth, 1e-15) && entry.value.width() < 1e-4, "{entry:?}");
+    }
 }

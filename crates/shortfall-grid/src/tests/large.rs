@@ -1,7 +1,7 @@
 //! What only large problems set off: tails that are left out, policies for the situations that a run can come
 //! to, chords over a fixed horizon, and a lattice that is solved to fewer digits.
 
-use shortfall_core::{Bounds, Horizon, Model, ModelBuilder};
+use shortfall_core::{Bounds, ChoiceId, Horizon, Model, ModelBuilder};
 
 use super::{START, model};
 use crate::{Loss, Measure, Options, Plan, Solution, evaluate, optimize};
@@ -105,6 +105,29 @@ fn thrifty_induction_and_chords_agree_with_a_plain_induction() {
             };
             assert!(achieved <= promised.upper + noise, "{loss:?}: {achieved} for {promised:?}");
         }
+    }
+}
+
+#[test]
+fn threads_change_no_bit_where_tails_are_left_out() {
+    // Few rows serve all choices, so that their sums are shared.
+    let (rows, mut builder) = (model(210, &REWARDS, 4), ModelBuilder::new());
+    for (state, action) in (0..120).flat_map(|state| (0..24).map(move |action| (state, action))) {
+        let row = rows.outcomes(ChoiceId::new((state * action) % 90));
+        for to in row {
+            let (next, reward) = ((to.next.index() % 120).to_string(), to.reward - action as f64);
+            builder.add(&state.to_string(), &action.to_string(), &next, to.probability, reward);
+        }
+    }
+    let model = builder.build().unwrap();
+    let horizons = [Horizon::fixed(24), Horizon::infinite(0.8).unwrap()];
+    for (horizon, target) in horizons.into_iter().zip([15000.0, 3000.0]) {
+        let [one, three] = [1, 3].map(|threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| solve(&model, &horizon, Loss::Miss, target))
+        });
+        assert!(one == three, "{:?} and {:?}", one.entries, three.entries);
+        assert!(horizon.steps().is_none() || is_thrifty(&one.plan.unwrap(), target));
     }
 }
 

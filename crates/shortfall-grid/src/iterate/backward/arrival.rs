@@ -1,7 +1,7 @@
 //! From the line of W at one step to those of G at the step before.
 
 use crate::bellman::{Line, chords};
-use crate::product::{Ending, Product, Schedule, Span, clamped, hull};
+use crate::product::{Ending, Product, Schedule, Span, clamped, count, hull};
 use crate::simd::vectorised;
 
 /// What the states of one step have in common.
@@ -29,11 +29,11 @@ impl<'a> Arrival<'a> {
         Self { product, cells: cells.collect(), levels, halvings: schedule.halvings(step), guards }
     }
 
-    /// Writes the `lines` of a state with this `ending`. Its line of `losses` is spoilt.
+    /// Writes the `lines` of a state with this `ending`. Its line of `losses`, which holds on `reach`, is spoilt.
     pub(super) fn run(
         &self,
         ending: &Ending,
-        losses: &mut Line,
+        (losses, reach): (&mut Line, &Span),
         lines: &mut [Line],
         room: &mut chords::Room,
     ) {
@@ -58,8 +58,16 @@ impl<'a> Arrival<'a> {
                 );
             }
         } else {
+            // The windows of chords grow without end, and a state's own levels can lie far from the ending's.
+            let is_narrower = product.has_chords && !reach.is_empty();
+            let levels = if is_narrower {
+                shrunk(reach, 0.5f64.powi(self.halvings))
+            } else {
+                self.levels.clone()
+            };
             self.add_ending(
                 ending,
+                &levels,
                 (losses, if self.cells.is_empty() { own } else { slope }),
                 line,
             );
@@ -78,16 +86,24 @@ impl<'a> Arrival<'a> {
         }
     }
 
-    /// Computes G level by level.
-    fn add_ending(&self, ending: &Ending, (losses, slope): (&Line, f64), line: &mut Line) {
+    /// Computes G level by level, within `levels`.
+    fn add_ending(
+        &self,
+        ending: &Ending,
+        levels: &Span,
+        (losses, slope): (&Line, f64),
+        line: &mut Line,
+    ) {
         let product = self.product;
-        let onward = (ending.go > 0.0).then(|| match self.cells.is_empty() {
+        // The band of a constant line can lie anywhere.
+        let varies = ending.go > 0.0 && (slope > 0.0 || count(&losses.band()) > 1);
+        let onward = varies.then(|| match self.cells.is_empty() {
             true => losses.band(),
             false => shrunk(&losses.band(), product.process.horizon.discount()),
         });
         let thresholds = ending.thresholds().filter(|&met| ending.flat(met..met + 3).is_none());
         let band = hull(thresholds.map(|met| met..met + 2).chain(onward));
-        let band = clamped(&band, &self.levels);
+        let band = clamped(&band, levels);
         let loss = |level: i64| match self.cells.get((level - self.levels.start) as usize) {
             _ if ending.go == 0.0 => 0.0,
             None => losses.at(level, slope),

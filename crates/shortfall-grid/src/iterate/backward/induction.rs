@@ -189,6 +189,10 @@ impl Induction<'_> {
         let own = nodes.iter().flat_map(|node| [&node.losses, &node.totals]);
         let bytes: usize = own.chain(&lines.losses).chain(&lines.totals).map(Line::bytes).sum();
         (induced.work, induced.bytes) = (induced.work + work, induced.bytes.max(bytes as f64));
+        // Only the memory of steps can be told beforehand.
+        if product.has_chords && bytes as u64 > product.process.control.max_memory() {
+            return Err(Limit::Memory);
+        }
         for (node, &secured) in nodes.iter_mut().zip(self.secured) {
             let level = product.scale().floor(secured) - 1;
             if node.reach.start <= level && !node.reach.is_empty() {
@@ -230,7 +234,7 @@ impl Induction<'_> {
             let (states, mut room) = ((index * size..).map(StateId::new), Default::default());
             for (state, (node, lines)) in states.zip(nodes.iter_mut().zip(lines.chunks_mut(copies)))
             {
-                arrival.run(own.of(state), &mut node.losses, lines, &mut room);
+                arrival.run(own.of(state), (&mut node.losses, &node.reach), lines, &mut room);
                 self.place(step, product, operator, state, node);
             }
         };
@@ -253,7 +257,7 @@ impl Induction<'_> {
             neutral.extend(std::iter::repeat_n(own.of(state).arrival(0, node.neutral), copies));
             if let Some((arrival, room)) = &mut arrival {
                 let lines = &mut lines.totals[state.index()..=state.index()];
-                arrival.run(own.of(state), &mut node.totals, lines, room);
+                arrival.run(own.of(state), (&mut node.totals, &(0..0)), lines, room);
             }
         }
         operator.share_constants(&mut neutral);

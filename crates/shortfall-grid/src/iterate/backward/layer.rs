@@ -5,8 +5,8 @@ use shortfall_core::{Limit, StateId};
 
 use crate::bellman::greedy::EQUALLY_RICH;
 use crate::bellman::select::{self, Selection};
-use crate::bellman::{BLOCK, Favourite, Line, Search, Sum, Sums, TILE, Tolerance};
-use crate::product::{Product, Span, clamped, count, hull, overlap, pieces, places};
+use crate::bellman::{BLOCK, Favourite, Line, Search, Sum, Sums, Tolerance, tiles};
+use crate::product::{Product, Span, clamped, count, hull, overlap, places};
 
 /// What is kept of one state.
 #[derive(Clone, Default)]
@@ -72,11 +72,14 @@ impl Layer<'_> {
     pub(super) fn solve(&self, first: usize, nodes: &mut [Node]) -> Result<(), Limit> {
         let states = || (first..).map(StateId::new);
         states().zip(&mut *nodes).for_each(|(state, node)| self.begin(state, node));
-        // Smoothing looks ahead without end.
-        let is_whole = matches!(self.picking, Picking::Smooth);
-        let all = hull(nodes.iter().map(|node| node.window.clone()));
+        let windows: Vec<Span> = nodes.iter().map(|node| node.window.clone()).collect();
+        let tiles: Vec<Span> = match self.picking {
+            // Smoothing looks ahead without end.
+            Picking::Smooth => vec![hull(windows)],
+            _ => tiles(&windows).collect(),
+        };
         let (mut room, mut work) = (Room::default(), 0);
-        for tile in pieces(all.clone(), if is_whole { count(&all).max(1) as i64 } else { TILE }) {
+        for tile in tiles {
             for (state, node) in states().zip(&mut *nodes) {
                 let levels = overlap(&node.window, &tile);
                 if !levels.is_empty() {
