@@ -137,7 +137,8 @@ impl Refine for Grids<'_> {
     /// A small grid may simply not have reached the size at which the gap begins to close.
     fn is_hopeless(&self, stalls: usize) -> bool {
         let grid = &self.latest.grid;
-        let work = if self.latest.notes.is_explicit { 1000.0 * grid.work } else { grid.work };
+        let factor = if grid.levels() > 4096.0 { 1000.0 } else { 25.0 };
+        let work = if self.latest.notes.is_explicit { factor * grid.work } else { grid.work };
         stalls >= 4
             && (work > LITTLE_WORK / 4.0 || self.query.reach.is_finite())
             && self.coarseness() <= 1.0
@@ -234,7 +235,10 @@ fn may_round(query: &Query, lattice: &Discretization) -> bool {
     let frees_steps =
         || lattice.algorithm.sign().is_some() && lattice.work <= MOST_WORK && is_coarse();
     let fewest = if lattice.schedule.is_some() { 1024.0 } else { 8192.0 };
-    lattice.work > LITTLE_WORK && lattice.levels() > fewest && !frees_steps()
+    // Each step of an induction has a cost of its own, so a coarse one is never very quick.
+    let is_exact_anyway = lattice.schedule.is_some() && query.options.tolerance.is_none();
+    let least_work = if is_exact_anyway { 2.0 * LITTLE_WORK } else { LITTLE_WORK };
+    lattice.work > least_work && lattice.levels() > fewest && !frees_steps()
 }
 
 /// The first rounded discretization: quick to solve, and within the memory. The `lattice` may follow.

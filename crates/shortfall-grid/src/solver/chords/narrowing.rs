@@ -138,10 +138,15 @@ impl Refine for Narrowing<'_> {
         self.latest.as_ref().map_or(f64::MAX, |chords| chords.excess)
     }
 
-    /// A coarse scale may simply not yet tell the target from a jump beside it.
+    /// A coarse scale may simply not yet tell the target from a jump beside it. But a judge may need a risk that
+    /// is exactly some share, which the slack of chords never shows. It then reads nothing, or always the same.
     fn is_hopeless(&self, stalls: usize) -> bool {
         let work = self.latest.as_ref().map_or(0.0, |chords| chords.sides[0].induced.work);
-        stalls >= 5 || (stalls >= 2 && work > LITTLE_WORK)
+        let (options, is_unread) = (self.query.options, self.excess() == f64::MAX);
+        let most_work = if options.judge.is_some() { LITTLE_WORK / 200.0 } else { LITTLE_WORK };
+        stalls >= 5
+            || (stalls >= 2 && (is_unread || work > most_work))
+            || (is_unread && options.max_step.is_some())
     }
 
     fn narrow(&mut self, excess: f64, stalls: usize) -> Result<Option<Limit>, Error> {
