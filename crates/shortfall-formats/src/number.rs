@@ -123,6 +123,8 @@ pub(crate) fn write(value: f64, text: &mut String) {
     use std::fmt::Write;
     let _ = if value.abs() < 1e15 && value == value as i64 as f64 {
         text.write_str(itoa::Buffer::new().format(value as i64))
+    } else if (1e-4..1e15).contains(&value.abs()) {
+        text.write_str(ryu::Buffer::new().format_finite(value))
     } else if (1e-5..1e16).contains(&value.abs()) {
         write!(text, "{value}")
     } else {
