@@ -2,9 +2,9 @@
 //!
 //! `entry` poses the question, and `algorithm` is the one place that says how it is solved. A
 //! `discretization` plans that on one scale, a `refinement` carries it out, and `grids` goes from one to
-//! the next until the bounds are close enough. `answer` reads the solution from the last, and
-//! `targets` tries again for those targets that have spoilt each other's grid. Plain `reachability` needs
-//! none of that.
+//! the next until the bounds are close enough, with `chords` where the loss is smooth. `answer` reads the
+//! solution from the last, and `targets` tries again for those targets that have spoilt each other's grid.
+//! Plain `reachability` needs none of that.
 
 mod algorithm;
 mod answer;
