@@ -1,10 +1,10 @@
 //! What only large problems set off: tails that are left out, policies for the situations that a run can come
 //! to, chords over a fixed horizon, and a lattice that is solved to fewer digits.
 
-use shortfall_core::{Bounds, ChoiceId, Horizon, Model, ModelBuilder};
+use shortfall_core::{ChoiceId, Horizon, Model, ModelBuilder};
 
-use super::{START, model};
-use crate::{Loss, Measure, Options, Plan, Solution, evaluate, optimize};
+use super::{START, measure, model};
+use crate::{Loss, Measure, Options, Plan, Solution, optimize};
 
 const REWARDS: [i32; 9] = [-311, -97, 0, 13, 101, 257, 389, 503, 641];
 
@@ -47,13 +47,6 @@ fn solve(model: &Model, horizon: &Horizon, loss: Loss, target: f64) -> Solution 
     let solution = optimize(model, horizon, loss, &START, &[target], &options).unwrap();
     assert_eq!(solution.limit, None);
     solution
-}
-
-fn measure(model: &Model, horizon: &Horizon, plan: &Plan, measure: Measure, target: f64) -> Bounds {
-    let found =
-        evaluate(model, horizon, plan, measure, &START, &[target], &Options::default()).unwrap();
-    assert_eq!(found.limit, None);
-    found.entries[0].value
 }
 
 /// Whether the first rule of `plan` is solved for the start and `target`, and not for all else.

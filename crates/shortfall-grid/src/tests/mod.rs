@@ -6,9 +6,9 @@ mod large;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use shortfall_core::{Control, Horizon, Limit, Model, ModelBuilder, Outcome, StateId};
+use shortfall_core::{Bounds, Control, Horizon, Limit, Model, ModelBuilder, Outcome, StateId};
 
-use crate::{Loss, Measure, Options, Solution, evaluate, optimize};
+use crate::{Loss, Measure, Options, Plan, Solution, evaluate, optimize};
 
 pub(crate) const START: [StateId; 1] = [StateId::new(0)];
 
@@ -41,6 +41,13 @@ fn solve(model: &Model, horizon: &Horizon, loss: Loss, target: f64, plan: bool) 
             .unwrap();
     assert_eq!(solution.limit, None);
     solution
+}
+
+fn measure(model: &Model, horizon: &Horizon, plan: &Plan, measure: Measure, target: f64) -> Bounds {
+    let found =
+        evaluate(model, horizon, plan, measure, &START, &[target], &Options::default()).unwrap();
+    assert_eq!(found.limit, None);
+    found.entries[0].value
 }
 
 /// Gains, losses, and both, each with delays for every block width, with and without free steps.
@@ -84,17 +91,8 @@ fn a_plan_achieves_its_bound() {
             let best = solve(&model, horizon, Loss::Miss, target, true);
             assert!(best.entries[0].choice.is_some());
             let plan = best.plan.unwrap();
-            let own = evaluate(
-                &model,
-                horizon,
-                &plan,
-                Measure::Risk,
-                &START,
-                &[target],
-                &Options::default(),
-            )
-            .unwrap();
-            let (promised, achieved) = (best.entries[0].value, own.entries[0].value);
+            let (promised, achieved) =
+                (best.entries[0].value, measure(&model, horizon, &plan, Measure::Risk, target));
             assert!(achieved.width() <= 1e-9, "case {case}, {horizon:?}: {achieved:?}");
             assert!(
                 promised.holds(achieved.middle(), 1e-9),
@@ -107,6 +105,8 @@ fn a_plan_achieves_its_bound() {
 #[test]
 fn the_sparse_kernel_agrees_with_the_dense_one() {
     // The least risk comes from events, and that of its plan from blocks. The zero-reward components here are large.
+    let dense = rayon::ThreadPoolBuilder::new().start_handler(|_| crate::pass::DENSE.set(true));
+    let dense = dense.build().unwrap();
     for (sign, horizon) in
         [(1.0, Horizon::geometric(0.9)), (-1.0, Horizon::until((1..90).map(StateId::new)))]
     {
@@ -115,21 +115,11 @@ fn the_sparse_kernel_agrees_with_the_dense_one() {
         let [asked, whole] =
             [false, true].map(|plan| solve(&model, &horizon, Loss::Miss, target, plan));
         let plan = whole.plan.unwrap();
-        let own = evaluate(
-            &model,
-            &horizon,
-            &plan,
-            Measure::Risk,
-            &START,
-            &[target],
-            &Options::default(),
-        )
-        .unwrap();
+        let own = dense.install(|| measure(&model, &horizon, &plan, Measure::Risk, target));
         let risk = asked.entries[0].value;
         assert!(risk.lower > 1e-4 && risk.upper < 0.999, "{risk:?}");
         assert!(
-            risk.holds(whole.entries[0].value.middle(), 1e-13)
-                && risk.holds(own.entries[0].value.middle(), 1e-12)
+            risk.holds(whole.entries[0].value.middle(), 1e-13) && risk.holds(own.middle(), 1e-12)
         );
     }
 }

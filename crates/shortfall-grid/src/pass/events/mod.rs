@@ -4,5 +4,7 @@ mod choices;
 mod graph;
 mod kernel;
 
+#[cfg(test)]
+pub(crate) use kernel::DENSE;
 pub(super) use kernel::run;
 pub(crate) use kernel::suits;
