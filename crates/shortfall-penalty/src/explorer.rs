@@ -97,9 +97,14 @@ impl<'a> Explorer<'a> {
         self.exact && self.work > PATIENT_WORK
     }
 
+    /// Whether the tolerance is still that of a lattice.
+    fn is_precise(&self) -> bool {
+        self.exact && !self.is_rough()
+    }
+
     /// The widest gap allowed on an expected total of about `total`.
     pub(crate) fn allowed(&self, total: f64) -> f64 {
-        if self.exact && !self.is_rough() {
+        if self.is_precise() {
             self.tolerance
                 .unwrap_or(TOTAL_TOLERANCE * self.unit())
                 .max(10.0 * LAST_DIGITS * total.abs())
@@ -111,11 +116,8 @@ impl<'a> Explorer<'a> {
     /// How far above a chord of the frontier a point of about this `total` and `risk` may lie, at `penalty`. A
     /// relative tolerance holds for the risk too, or the steep end would take most of the solves.
     pub(crate) fn allowed_height(&self, total: f64, risk: f64, penalty: f64) -> f64 {
-        let share = if self.exact && !self.is_rough() {
-            0.0
-        } else {
-            self.tolerance.unwrap_or(ROUNDED_TOLERANCE)
-        };
+        let share =
+            if self.is_precise() { 0.0 } else { self.tolerance.unwrap_or(ROUNDED_TOLERANCE) };
         self.allowed(total).max(share * risk * penalty)
     }
 

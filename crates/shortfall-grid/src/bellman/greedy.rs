@@ -127,7 +127,7 @@ pub(crate) fn best_at(
     let loss = |choice| product.cost(choice) + product.shifts.terms(choice).map(after).sum::<f64>();
     let losses: Vec<(ChoiceId, f64)> = choices.map(|choice| (choice, loss(choice))).collect();
     let best = losses.iter().fold(f64::INFINITY, |best, &(_, loss)| best.min(loss));
-    let (share, amount) = product.tie();
-    let is_worse = |loss: f64| loss > best + share * best.abs() + amount;
+    let limit = Tolerance { tie: product.tie(), cutoff: 0.0 }.limit(best);
+    let is_worse = |loss: f64| loss > limit;
     losses.into_iter().filter(|&(_, loss)| !is_worse(loss)).map(|(choice, _)| choice).collect()
 }

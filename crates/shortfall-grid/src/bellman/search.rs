@@ -33,6 +33,15 @@ impl Tolerance {
     pub(crate) fn limit(self, loss: f64) -> f64 {
         loss + self.tie.0 * loss.abs() + self.tie.1
     }
+
+    /// The choices whose `losses` are tied with the least.
+    pub(crate) fn tied(
+        self,
+        losses: impl Iterator<Item = (ChoiceId, f64)> + Clone,
+    ) -> impl Iterator<Item = ChoiceId> {
+        let limit = self.limit(losses.clone().fold(f64::INFINITY, |best, own| best.min(own.1)));
+        losses.filter(move |own| own.1 <= limit).map(|own| own.0)
+    }
 }
 
 /// The choice that ties go to. Where it is tied along a constant stretch, only its rivals are listed with it.

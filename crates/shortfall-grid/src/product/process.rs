@@ -250,6 +250,11 @@ impl<'a> Process<'a> {
         *self.scale.get_or_init(|| RewardScale::new(self.model, self.target))
     }
 
+    /// Whether the loss is the least risk, and no total or risk of a given policy.
+    pub(crate) fn is_least_risk(&self) -> bool {
+        self.objective == Objective::MISS && self.plan.is_none()
+    }
+
     /// Whether there are both gains and losses.
     pub(crate) fn has_both_signs(&self) -> bool {
         self.rewards.0 < 0.0 && self.rewards.1 > 0.0

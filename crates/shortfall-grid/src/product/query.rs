@@ -89,9 +89,10 @@ impl<'a> Query<'a> {
 
     /// Posts the `loss` at the targets, if it is the least risk and somebody waits for it.
     pub(crate) fn post(&self, loss: impl Fn(StateId, f64) -> Bounds) {
-        let is_least_risk =
-            self.process.objective == Objective::MISS && self.process.plan.is_none();
-        let Some(interim) = self.options.interim.as_ref().filter(|_| is_least_risk) else { return };
+        let Some(interim) = self.options.interim.as_ref().filter(|_| self.process.is_least_risk())
+        else {
+            return;
+        };
         for (start, target) in self.asked().take(MOST_POSTED) {
             if let Some(loss) = Some(loss(start, target)).filter(|loss| loss.lower <= loss.upper) {
                 interim.post(start, target, loss);
@@ -148,7 +149,7 @@ impl<'a> Query<'a> {
 
     /// For a least risk, a bound on the chance of high totals.
     pub(super) fn lundberg(&self) -> Option<&Lundberg> {
-        let applies = self.process.objective == Objective::MISS && self.process.plan.is_none();
+        let applies = self.process.is_least_risk();
         self.lundberg.get_or_init(|| applies.then(|| Lundberg::new(self.process))?).as_ref()
     }
 

@@ -6,15 +6,14 @@
 use shortfall_core::{Bounds, Error, Limit, StateId, expected};
 
 use crate::plan::{Plan, Rule};
-use crate::product::{Objective, Process, Query};
+use crate::product::{Process, Query};
 use crate::solution::{Entry, Resolution, Solution};
 
 /// Whether `query` is of this kind.
 pub(super) fn suits(query: &Query) -> bool {
-    let Process { model, horizon, objective, plan, .. } = *query.process;
+    let Process { model, horizon, .. } = *query.process;
     horizon.must_arrive()
-        && objective == Objective::MISS
-        && plan.is_none()
+        && query.process.is_least_risk()
         && query.options.curve.is_none()
         && model.reward_range() == (0.0, 0.0)
         && model.terminal_range() == (0.0, 0.0)

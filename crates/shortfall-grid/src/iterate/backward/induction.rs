@@ -331,9 +331,7 @@ impl Induction<'_> {
                 self.product.shifts.level(start, target).clamp(window.start, window.end - 1);
             let losses =
                 sums.operator.sums(start).iter().map(|sum| (sum.choice, sums.at(sum, level)));
-            let limit =
-                tolerance.limit(losses.clone().fold(f64::INFINITY, |best, own| best.min(own.1)));
-            losses.filter(|own| own.1 <= limit).map(|own| own.0).collect()
+            tolerance.tied(losses).collect()
         };
         self.query.pairs().map(best).collect()
     }

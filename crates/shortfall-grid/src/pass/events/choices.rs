@@ -33,11 +33,9 @@ impl<'a> Choices<'a> {
         index: usize,
         losses: impl Iterator<Item = (ChoiceId, f64)> + Clone,
     ) {
-        let limit =
-            self.tolerance.limit(losses.clone().fold(f64::INFINITY, |best, own| best.min(own.1)));
         let process = self.pass.product.process;
         let merit = |choice| self.neutral.merit(process.model, process.horizon, state, choice);
-        let tied = losses.filter(|own| own.1 <= limit).map(|own| own.0);
+        let tied = self.tolerance.tied(losses);
         if let Some(choice) =
             tied.reduce(|best, own| if merit(own) > merit(best) { own } else { best })
         {

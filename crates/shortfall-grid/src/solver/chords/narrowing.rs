@@ -8,7 +8,7 @@ use super::bound::{Bound, Course};
 use super::securing::Securing;
 use crate::iterate::backward::Rules;
 use crate::plan::Plan;
-use crate::product::{Query, Scale, Side, Status};
+use crate::product::{Process, Query, Scale, Side, Status};
 use crate::solution::Solution;
 use crate::solver::algorithm::Algorithm;
 use crate::solver::answer::{self, Answer};
@@ -106,8 +106,9 @@ pub(in crate::solver) fn attempt(
         query.asked().any(|(start, target)| steps.loss(query, start, target).upper == 0.0);
     let securing = if merges && is_secured { Securing::new(query)? } else { Securing::default() };
     // Each step costs as much as some hundred levels do, so fewer would save nothing.
-    let run = process.longest_run().min((1.0 - process.horizon.discount()).recip());
-    let step = (process.scale().typical / 16.0).max(process.reward_size() * run / 2048.0);
+
+    let step = (process.scale().typical / 16.0)
+        .max(process.reward_size() * weighted_steps(process) / 2048.0);
     let parts = grid.scale.step() / prelude.unwrap_or(step);
     let scale = grid.scale.divided(parts.max(1.0));
     let mut narrowing = Narrowing {
@@ -131,6 +132,11 @@ pub(in crate::solver) fn attempt(
     let solution = Solution { plan: narrowing.plan, ..solution };
     let answer = Answer { solution, tied: induced.first_choices, needs_policy: false };
     Ok(if is_done { Attempt::Done(answer) } else { Attempt::Stalled(answer) })
+}
+
+/// The most that the discounted weights of a run's steps add up to, on average.
+fn weighted_steps(process: &Process) -> f64 {
+    process.longest_run().min((1.0 - process.horizon.discount()).recip())
 }
 
 impl Refine for Narrowing<'_> {
@@ -189,8 +195,7 @@ impl Narrowing<'_> {
     fn solve(&mut self, wanted: [bool; 2]) -> Result<Option<Limit>, Error> {
         let (query, process, (least, most)) =
             (self.query, self.query.process, self.query.target_range());
-        let totals = process.reward_size()
-            * process.longest_run().min((1.0 - process.horizon.discount()).recip()).min(1e3);
+        let totals = process.reward_size() * weighted_steps(process).min(1e3);
         if totals.max(most).max(-least) > MOST_LEVELS * self.scale.step() {
             return Ok(Some(Limit::Precision));
         }
