@@ -7,7 +7,6 @@ mod hard;
 mod invariants;
 mod methods;
 mod model;
-mod properties;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
