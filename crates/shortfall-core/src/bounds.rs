@@ -2,6 +2,8 @@
 
 use std::ops::{Add, Neg, Sub};
 
+use ndarray::Array2;
+
 /// An interval that holds a true value, floating-point rounding aside.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bounds {
@@ -54,6 +56,11 @@ impl Bounds {
     /// Both ends moved into `[least, most]`, where the value is known to lie.
     pub fn clamped(self, least: f64, most: f64) -> Self {
         Self::new(self.lower.clamp(least, most), self.upper.clamp(least, most))
+    }
+
+    /// An array with a row (lower, upper) for each of `all`.
+    pub fn array(all: impl IntoIterator<Item = Self>) -> Array2<f64> {
+        Vec::from_iter(all.into_iter().map(|bounds| [bounds.lower, bounds.upper])).into()
     }
 }
 

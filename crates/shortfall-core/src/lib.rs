@@ -21,6 +21,7 @@ pub mod reachability;
 pub mod refinement;
 #[doc(hidden)]
 pub mod scale;
+mod setters;
 #[doc(hidden)]
 pub mod shortest_path;
 
@@ -38,4 +39,5 @@ pub use model::{
     ActionId, ChoiceId, Model, ModelBuilder, Outcome, Rewards, RowId, SparseRows, StateId,
 };
 #[doc(hidden)]
-pub use model::{Field, ProgramText, Valuations, Variable, hint};
+pub use model::{Field, Names, ProgramText, Valuations, Variable, hint, some_of};
+pub use ndarray;

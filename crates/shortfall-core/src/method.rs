@@ -22,7 +22,7 @@ pub enum Method {
     ModifiedPolicyIteration,
     /// One closed set after another (Algorithms 6 and 7).
     Decomposition,
-    /// The linear program of §2.4.3.
+    /// The linear program of §2.4.3. It needs the feature `linear-program`, which is on by default.
     LinearProgram,
 }
 

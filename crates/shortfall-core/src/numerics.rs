@@ -59,6 +59,30 @@ pub const TOTAL_TOLERANCE: f64 = 1e-6;
 /// The default gap where rewards are rounded: absolute for a probability, relative for a total.
 pub const ROUNDED_TOLERANCE: f64 = 1e-3;
 
+/// Fails unless `sum` is 1 to within [`SUM_TOLERANCE`], with the end of a sentence such as "the weights ...".
+#[inline]
+pub fn check_sum(sum: f64) -> Result<(), String> {
+    // 0.33333 three times misses by just the tolerance, and must not fail for its rounding.
+    if (sum - 1.0).abs() <= SUM_TOLERANCE * (1.0 + 1e-9) {
+        return Ok(());
+    }
+    let shown =
+        if sum < 1e6 { format!("{}", (sum * 1e9).round() / 1e9) } else { format!("{sum:e}") };
+    Err(format!("sum to {shown}, not 1; correct them"))
+}
+
+/// As [`check_sum`] for the probabilities of a choice, which may have any sum above 0 with `normalize`.
+#[inline]
+pub fn check_probabilities(sum: f64, normalize: bool) -> Result<(), String> {
+    check_sum(sum).or_else(|problem| match (sum > 0.0 && sum.is_finite(), normalize) {
+        (true, true) => Ok(()),
+        (true, false) => {
+            Err(format!("the probabilities {problem}, or rescale them with `normalize`"))
+        }
+        (false, _) => Err(format!("the probabilities {problem}")),
+    })
+}
+
 /// `error`, or 0 if it lies in the last digits of `value`.
 #[inline]
 pub fn visible(error: f64, value: f64) -> f64 {

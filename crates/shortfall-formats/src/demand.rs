@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use shortfall_core::numerics::check_sum;
+
 use crate::error::{in_file, listed, shown};
 use crate::table::{Column, Content, Table, key};
 use crate::{Error, limits, text};
@@ -24,11 +26,20 @@ const DATE: usize = 3;
 /// With a `probability` or a `frequency` column beside it, that gives the weight of each row.
 /// Otherwise each row is the sales of one past period. A file of several products is refused.
 pub fn read_demand(path: &Path, column: Option<&str>) -> Result<Vec<(u32, f64)>, Error> {
-    read_demand_with_sum(path, column, &[]).map(|(demand, _)| demand)
+    read_demand_of(path, column, &[])
 }
 
-/// As [`read_demand`] for the rows that have each of `products` in some column, with what the file's
-/// probabilities summed to; 1 if it has none.
+/// As [`read_demand`], for the rows that have each of `products` in some column.
+pub fn read_demand_of(
+    path: &Path,
+    column: Option<&str>,
+    products: &[&str],
+) -> Result<Vec<(u32, f64)>, Error> {
+    let products: Vec<String> = products.iter().map(|&name| name.into()).collect();
+    read_demand_with_sum(path, column, &products).map(|(demand, _)| demand)
+}
+
+/// As [`read_demand_of`], with what the file's probabilities summed to; 1 if it has none.
 #[doc(hidden)]
 pub fn read_demand_with_sum(
     path: &Path,
@@ -67,10 +78,9 @@ pub fn read_demand_with_sum(
         if weights.is_empty() || !sum.is_finite() {
             return Err(Error::invalid("the table gives no demand; add rows below its header"));
         }
-        if weighted == Some(PROBABILITY) && (sum - 1.0).abs() > 1e-5 {
+        if let (Some(PROBABILITY), Err(problem)) = (weighted, check_sum(sum)) {
             return Err(Error::invalid(format!(
-                "the probabilities sum to {}, not 1; correct them, or call the column frequency to have them rescaled",
-                (sum * 1e9).round() / 1e9
+                "the probabilities {problem}, or call the column frequency to have them rescaled"
             )));
         }
         let demand = weights.into_iter().map(|(demand, weight)| (demand, weight / sum)).collect();
@@ -170,7 +180,7 @@ impl Keys {
         let pools = |own: &&&Key| own.admitted.len() > 1 && (own.is_product || self.repeats_a_date);
         telling.iter().find(pools).map_or(Ok(()), |own| {
             Err(Error::invalid(format!(
-                "the column {} tells of several products, {}, whose sales must not be pooled; choose one with --product NAME",
+                "the column {} tells of several products, {}, whose sales must not be pooled; choose one with `read_demand_of`",
                 shown(table.heading(own.column)),
                 listed(&own.admitted)
             )))

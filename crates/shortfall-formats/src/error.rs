@@ -59,7 +59,7 @@ impl Error {
     }
 
     pub(crate) fn stopped(limit: Limit) -> Self {
-        let mend = if limit == Limit::Time { "; raise --time-limit" } else { "" };
+        let mend = if limit == Limit::Time { "; raise `Control::with_time_limit`" } else { "" };
         Self::new(ErrorKind::Stopped, format!("{limit} before the file was read{mend}"))
     }
 

@@ -20,5 +20,8 @@ mod tests;
 pub use interim::Interim;
 pub use plan::{Plan, Rule};
 pub use question::{Judge, Loss, Measure, Options};
+pub use shortfall_core::{
+    Bounds, ChoiceId, Control, Error, Horizon, Limit, Method, Model, ModelBuilder, StateId, ndarray,
+};
 pub use solution::{Curve, Entry, Resolution, Solution};
 pub use solver::{describe, evaluate, optimize};

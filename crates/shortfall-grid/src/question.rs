@@ -36,7 +36,7 @@ pub struct Options {
     /// The widest gap between the bounds at the asked targets. For a total off the lattice it is
     /// relative. The default is 1e-9 for a probability and 1e-6 for a total on a lattice, else 1e-3.
     pub tolerance: Option<f64>,
-    /// Whether to return the policy.
+    /// Whether to return the policy. The settings of the other crates call this `policy`.
     pub plan: bool,
     /// Whether the policy takes, among equally good actions, the one nearest to the neighbouring
     /// level's (§5.1), and not the one with the better expected total.
@@ -63,6 +63,15 @@ pub struct Options {
     /// Limits on time and memory.
     pub control: Control,
 }
+
+shortfall_core::setters!(Options {
+    with_tolerance(tolerance: impl Into<Option<f64>>) = tolerance.into();
+    with_policy(plan: bool);
+    with_smooth(smooth: bool);
+    with_curve(curve: impl Into<Option<(f64, f64)>>) = curve.into();
+    with_max_step(max_step: impl Into<Option<f64>>) = max_step.into();
+    with_control(control: Control);
+});
 
 /// Says how many times wider than allowed the figures are that are read from a solution.
 #[doc(hidden)]

@@ -1,5 +1,6 @@
 //! What the engine returns.
 
+use shortfall_core::ndarray::Array2;
 use shortfall_core::{Bounds, ChoiceId, Limit, StateId};
 
 use crate::plan::Plan;
@@ -34,6 +35,14 @@ pub struct Curve {
 }
 
 impl Curve {
+    /// The [`points`](Self::points), with a row (target, lower, upper) for each.
+    pub fn to_array(&self) -> Array2<f64> {
+        Vec::from_iter(
+            self.points.iter().map(|&(target, value)| [target, value.lower, value.upper]),
+        )
+        .into()
+    }
+
     /// Adds a point, and leaves out the one before if that lies inside a flat stretch.
     pub(crate) fn push(&mut self, target: f64, value: Bounds) {
         if matches!(self.points[..], [.., (_, before), (_, last)] if before == value && last == value)
@@ -88,4 +97,11 @@ pub struct Solution {
     pub limit: Option<Limit>,
     /// The grid that was used.
     pub resolution: Resolution,
+}
+
+impl Solution {
+    /// The values, with a row (lower, upper) for each of the [`entries`](Self::entries).
+    pub fn value_array(&self) -> Array2<f64> {
+        Bounds::array(self.entries.iter().map(|entry| entry.value))
+    }
 }

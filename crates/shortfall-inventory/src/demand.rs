@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use shortfall_core::Error;
+use shortfall_core::ndarray::Array1;
+use shortfall_core::numerics::check_sum;
 
 /// The greatest demand of a period.
 const MOST: u32 = 1_000_000;
 /// The probability beyond each end at which a law is cut off.
 const TAIL: f64 = 1e-12;
-/// Probabilities that miss 1 by no more than this were only printed short, and are rescaled.
-const SUM_TOLERANCE: f64 = 1e-5;
 
 /// The distribution q of the demand, which is the same in each period and independent of the others.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,12 +22,9 @@ impl Demand {
     pub fn table(entries: impl IntoIterator<Item = (u32, f64)>) -> Result<Self, Error> {
         let weights = gathered(entries)?;
         let sum = weights.values().fold(0.0, |sum, weight| sum + weight);
-        if (sum - 1.0).abs() > SUM_TOLERANCE {
-            return Err(Error::Model(format!(
-                "the probabilities of the demand sum to {}, not 1; correct them",
-                (sum * 1e9).round() / 1e9
-            )));
-        }
+        check_sum(sum).map_err(|problem| {
+            Error::Model(format!("the probabilities of the demand {problem}"))
+        })?;
         Ok(Self::rescaled(weights))
     }
 
@@ -66,6 +63,15 @@ impl Demand {
     /// Each possible demand with its probability, by rising demand. Never empty.
     pub fn probabilities(&self) -> &[(u32, f64)] {
         &self.probabilities
+    }
+
+    /// The probability of each demand from 0 to the [`greatest`](Self::greatest).
+    pub fn to_array(&self) -> Array1<f64> {
+        let mut array = Array1::zeros(self.greatest() as usize + 1);
+        for &(demand, probability) in &self.probabilities {
+            array[demand as usize] = probability;
+        }
+        array
     }
 
     /// The greatest possible demand, m.

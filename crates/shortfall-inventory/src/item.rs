@@ -62,6 +62,18 @@ pub struct Inventory {
     least_stock: i32,
 }
 
+shortfall_core::setters!(Item {
+    with_capacity(capacity: u32);
+    with_demand(demand: Demand);
+    with_order_cost(order_cost: f64);
+    with_fixed_cost(fixed_cost: f64);
+    with_holding_cost(holding_cost: f64);
+    with_shortage_cost(shortage_cost: f64);
+    with_price(price: f64);
+    with_lost_sales(lost_sales: bool);
+    with_stock_costs(stock_costs: StockCosts);
+});
+
 impl Item {
     /// An item without costs, whose unmet demand is backlogged.
     pub fn new(capacity: u32, demand: Demand) -> Self {

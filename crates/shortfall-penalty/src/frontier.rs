@@ -9,9 +9,11 @@
 
 use std::collections::VecDeque;
 
+use shortfall_core::ndarray::Array2;
 use shortfall_core::numerics::{INPUT_NOISE, TIE};
 use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model, StateId};
 use shortfall_grid::Plan;
+use shortfall_target::policy::Policy;
 use shortfall_target::{Question, Settings};
 
 use crate::explorer::{Explorer, Point, exceeds};
@@ -35,6 +37,17 @@ pub struct Vertex {
     pub plan: Option<Plan>,
 }
 
+impl Vertex {
+    /// The policy in the names of `model`, for the `horizon` that was asked about; none without
+    /// [`Settings::policy`].
+    ///
+    /// # Panics
+    /// If it takes a choice that `model` does not have.
+    pub fn policy(&self, model: &Model, horizon: &Horizon) -> Option<Policy> {
+        Some(Policy::over(&self.plan.clone()?.into(), model, horizon))
+    }
+}
+
 /// The answer to [`frontier`].
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -48,6 +61,18 @@ pub struct Frontier {
     pub is_rough: bool,
     /// Why vertices may be missing or their bounds wider than the tolerance, if so.
     pub limit: Option<Limit>,
+}
+
+impl Frontier {
+    /// The expected totals, with a row (lower, upper) for each of the [`vertices`](Self::vertices).
+    pub fn expected_array(&self) -> Array2<f64> {
+        Bounds::array(self.vertices.iter().map(|vertex| vertex.expected))
+    }
+
+    /// The risks, with a row (lower, upper) for each of the [`vertices`](Self::vertices).
+    pub fn risk_array(&self) -> Array2<f64> {
+        Bounds::array(self.vertices.iter().map(|vertex| vertex.risk))
+    }
 }
 
 /// Every pair of risk and expected total that some penalty makes best, from `start` at `target`.

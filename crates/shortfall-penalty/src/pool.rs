@@ -1,7 +1,8 @@
 //! The policies found under a risk limit, and their best mixture.
 
 use shortfall_core::numerics::{TIE, enclose, visible};
-use shortfall_core::{Bounds, ChoiceId, Error, Limit};
+use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model};
+use shortfall_target::policy::Policy;
 use shortfall_target::policy::Strategy;
 
 use crate::explorer::{Explorer, Point, exceeds};
@@ -27,6 +28,16 @@ pub struct Compromise {
     pub solves: usize,
     /// Why the bounds are wider than the tolerance, if they are.
     pub limit: Option<Limit>,
+}
+
+impl Compromise {
+    /// The policy in the names of `model`, for the `horizon` that was asked about.
+    ///
+    /// # Panics
+    /// If it takes a choice that `model` does not have.
+    pub fn policy(&self, model: &Model, horizon: &Horizon) -> Policy {
+        Policy::over(&self.strategy, model, horizon)
+    }
 }
 
 /// The policies found so far, and the least upper bound on the answer.

@@ -4,9 +4,11 @@
 //! objective therefore lies between the same bounds, so its risk fixes its expected total to within
 //! their width plus k times that of the risk. It is evaluated apart only where that is too wide.
 
+use shortfall_core::ndarray::Array2;
 use shortfall_core::numerics::{ROUNDED_TOLERANCE, TOTAL_TOLERANCE, intersect};
-use shortfall_core::{Bounds, ChoiceId, Error, Limit, Model, StateId};
+use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model, StateId};
 use shortfall_grid::{Curve, Loss, Measure, Plan, Resolution};
+use shortfall_target::policy::Policy;
 use shortfall_target::{Question, Settings, reward_scale};
 
 /// Penalties beyond this could overflow the objective.
@@ -44,6 +46,32 @@ pub struct Solution {
     pub limit: Option<Limit>,
     /// The levels of the remaining target that were used.
     pub resolution: Resolution,
+}
+
+impl Solution {
+    /// The policy in the names of `model`, for the `horizon` that was asked about; none without
+    /// [`Settings::policy`].
+    ///
+    /// # Panics
+    /// If it takes a choice that `model` does not have.
+    pub fn policy(&self, model: &Model, horizon: &Horizon) -> Option<Policy> {
+        Some(Policy::over(&self.plan.clone()?.into(), model, horizon))
+    }
+
+    /// The objectives, with a row (lower, upper) for each of the [`rows`](Self::rows).
+    pub fn objective_array(&self) -> Array2<f64> {
+        Bounds::array(self.rows.iter().map(|row| row.objective))
+    }
+
+    /// The expected totals, with a row (lower, upper) for each of the [`rows`](Self::rows).
+    pub fn expected_array(&self) -> Array2<f64> {
+        Bounds::array(self.rows.iter().map(|row| row.expected))
+    }
+
+    /// The risks, with a row (lower, upper) for each of the [`rows`](Self::rows).
+    pub fn risk_array(&self) -> Array2<f64> {
+        Bounds::array(self.rows.iter().map(|row| row.risk))
+    }
 }
 
 /// The best expected total when missing the target costs `penalty`, from each start at each target.

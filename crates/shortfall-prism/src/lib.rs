@@ -19,3 +19,4 @@ pub use properties::Properties;
 #[doc(hidden)]
 pub use properties::RewardNeeds;
 pub use settings::Settings;
+pub use shortfall_core::{Bounds, Control, Limit, Model, StateId};

@@ -33,3 +33,15 @@ pub struct Settings {
     /// Limits on time and memory, and who is told of the progress.
     pub control: Control,
 }
+
+shortfall_core::setters!(Settings {
+    with_constants(constants: impl IntoIterator<Item = (impl ToString, impl ToString)>) =
+        constants.into_iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
+    with_reward_models(reward_models: impl IntoIterator<Item = impl Into<String>>) =
+        Some(reward_models.into_iter().map(Into::into).collect());
+    with_properties(properties: impl Into<Option<Properties>>) = properties.into();
+    with_max_states(max_states: impl Into<Option<usize>>) = max_states.into();
+    with_normalize(normalize: bool);
+    with_tolerance(tolerance: impl Into<Option<f64>>) = tolerance.into();
+    with_control(control: Control);
+});

@@ -3,6 +3,7 @@
 //! A mixed policy tosses its coin once, at the start, so both figures are the weighted means of
 //! those of its parts, and so are their bounds.
 
+use shortfall_core::ndarray::Array2;
 use shortfall_core::{Bounds, Error, Limit, Model, StateId};
 use shortfall_grid::{Curve, Measure, Options, Solution};
 
@@ -41,6 +42,18 @@ pub struct Evaluation {
     pub exact: bool,
     /// Why the bounds are wider than the tolerance, if they are.
     pub limit: Option<Limit>,
+}
+
+impl Evaluation {
+    /// The risks, with a row (lower, upper) for each of the [`rows`](Self::rows).
+    pub fn risk_array(&self) -> Array2<f64> {
+        Bounds::array(self.rows.iter().map(|row| row.risk))
+    }
+
+    /// The expected totals, with a row (lower, upper) for each of the [`rows`](Self::rows).
+    pub fn expected_array(&self) -> Array2<f64> {
+        Bounds::array(self.rows.iter().map(|row| row.expected))
+    }
 }
 
 /// The risk and the expected total of `strategy` from each start at each target.

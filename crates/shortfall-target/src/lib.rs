@@ -12,13 +12,14 @@ mod solve;
 mod tail;
 
 pub use evaluate::{Evaluation, EvaluationRow, evaluate};
+pub use policy::Policy;
 pub use question::Question;
 #[doc(hidden)]
 pub use question::reward_scale;
 pub use settings::Settings;
 pub use shortfall_core::{
     Bounds, ChoiceId, Control, Error, Horizon, Limit, Method, Model, ModelBuilder, Outcome,
-    Progress, StateId,
+    Progress, StateId, expected, explore, ndarray,
 };
 pub use shortfall_grid::classic::Grid;
 pub use shortfall_grid::{Curve, Plan, Resolution, Rule};

@@ -15,6 +15,12 @@ pub struct Question {
     pub targets: Vec<f64>,
 }
 
+shortfall_core::setters!(Question {
+    with_horizon(horizon: Horizon);
+    with_starts(starts: impl IntoIterator<Item = StateId>) = starts.into_iter().collect();
+    with_targets(targets: impl IntoIterator<Item = f64>) = targets.into_iter().collect();
+});
+
 impl Question {
     /// Asks about each of `targets` from each of `starts`.
     pub fn new(

@@ -44,6 +44,17 @@ pub struct Settings {
     pub control: Control,
 }
 
+shortfall_core::setters!(Settings {
+    with_tolerance(tolerance: impl Into<Option<f64>>) = tolerance.into();
+    with_grid(grid: Grid);
+    with_method(method: Method);
+    with_policy(policy: bool);
+    with_curve(curve: bool);
+    with_curve_range(curve_range: impl Into<Option<(f64, f64)>>) = curve_range.into();
+    with_smooth(smooth: bool);
+    with_control(control: Control);
+});
+
 impl Settings {
     /// The engine's options for `question`, once both are checked.
     #[doc(hidden)]

@@ -3,9 +3,11 @@
 //! Φ(s, x) is the least P(R < x) over all policies. The bounds of a row hold it, and the plan's own
 //! risk is at most their upper end.
 
+use shortfall_core::ndarray::Array2;
 use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model, StateId, expected};
 use shortfall_grid::{Curve, Loss, Plan, Resolution, Rule};
 
+use crate::policy::Policy;
 use crate::question::Question;
 use crate::question::expected_under;
 use crate::settings::Settings;
@@ -38,6 +40,22 @@ pub struct Solution {
     pub limit: Option<Limit>,
     /// The levels of the remaining target that were used.
     pub resolution: Resolution,
+}
+
+impl Solution {
+    /// The policy in the names of `model`, for the `horizon` that was asked about; none without
+    /// [`Settings::policy`].
+    ///
+    /// # Panics
+    /// If it takes a choice that `model` does not have.
+    pub fn policy(&self, model: &Model, horizon: &Horizon) -> Option<Policy> {
+        Some(Policy::over(&self.plan.clone()?.into(), model, horizon))
+    }
+
+    /// The risks, with a row (lower, upper) for each of the [`rows`](Self::rows).
+    pub fn risk_array(&self) -> Array2<f64> {
+        Bounds::array(self.rows.iter().map(|row| row.risk))
+    }
 }
 
 /// The least probability of missing each target from each start, and how to achieve it.

@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use crate::flags::with_flags;
+
 /// Whose fault an [`Error`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -65,7 +67,7 @@ impl From<shortfall_core::Error> for Error {
             }
             _ => ErrorKind::Input,
         };
-        Self::new(kind, error.to_string())
+        Self::new(kind, with_flags(&error.to_string()))
     }
 }
 
@@ -73,7 +75,10 @@ impl From<shortfall_formats::Error> for Error {
     fn from(error: shortfall_formats::Error) -> Self {
         use shortfall_formats::ErrorKind::{Stopped, Write};
         let failed = matches!(error.kind(), Write | Stopped);
-        Self::new(if failed { ErrorKind::Failure } else { ErrorKind::Input }, error.to_string())
+        Self::new(
+            if failed { ErrorKind::Failure } else { ErrorKind::Input },
+            with_flags(&error.to_string()),
+        )
     }
 }
 

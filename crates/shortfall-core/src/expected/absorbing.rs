@@ -3,6 +3,8 @@
 //! The absorbing set is the goal of a horizon, and τ is the time of entrance into it. With
 //! Hv(s) = max_a Σ p(s, a, s') v(s') over the states outside the set, H^t 1 = sup P(τ > t).
 
+use ndarray::Array2;
+
 use super::equation::{Scope, mean};
 use crate::graph::Predecessors;
 use crate::{ChoiceId, Control, Error, Horizon, Model, ModelBuilder, Outcome, StateId};
@@ -69,6 +71,20 @@ pub fn entrance_time(
         tails.push(model.states().map(tail).collect());
     }
     Ok(tails)
+}
+
+/// As [`entrance_time`], with a row for each t and a column for each start state.
+pub fn entrance_time_array(
+    model: &Model,
+    horizon: &Horizon,
+    rule: Option<&[Option<ChoiceId>]>,
+    steps: u32,
+    control: &Control,
+) -> Result<Array2<f64>, Error> {
+    let tails = entrance_time(model, horizon, rule, steps, control)?;
+    Ok(Array2::from_shape_fn((tails.len(), model.state_count()), |(time, state)| {
+        tails[time][state]
+    }))
 }
 
 /// Whether τ = 0 in `state`. A dead end never arrives where the run must.

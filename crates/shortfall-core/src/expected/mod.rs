@@ -34,7 +34,6 @@ mod method;
 mod policy_iteration;
 mod policy_matrix;
 mod program;
-
 mod settings;
 mod solution;
 mod solve;
@@ -42,9 +41,10 @@ mod sweep;
 mod until;
 mod value_iteration;
 
-pub use absorbing::{Absorption, absorption, entrance_time, with_absorbing_state};
+pub use absorbing::{
+    Absorption, absorption, entrance_time, entrance_time_array, with_absorbing_state,
+};
 pub use program::{MAX_PROGRAM_CHOICES, MAX_PROGRAM_TRANSITIONS};
-
 pub use settings::{Iterate, Observer, Settings};
 pub use solution::Solution;
 #[doc(hidden)]

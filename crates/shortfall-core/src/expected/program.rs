@@ -22,6 +22,7 @@ pub(super) struct Program<'a> {
 
 impl<'a> Program<'a> {
     pub(super) fn new(equation: &'a Equation<'a>) -> Result<Self, Error> {
+        linear::Program::check_available()?;
         let (least, most) = equation.reward_range();
         let program = Self { equation, unit: most.max(-least).max(f64::MIN_POSITIVE) };
         let choices = equation.choice_count();

@@ -26,6 +26,15 @@ pub struct Settings {
     pub control: Control,
 }
 
+crate::setters!(Settings {
+    with_method(method: Method);
+    with_tolerance(tolerance: impl Into<Option<f64>>) = tolerance.into();
+    with_max_iterations(max_iterations: impl Into<Option<u64>>) = max_iterations.into();
+    with_first_rule_only(first_rule_only: bool);
+    with_observer(observer: impl Into<Option<Observer>>) = observer.into();
+    with_control(control: Control);
+});
+
 impl Settings {
     pub(super) fn check(&self) -> Result<(), Error> {
         match self.tolerance {

@@ -1,5 +1,7 @@
 //! What the solvers return.
 
+use ndarray::Array2;
+
 use crate::{Bounds, ChoiceId, Limit, StateId};
 
 /// Bounds on the value of every state, and a policy that achieves the lower ones.
@@ -19,4 +21,11 @@ pub struct Solution {
     /// can always pay to arrive one step later. The policy then waits until it is within the
     /// tolerance, and its last rule arrives.
     pub unattained: Vec<StateId>,
+}
+
+impl Solution {
+    /// The [`values`](Self::values), with a row (lower, upper) for each state.
+    pub fn value_array(&self) -> Array2<f64> {
+        Bounds::array(self.values.iter().copied())
+    }
 }

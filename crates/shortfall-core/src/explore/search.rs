@@ -186,7 +186,7 @@ impl<S: Hash + Eq> Queue<'_, S> {
         };
         Err(Error::TooLarge(format!(
             "the model has more than {size}, and may be endless; one at the edge is {:?}. Bound \
-             what grows there, or raise --max-states",
+             what grows there, or raise `max_states`",
             (self.name_state)(edge)
         )))
     }

@@ -27,3 +27,11 @@ impl Default for Settings {
         }
     }
 }
+
+crate::setters!(Settings {
+    with_max_states(max_states: usize);
+    with_reward_models(reward_models: impl IntoIterator<Item = impl Into<String>>) =
+        reward_models.into_iter().map(Into::into).collect();
+    with_normalize(normalize: bool);
+    with_control(control: Control);
+});

@@ -5,12 +5,9 @@
 //! its bounds from evaluating that policy and from a feasible point of the dual.
 
 use std::collections::BTreeMap;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
-
-use microlp::{ComparisonOp, OptimizationDirection, Problem};
 
 use crate::control::{Control, Limit};
+use crate::error::Error;
 
 /// How a constraint's sum stands to its bound.
 #[derive(Clone, Copy)]
@@ -45,6 +42,16 @@ pub struct Program {
 }
 
 impl Program {
+    /// Fails where the simplex method was left out. Callers ask before they set up a program.
+    pub fn check_available() -> Result<(), Error> {
+        if cfg!(feature = "linear-program") {
+            return Ok(());
+        }
+        Err(Error::Question(
+            "this build has no linear program; turn on the feature `linear-program`, or choose another method".into(),
+        ))
+    }
+
     /// Adds a constraint without terms. Constraints are numbered from 0.
     pub fn constrain(&mut self, relation: Relation, bound: f64) {
         self.constraints.push((BTreeMap::new(), relation, bound));
@@ -60,7 +67,13 @@ impl Program {
 
     /// Runs the simplex method. It cannot be interrupted, so it has a thread of its own, which is left
     /// to finish alone when a limit is reached.
+    #[cfg(feature = "linear-program")]
     pub fn solve(&self, control: &Control) -> Optimum {
+        use std::sync::mpsc::{self, RecvTimeoutError};
+        use std::time::Duration;
+
+        use microlp::{ComparisonOp, OptimizationDirection, Problem};
+
         let mut problem = Problem::new(OptimizationDirection::Maximize);
         let variables: Vec<_> =
             self.gains.iter().map(|&gain| problem.add_var(gain, (0.0, f64::INFINITY))).collect();
@@ -88,5 +101,11 @@ impl Program {
                 _ => return Optimum::NotFound,
             }
         }
+    }
+
+    /// Without the simplex method, nothing is found.
+    #[cfg(not(feature = "linear-program"))]
+    pub fn solve(&self, _: &Control) -> Optimum {
+        Optimum::NotFound
     }
 }

@@ -19,6 +19,6 @@ pub use arrays::SparseRows;
 pub use builder::ModelBuilder;
 pub use ids::{ActionId, ChoiceId, RowId, StateId};
 pub use mdp::Model;
-pub use names::hint;
+pub use names::{Names, hint, some_of};
 pub use rewards::{Outcome, Rewards};
 pub use valuations::{Field, ProgramText, Valuations, Variable};

@@ -17,7 +17,7 @@ const ABSENT: u32 = u32::MAX;
 
 /// Distinct names, numbered in the order of their arrival.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Names {
+pub struct Names {
     text: String,
     ends: Vec<usize>,
     by_number: Vec<u32>,
@@ -27,16 +27,20 @@ pub(crate) struct Names {
 }
 
 impl Names {
-    pub(crate) fn len(&self) -> usize {
+    /// How many there are.
+    #[expect(clippy::len_without_is_empty, reason = "nothing asks")]
+    pub fn len(&self) -> usize {
         self.ends.len()
     }
 
+    /// The name with the number `index`.
     #[inline]
-    pub(crate) fn get(&self, index: u32) -> &str {
+    pub fn get(&self, index: u32) -> &str {
         slice(&self.text, &self.ends, index)
     }
 
-    pub(crate) fn iter(&self) -> impl Iterator<Item = &str> + Clone {
+    /// Every name, in order.
+    pub fn iter(&self) -> impl Iterator<Item = &str> + Clone {
         (0..self.len() as u32).map(|index| self.get(index))
     }
 
@@ -63,9 +67,9 @@ impl Names {
         self.by_hash.find(hash, same).copied()
     }
 
-    /// As `find`, or else the only name that spells the same whole number, since spreadsheets and
+    /// The number of `name`, or else of the only name that spells the same whole number, since spreadsheets and
     /// data frames make `7` of `007`, and `7.0` of `7`.
-    pub(crate) fn find_alike(&self, name: &str) -> Option<u32> {
+    pub fn find_alike(&self, name: &str) -> Option<u32> {
         self.find(name).or_else(|| {
             let wanted = whole_value(name)?;
             let by_value = self.by_value.get_or_init(|| {
@@ -83,8 +87,9 @@ impl Names {
         })
     }
 
+    /// The number of `name`, which is added if it is new.
     #[inline]
-    pub(crate) fn intern(&mut self, name: &str) -> u32 {
+    pub fn intern(&mut self, name: &str) -> u32 {
         self.intern_by(Key::of(name), name)
     }
 
@@ -211,9 +216,16 @@ pub fn hint<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clone) -> Str
     if let Some((_, other)) = nearest.filter(|&(likeness, _)| likeness > 0.7) {
         return format!("did you mean {other:?}?");
     }
-    let mut some: Vec<String> = known.take(9).map(|other| format!("{other:?}")).collect();
-    if some.len() == 9 {
-        some[8] = "...".into();
+    format!("it has {}", some_of(known))
+}
+
+/// The first few of `names`, in quotes.
+pub fn some_of<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    let mut some: Vec<String> = names.take(9).map(|name| format!("{name:?}")).collect();
+    match some.len() {
+        0 => return "none".into(),
+        9 => some[8] = "...".into(),
+        _ => {}
     }
-    format!("it has {}", if some.is_empty() { "none".into() } else { some.join(", ") })
+    some.join(", ")
 }

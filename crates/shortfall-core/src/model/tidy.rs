@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::rewards::LARGEST_REWARD;
 use super::runs::{Run, Runs};
 use super::{Outcome, StateId};
-use crate::numerics::SUM_TOLERANCE;
+use crate::numerics::check_probabilities;
 use crate::{Control, Limit};
 
 /// The outcomes of one thread's share.
@@ -167,15 +167,9 @@ fn merge(outcomes: &mut Vec<Outcome>) {
 #[inline]
 fn rescale(probabilities: &mut [f64], normalize: bool) -> Result<f64, String> {
     let sum = total(probabilities);
-    let (miss, scalable) = ((sum - 1.0).abs(), sum > 0.0 && sum.is_finite());
-    if !(miss <= SUM_TOLERANCE * (1.0 + 1e-9) || (normalize && scalable)) {
-        let shown =
-            if sum < 1e6 { format!("{}", (sum * 1e9).round() / 1e9) } else { format!("{sum:e}") };
-        let rescale = if scalable { ", or rescale them with --normalize" } else { "" };
-        return Err(format!("the probabilities sum to {shown}, not 1; correct them{rescale}"));
-    }
+    check_probabilities(sum, normalize)?;
     // Dividing cannot do better than the last bit, and would keep a model from reading back unchanged.
-    if miss <= f64::EPSILON && probabilities.len() > 1 {
+    if (sum - 1.0).abs() <= f64::EPSILON && probabilities.len() > 1 {
         return Ok(1.0);
     }
     probabilities.iter_mut().for_each(|probability| *probability /= sum);

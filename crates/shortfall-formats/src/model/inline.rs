@@ -222,7 +222,7 @@ pub(super) fn read(lines: Lines, options: &ReadOptions) -> Result<Loaded, Error>
         transitions: Vec<Spanned<IgnoredAny>>,
     }
     if options.reward.is_some() {
-        return Err(Error::invalid("a model in TOML has one reward model; leave out --reward"));
+        return Err(Error::invalid("a model in TOML has one reward model; leave out `reward`"));
     }
     Chosen::new(&[], None, options)?;
     let note = lines.note();

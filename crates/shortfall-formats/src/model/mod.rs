@@ -109,7 +109,7 @@ fn read(file: Opened, path: &Path, options: &ReadOptions) -> Result<Loaded, Erro
         && options.properties.as_ref().is_none_or(|own| own.0.names().len() == 0)
         && !options.constants.is_empty()
     {
-        return Err(Error::invalid("only a PRISM program has constants; leave out --const"));
+        return Err(Error::invalid("only a PRISM program has constants; leave out `constants`"));
     }
     loaded.notes.extend(reward_models::cut_fraction_note(&loaded.model));
     Ok(loaded)

@@ -38,6 +38,18 @@ pub struct ReadOptions {
     pub control: Control,
 }
 
+shortfall_core::setters!(ReadOptions {
+    with_reward(reward: impl Into<String>) = Some(reward.into());
+    with_further_rewards(further_rewards: impl IntoIterator<Item = impl Into<String>>) =
+        further_rewards.into_iter().map(Into::into).collect();
+    with_outcome(outcome: impl Into<Option<u64>>) = outcome.into();
+    with_normalize(normalize: bool);
+    with_constants(constants: impl IntoIterator<Item = (impl ToString, impl ToString)>) =
+        constants.into_iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
+    with_max_states(max_states: impl Into<Option<usize>>) = max_states.into();
+    with_control(control: Control);
+});
+
 /// A model as a file gave it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

@@ -33,7 +33,7 @@ pub(super) fn read(lines: Lines, path: &Path, options: &ReadOptions) -> Result<L
     let is_arbitrary = names.len() > 1
         && options.reward.is_none()
         && options.properties.as_ref().is_some_and(|own| own.0.names().len() == 0);
-    let first = is_arbitrary.then(|| format!("the model has the reward models {}, of which the first was read; --reward NAME takes another", listed(&names)));
+    let first = is_arbitrary.then(|| format!("the model has the reward models {}, of which the first was read; choose another with `reward`", listed(&names)));
     let notes =
         note.into_iter().chain(first).chain(built.notes).chain(lack_note(names.len(), options));
     Ok(Loaded { model, notes: notes.collect(), costs: false })

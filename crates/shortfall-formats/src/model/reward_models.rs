@@ -40,7 +40,7 @@ impl Chosen {
             _ if usual.is_some() || options.keeps_all_rewards => usual,
             (None, count) => {
                 let problem = format!("the model has {count} reward models, {}", listed(names));
-                return Err(Error::invalid(format!("{problem}; choose one with --reward NAME")));
+                return Err(Error::invalid(format!("{problem}; choose one with `reward`")));
             }
         };
         let further =

@@ -121,7 +121,7 @@ fn the_sales_of_several_products_are_not_pooled() {
     let folder = Folder::new();
     let sales =
         folder.put("s.csv", "week,product,sales\n1,nuts,3\n1,bolts,9\n2,nuts,4\n2,bolts,9\n");
-    assert_says(read_demand(&sales, None), &["\"nuts\"", "\"bolts\"", "--product"]);
+    assert_says(read_demand(&sales, None), &["\"nuts\"", "\"bolts\"", "`read_demand_of`"]);
     let sales =
         folder.put("s.csv", "product,sales\nnuts,3\nbolts,9\nNUTS.,4\nｎｕｔｓ,4\nnuts,4\n");
     let (demand, _) =

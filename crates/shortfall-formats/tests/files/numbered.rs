@@ -44,7 +44,7 @@ fn drn_takes_unnamed_rewards_and_fractions_of_any_length() {
     let text = format!(
         "@type: DTMC\n@nr_states\n1\n@model\nstate 0 [1, 1{zeros}/4{zeros}]\naction 0\n0 : 1\n"
     );
-    assert_says(parse(&text), &["\"rew0\", \"rew1\"", "--reward"]);
+    assert_says(parse(&text), &["\"rew0\", \"rew1\"", "`reward`"]);
     assert_eq!(
         outcomes(&parse_model(text.as_bytes(), &with_reward("rew1")).unwrap().model),
         ["0 0 0 1 0.25"]
@@ -80,7 +80,7 @@ fn drn_faults_and_other_kinds_of_model_are_named() {
             parts,
         );
     }
-    assert_says(parse(&relay), &["\"time\", \"power\"", "--reward"]);
+    assert_says(parse(&relay), &["\"time\", \"power\"", "`reward`"]);
 }
 
 #[test]

@@ -45,8 +45,8 @@ fn a_target_includes_the_upper_end_and_a_budget_the_lower() {
         |policy: &Policy| [4.9, 5.0, 5.1].map(|x| policy.act("s", x, 0).unwrap()[0].1.to_owned());
     assert_eq!(actions(&target), ["low", "low", "high"]);
     assert_eq!(actions(&budget), ["low", "high", "high"]);
-    assert_says(budget.check_sense(false), &["--costs"]);
-    assert_says(target.check_sense(true), &["--costs"]);
+    assert_says(budget.check_sense(false), &["`costs`"]);
+    assert_says(target.check_sense(true), &["`costs`"]);
     assert_eq!(policy("state,action\ns,a\n").check_sense(true), Ok(()));
 }
 

@@ -129,7 +129,7 @@ fn faults_name_their_place_and_their_mend() {
     let cases: [(&str, &[&str]); 11] = [
         (
             "wet,drain,dry,0.5,1\nwet,drain,wet,0.4,1\n",
-            &["line 2", "wet", "drain", "0.9", "--normalize"],
+            &["line 2", "wet", "drain", "0.9", "`normalize`"],
         ),
         ("s,a,s,1,1\n\ns,b,s,1,NaN\n", &["line 4", "\"s\"", "\"b\"", "reward", "NaN"]),
         ("s,a,s,-0.5,1\ns,a,t,1.5,1\n", &["line 2", "probability", "-0.5"]),
@@ -176,7 +176,7 @@ fn an_accent_is_one_however_it_is_composed() {
 #[test]
 fn a_column_of_rewards_is_chosen_by_name() {
     let both = "state,action,to,prob,reward,cost,time\ns,a,s,1,2,3,4\n";
-    assert_says(parse(both), &["--reward"]);
+    assert_says(parse(both), &["`reward`"]);
     for (name, outcome, costs) in [("cost", "s a s 1 3", true), ("time", "s a s 1 4", false)] {
         let loaded = parse_model(both.as_bytes(), &with_reward(name)).unwrap();
         assert_eq!((outcomes(&loaded.model), loaded.costs), (vec![outcome.into()], costs));
@@ -187,7 +187,7 @@ fn a_column_of_rewards_is_chosen_by_name() {
 fn one_of_several_packed_models_must_be_chosen() {
     let packed =
         "idoutcome,idstatefrom,idaction,idstateto,probability,reward\n0,0,0,0,1,5\n1,0,0,0,1,6\n";
-    assert_says(parse(packed), &["idoutcome", "--outcome N", "0 to 1"]);
+    assert_says(parse(packed), &["idoutcome", "`outcome`", "0 to 1"]);
     let mut options = ReadOptions::default();
     options.outcome = Some(1);
     assert_eq!(outcomes(&parse_model(packed.as_bytes(), &options).unwrap().model), ["0 0 0 1 6"]);

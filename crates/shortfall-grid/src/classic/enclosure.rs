@@ -1,5 +1,6 @@
 //! Both rounded operators together: the bounds and the policy of Theorem 8, and the error integral.
 
+use shortfall_core::ndarray::Array3;
 use shortfall_core::{Bounds, ChoiceId, Control, Error, Horizon, Limit, Model, StateId};
 
 use super::methods;
@@ -73,6 +74,15 @@ impl Enclosure {
             (lower + self.lower.remainder.lower).clamp(any.lower, any.upper),
             (upper + self.upper.remainder.upper).clamp(any.lower, any.upper),
         )
+    }
+
+    /// The [`bounds`](Self::bounds) by state, by position in [`Levels::finite`], and then as (lower, upper).
+    pub fn bounds_array(&self) -> Array3<f64> {
+        let levels = self.levels.finite();
+        Array3::from_shape_fn((self.model.state_count(), levels.len(), 2), |(state, level, end)| {
+            let Bounds { lower, upper } = self.bounds(StateId::new(state), levels[level]);
+            [lower, upper][end]
+        })
     }
 
     /// The last iterates at ⌊x⌋ and ⌈x⌉, which the dissertation prints. They are **not bounds**: an

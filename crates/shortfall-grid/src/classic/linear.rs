@@ -21,6 +21,7 @@ const OBJECTIVE_SIZE: f64 = 1e4;
 
 /// The inner error says why it stopped early.
 pub(super) fn solve(solver: &mut Solver) -> Result<Result<(), Limit>, Error> {
+    Program::check_available()?;
     let operator = solver.operator;
     let blocks = blocks(operator, 0..operator.levels);
     let widest = blocks.iter().map(Range::len).max().unwrap_or(0);

@@ -47,6 +47,12 @@ impl Default for Settings {
     }
 }
 
+shortfall_core::setters!(Settings {
+    with_method(method: Method);
+    with_stop(stop: Stop);
+    with_control(control: Control);
+});
+
 /// What it took to solve one operator.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

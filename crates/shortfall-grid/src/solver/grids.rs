@@ -271,7 +271,7 @@ fn coarse<'a>(
             return Ok(grid);
         } else if !fits(query, &grid) && (grid.levels() <= FEWEST_LEVELS || step > longest) {
             return Err(Error::TooLarge(format!(
-                "even the coarsest grid needs {:.0} MB, more than the {:.0} MB allowed; raise --max-memory{}",
+                "even the coarsest grid needs {:.0} MB, more than the {:.0} MB allowed; raise `Control::with_max_memory`{}",
                 (grid.bytes / 1e6).ceil(),
                 options.control.max_memory() as f64 / 1e6,
                 if options.plan { ", or do without the policy" } else { "" }

@@ -29,6 +29,7 @@ struct Flows {
 impl<'a> Program<'a> {
     /// The program of the explorer's question, unless it is too large.
     pub(crate) fn new(explorer: &Explorer<'a>) -> Result<Self, Error> {
+        linear::Program::check_available()?;
         if !matches!(explorer.settings.grid, Grid::Auto) {
             return Err(Error::Question(
                 "the linear program of a risk limit works on the remaining targets that can arise, \

@@ -7,7 +7,7 @@ use std::hash::Hash;
 
 use shortfall_core::explore::Moves;
 use shortfall_core::nearest_fraction;
-use shortfall_core::numerics::{ROUNDING, SUM_TOLERANCE};
+use shortfall_core::numerics::{ROUNDING, check_probabilities, check_sum};
 
 use super::system::{Branch, Command, Reward, System};
 use crate::error::Error;
@@ -179,16 +179,9 @@ impl<'a, S: Words> Mover<'a, S> {
                 self.branches.push((probability, flipped(branch, words)?));
             }
         }
-        if (sum - 1.0).abs() > SUM_TOLERANCE * (1.0 + 1e-9) {
-            if sum == 0.0 || !self.system.normalize {
-                let (sum, rescale) = (
-                    (sum * 1e9).round() / 1e9,
-                    if sum > 0.0 { ", or rescale them with --normalize" } else { "" },
-                );
-                return Err(command.span.error(format!(
-                    "the probabilities sum to {sum}, not 1; correct them{rescale}"
-                )));
-            }
+        if check_sum(sum).is_err() {
+            check_probabilities(sum, self.system.normalize)
+                .map_err(|problem| command.span.error(problem))?;
             self.branches.iter_mut().for_each(|branch| branch.0 /= sum);
         }
         let count = self.outcomes.len();

@@ -140,7 +140,7 @@ fn axes<'a>(
             None => {
                 return Err(budgets[0].span.error(format!(
                     "these bounds have {epochs:.3e} combinations and need {bytes:.3e} bytes, but the limits are \
-                     {MOST_BUDGETS} bounds, {MOST_EPOCHS:e} combinations and --max-memory; lower the bounds"
+                     {MOST_BUDGETS} bounds, {MOST_EPOCHS:e} combinations and the memory limit; lower the bounds"
                 )).too_large());
             }
         }

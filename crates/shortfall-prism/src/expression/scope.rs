@@ -106,7 +106,8 @@ impl<'a> Scope<'a> {
     }
 
     fn give(&mut self, name: &str, text: &str) -> Result<(), Error> {
-        let refuse = |problem: String| Error::invalid(format!("--const {name}={text}: {problem}"));
+        let refuse =
+            |problem: String| Error::invalid(format!("in `constants`, {name}={text}: {problem}"));
         let Some((&key, &definition)) = self.definitions.get_key_value(name) else {
             return Err(refuse(format!(
                 "there is no such open constant; {}",
@@ -347,10 +348,10 @@ impl<'a> Scope<'a> {
         let Some(value) = &definition.value else {
             let open =
                 self.open_constants().into_iter().filter(|own| !self.values.contains_key(own));
-            let flags: Vec<_> = open.map(|name| format!("{name}=...")).collect();
+            let missing: Vec<_> = open.map(|name| format!("{name}=...")).collect();
             return Err(span.error(format!(
-                "the constant {name} has no value; add --const {}",
-                flags.join(",")
+                "the constant {name} has no value; add to `constants` {}",
+                missing.join(",")
             )));
         };
         let Defined::Constant(kind) = definition.kind else {

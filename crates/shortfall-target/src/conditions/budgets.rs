@@ -53,7 +53,7 @@ impl Account {
         account.needed = account.distances(ledger, goal).ok_or_else(|| {
             Error::Question(format!(
                 "a loop of the model can give back {name:?} without end, so what is left of it has no bound; \
-                 add --steps, or make {name:?} the main reward"
+                 fix the number of steps, or make {name:?} the main reward"
             ))
         })?;
         Ok(account)
@@ -224,8 +224,8 @@ impl Product {
         model.states().for_each(|state| _ = search.include((state, [OVERRUN; N])));
         search.run_parallel(|| &expand).map_err(|error| match error {
             Error::TooLarge(_) => Error::TooLarge(format!(
-                "with what is left of each budget of --within, the model has more than {} states; \
-                 round those amounts to a coarser unit, or raise --max-states. The main budget may \
+                "with what is left of each further budget, the model has more than {} states; \
+                 round those amounts to a coarser unit, or raise `max_states`. The main budget may \
                  be as fine as you like",
                 settings.max_states
             )),

@@ -40,7 +40,7 @@ impl Ending {
         }
         if !must_arrive && steps.is_none() && horizon.continuation() == 1.0 {
             return Err(Error::Question(
-                "--avoid and --within need a run that ends; add --steps, --beta or --until".into(),
+                "states to avoid and further budgets need a run that ends; give the `Horizon` an end".into(),
             ));
         }
         let (goal, mut avoided) = (horizon.goal_mask(source)?, vec![false; source.state_count()]);

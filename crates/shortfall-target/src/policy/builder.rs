@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 
 use shortfall_core::numerics::range_of;
-use shortfall_core::{ChoiceId, Error};
+use shortfall_core::{ChoiceId, Error, Names};
 use shortfall_grid::{Plan, Rule};
 
-use super::named::{Names, fault};
+use super::named::fault;
 use super::places::Places;
 use super::{Policy, PolicyRow, Strategy};
 
@@ -99,7 +99,8 @@ impl PolicyBuilder {
         }
         // A spreadsheet that rounds both ends to one number leaves an interval that holds nothing.
         if lower < upper {
-            let (place, action) = (self.states.intern(row.state), self.actions.intern(row.action));
+            let (place, action) =
+                (self.states.intern(row.state) as usize, self.actions.intern(row.action) as usize);
             self.left.extend(row.left.iter().map(|left| left + 0.0));
             self.entries.push(NumberedRow {
                 plan,
@@ -154,7 +155,7 @@ impl PolicyBuilder {
             |plan: &[NumberedRow]| plan[plan.len() - 1].step.map_or(1, |last| last as usize + 2);
         let rules: usize = self.entries.chunk_by(|a, b| a.plan == b.plan).map(steps).sum();
         let shared = self.entries.iter().filter(|entry| entry.step.is_none()).count();
-        let intervals = rules.saturating_mul(self.places.count(self.states.list.len()).max(shared));
+        let intervals = rules.saturating_mul(self.places.count(self.states.len()).max(shared));
         if rules <= MOST_RULES && intervals <= MOST_INTERVALS {
             return Ok(());
         }
@@ -167,8 +168,8 @@ impl PolicyBuilder {
     /// The plan of `entries`, which are sorted.
     fn plan(&self, entries: &[NumberedRow]) -> Result<Plan, Error> {
         let (any_step, by_step) = entries.split_at(entries.partition_point(|e| e.step.is_none()));
-        let default = self
-            .fill(vec![Default::default(); self.places.count(self.states.list.len())], any_step)?;
+        let default =
+            self.fill(vec![Default::default(); self.places.count(self.states.len())], any_step)?;
         let mut rules = Vec::new();
         for of_step in by_step.chunk_by(|a, b| a.step == b.step) {
             let step = of_step[0].step.unwrap_or(0) as usize;
@@ -219,7 +220,7 @@ impl PolicyBuilder {
         let what = if self.costs { "budget" } else { "target" };
         let refuse = |entry: &NumberedRow, problem: String| {
             let step = entry.step.map(|step| format!(", step {step}")).unwrap_or_default();
-            let state = &self.states.list[self.places.state(entry.place)];
+            let state = self.states.get(self.places.state(entry.place) as u32);
             Err(fault(entry.line, format!("state {state:?}{step}: {problem}")))
         };
         if first.lower > f64::NEG_INFINITY {

@@ -3,12 +3,10 @@
 //! It is kept as a [`Strategy`] over its own lists of names, and always in rewards: a remaining
 //! budget b is the remaining target −b. So the target interval (x, y] is the budget interval [−y, −x).
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 
-use shortfall_core::{Error, StateId};
+use shortfall_core::{Error, Names, StateId, some_of};
 use shortfall_grid::{Plan, Rule};
-use unicode_normalization::UnicodeNormalization;
 
 use super::Strategy;
 use super::places::Places;
@@ -56,41 +54,6 @@ impl<'a> PolicyRow<'a> {
             solved: true,
         }
     }
-}
-
-/// Distinct names, numbered in the order of their arrival.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Names {
-    pub(super) list: Vec<String>,
-    positions: foldhash::HashMap<String, usize>,
-}
-
-impl Names {
-    pub(super) fn intern(&mut self, name: &str) -> usize {
-        let name_as_key = composed(name);
-        self.positions.get(&*name_as_key).copied().unwrap_or_else(|| {
-            self.positions.insert(name_as_key.into_owned(), self.list.len());
-            self.list.push(name.into());
-            self.list.len() - 1
-        })
-    }
-
-    /// The position of `name`, found as `Model::state` finds it.
-    fn find(&self, name: &str) -> Option<usize> {
-        self.positions.get(&*composed(name)).copied().or_else(|| {
-            let whole = name
-                .parse::<f64>()
-                .ok()
-                .filter(|value| value.fract() == 0.0 && value.abs() < 1e15)?;
-            let mut alike = (0..self.list.len()).filter(|&at| self.list[at].parse() == Ok(whole));
-            alike.next().filter(|_| alike.next().is_none())
-        })
-    }
-}
-
-/// `name` with its accents composed, so that two spellings of one letter are alike.
-fn composed(name: &str) -> Cow<'_, str> {
-    if name.is_ascii() { name.into() } else { name.nfc().collect() }
 }
 
 /// A policy in the names of states and actions: what a policy file holds.
@@ -175,7 +138,7 @@ impl Policy {
         step: usize,
         left: &[f64],
     ) -> bool {
-        let state = self.states.find(state).filter(|_| left.len() == self.further_budgets().len());
+        let state = self.position(state).filter(|_| left.len() == self.further_budgets().len());
         self.strategy.parts().iter().map(|(_, plan)| plan.rule(step)).all(|rule| {
             let Some(place) = state.and_then(|state| self.place(rule, state, left)) else {
                 return true;
@@ -199,7 +162,7 @@ impl Policy {
     /// Whether it has rows for `state`.
     #[doc(hidden)]
     pub fn has_state(&self, state: &str) -> bool {
-        self.states.find(state).is_some()
+        self.position(state).is_some()
     }
 
     /// Where each of its further budgets is among `names`.
@@ -211,7 +174,7 @@ impl Policy {
                 || names.iter().position(|name| name.as_ref().to_lowercase() == own.to_lowercase());
             names.iter().position(|name| name.as_ref() == own).or_else(alike).ok_or_else(|| {
                 Error::Policy(format!(
-                    "its actions depend on what is left of {own:?}; add --within {own}=X"
+                    "its actions depend on what is left of {own:?}; give the further budget {own}=X"
                 ))
             })
         };
@@ -220,7 +183,7 @@ impl Policy {
 
     /// The finite amounts that `state` has rows for, at `step` or else at any.
     pub(crate) fn amounts(&self, state: &str, step: Option<usize>) -> impl Iterator<Item = &[f64]> {
-        let places = self.states.find(state).into_iter().flat_map(|own| self.places.of_state(own));
+        let places = self.position(state).into_iter().flat_map(|own| self.places.of_state(own));
         let has_rows = move |&place: &usize| {
             let mut plans = self.strategy.parts().iter();
             step.is_none_or(|step| {
@@ -233,8 +196,12 @@ impl Policy {
             .filter(|left| left.iter().all(|own| own.is_finite()))
     }
 
+    fn position(&self, state: &str) -> Option<usize> {
+        self.states.find_alike(state).map(|position| position as usize)
+    }
+
     fn all_places(&self) -> std::ops::Range<usize> {
-        0..self.places.count(self.states.list.len())
+        0..self.places.count(self.states.len())
     }
 
     /// The place whose intervals `rule` follows in `state`, with so much `left` of the further budgets.
@@ -264,11 +231,11 @@ impl Policy {
             return Ok(());
         }
         Err(Error::Policy(if costs {
-            "the policy follows a remaining target, but the question is in costs; leave out --costs, \
+            "the policy follows a remaining target, but the question is in costs; leave out `costs`, \
              or use a policy that was made with it"
                 .into()
         } else {
-            "the policy follows a remaining budget, but the question is in rewards; add --costs"
+            "the policy follows a remaining budget, but the question is in rewards; add `costs`"
                 .into()
         }))
     }
@@ -288,13 +255,16 @@ impl Policy {
     fn rows_of<'a>(&'a self, rule: &'a Rule, place: usize) -> impl Iterator<Item = PolicyRow<'a>> {
         let (intervals, (above, up_to)) =
             (rule.intervals(StateId::new(place)), rule.solved(StateId::new(place)));
-        let (state, left) = (&self.states.list[self.places.state(place)], self.places.left(place));
+        let (state, left) =
+            (self.states.get(self.places.state(place) as u32), self.places.left(place));
         (0..intervals.len()).flat_map(move |rank| {
             let position = if self.costs { intervals.len() - 1 - rank } else { rank };
             let begin = if position == 0 { f64::NEG_INFINITY } else { intervals[position - 1].0 };
             let (end, action) = intervals[position];
-            let row =
-                PolicyRow { left, ..PolicyRow::new(state, &self.actions.list[action.index()]) };
+            let row = PolicyRow {
+                left,
+                ..PolicyRow::new(state, self.actions.get(action.index() as u32))
+            };
             // The parts of the interval before, inside and after the one that was solved.
             let [first, last] = if above < up_to {
                 [above, up_to].map(|own| own.clamp(begin, end))
@@ -339,21 +309,21 @@ impl Policy {
             return Err(Error::Question("the remaining amount is NaN; give a number".into()));
         }
         let target = if self.costs { -remaining } else { remaining };
-        let position = self.states.find(state);
+        let position = self.position(state);
         let action = |plan: &Plan| {
             let rule = plan.rule(step);
             rule.choice(StateId::new(self.place(rule, position?, left)?), target)
         };
         (self.strategy.parts().iter())
-            .map(|(weight, plan)| Some((*weight, &*self.actions.list[action(plan)?.index()])))
+            .map(|(weight, plan)| Some((*weight, self.actions.get(action(plan)?.index() as u32))))
             .collect::<Option<_>>()
             .ok_or_else(|| {
                 let when =
                     if self.depends_on_step() { format!(" at step {step}") } else { String::new() };
                 let rule = self.strategy.parts()[0].1.rule(step);
-                let known = (self.states.list.iter().enumerate())
+                let known = (self.states.iter().enumerate())
                     .filter(|&(position, _)| self.place(rule, position, left).is_some())
-                    .map(|(_, name)| name.as_str());
+                    .map(|(_, name)| name);
                 Error::Policy(format!(
                     "the policy has no action for state {state:?}{when}; it has the states {}",
                     some_of(known)
@@ -367,14 +337,4 @@ pub(super) fn fault(line: Option<u64>, problem: String) -> Error {
         Some(line) => format!("line {line}: {problem}"),
         None => problem,
     })
-}
-
-pub(super) fn some_of<'a>(names: impl Iterator<Item = &'a str>) -> String {
-    let mut some: Vec<String> = names.take(9).map(|name| format!("{name:?}")).collect();
-    match some.len() {
-        0 => return "none".into(),
-        9 => some[8] = "...".into(),
-        _ => {}
-    }
-    some.join(", ")
 }

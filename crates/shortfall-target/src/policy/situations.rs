@@ -1,9 +1,9 @@
 //! A policy from names to the ids of a model, and back.
 
-use shortfall_core::{ChoiceId, Error, Model, StateId};
+use shortfall_core::{ChoiceId, Error, Horizon, Model, Names, StateId, some_of};
 use shortfall_grid::{Plan, Rule};
 
-use super::named::{Names, Policy, fault, some_of};
+use super::named::{Policy, fault};
 use super::places::Places;
 use super::strategy::Strategy;
 
@@ -52,14 +52,22 @@ impl Policy {
         Self::from_situations(strategy, model, costs)
     }
 
+    /// `strategy`, which was made for `model` in rewards over `horizon`, in names.
+    #[doc(hidden)]
+    pub fn over(strategy: &Strategy, model: &Model, horizon: &Horizon) -> Self {
+        Self::from_strategy(strategy, model, false).with_discount(horizon.discount())
+    }
+
     pub(crate) fn from_situations(strategy: &Strategy, all: &impl Situations, costs: bool) -> Self {
         let (source, model) = all.models();
         let (mut states, mut actions) = (Names::default(), Names::default());
         let positions: Vec<_> =
-            source.states().map(|own| states.intern(source.state_name(own))).collect();
+            source.states().map(|own| states.intern(source.state_name(own)) as usize).collect();
         let [of_source, of_model] = [source, model].map(|own| {
             Vec::from_iter(
-                own.action_names().into_iter().map(|name| ChoiceId::new(actions.intern(name))),
+                own.action_names()
+                    .into_iter()
+                    .map(|name| ChoiceId::new(actions.intern(name) as usize)),
             )
         });
         // The states with actions, and then for each of the source one that serves whatever is left.
@@ -72,7 +80,7 @@ impl Policy {
         };
         let (places, place_of) =
             Places::of(all.budgets().into(), live.len() + positions.len(), pair);
-        let mut stand_ins = vec![None; places.count(states.list.len())];
+        let mut stand_ins = vec![None; places.count(states.len())];
         // The states that count steps cover only some of them.
         for state in source.states().filter(|_| all.steps().is_some()) {
             let first =
@@ -151,14 +159,14 @@ impl Policy {
     /// For each state of `model`, its position among those of this policy.
     fn positions_in(&self, model: &Model) -> Result<Vec<Option<usize>>, Error> {
         let mut own = vec![None; model.state_count()];
-        for (position, name) in self.states.list.iter().enumerate() {
+        for (position, name) in self.states.iter().enumerate() {
             let refuse = |problem: String| {
                 let lines = self.lines.iter().filter(|((state, _), _)| *state == position);
                 fault(lines.map(|(_, &line)| line).min(), problem)
             };
             let state = model.state(name).map_err(|error| refuse(error.to_string()))?;
             if let Some(other) = own[state.index()].replace(position) {
-                let other = &self.states.list[other];
+                let other = self.states.get(other as u32);
                 return Err(refuse(format!(
                     "{other:?} and {name:?} are one state of the model; spell them alike"
                 )));
@@ -178,7 +186,7 @@ impl Policy {
             return Ok(model.choices(state).map(|only| (f64::INFINITY, only)).collect());
         }
         let bind = |&(end, action): &(f64, ChoiceId)| {
-            let name = &self.actions.list[action.index()];
+            let name = self.actions.get(action.index() as u32);
             model.choice(state, name).map(|choice| (end, choice)).ok_or_else(|| {
                 let line = position.and_then(|own| self.lines.get(&(own, action.index())));
                 let problem = format!(

@@ -1,6 +1,6 @@
 //! A coin toss at the start among deterministic plans.
 
-use shortfall_core::numerics::{ROUNDING, SUM_TOLERANCE};
+use shortfall_core::numerics::{ROUNDING, check_sum};
 use shortfall_core::{Error, Horizon, Model, StateId};
 use shortfall_grid::Plan;
 
@@ -27,12 +27,8 @@ impl Strategy {
         }
         parts.retain(|&(weight, _)| weight > 0.0);
         let sum = parts.iter().fold(0.0, |sum, (weight, _)| sum + weight);
-        if (sum - 1.0).abs() > SUM_TOLERANCE {
-            let shown = (sum * 1e9).round() / 1e9;
-            return Err(Error::Policy(format!(
-                "the weights of the plans sum to {shown}, not 1; correct them"
-            )));
-        }
+        check_sum(sum)
+            .map_err(|problem| Error::Policy(format!("the weights of the plans {problem}")))?;
         // Rescaling by a rounding error would keep a saved mixture from reading back unchanged.
         if (sum - 1.0).abs() > 10.0 * ROUNDING {
             parts.iter_mut().for_each(|(weight, _)| *weight /= sum);

@@ -41,6 +41,15 @@ impl Default for Settings {
     }
 }
 
+shortfall_core::setters!(Settings {
+    with_runs(runs: u64);
+    with_seed(seed: u64);
+    with_confidence(confidence: f64);
+    with_max_steps(max_steps: u64);
+    with_keep_totals(keep_totals: bool);
+    with_control(control: Control);
+});
+
 impl Settings {
     pub(super) fn check(&self, rows: usize) -> Result<(), Error> {
         if self.runs == 0 {

@@ -4,6 +4,7 @@
 //! (Chernoff). That of the mean is Student's, with the quantile bounded from above through
 //! P(|T_ν| > t) ≤ (1 + t²/ν)^(−ν/2). Both err on the wide side.
 
+use shortfall_core::ndarray::{Array1, Array2};
 use shortfall_core::{Bounds, StateId};
 
 use super::run::{Run, Verdict};
@@ -33,6 +34,21 @@ pub struct Row {
     /// The total of each run in the order drawn, if asked for: −∞ for one that never arrives, and the
     /// total so far for an unfinished one.
     pub totals: Vec<f64>,
+}
+
+impl Row {
+    /// The [`totals`](Self::totals), in the order drawn.
+    pub fn total_array(&self) -> Array1<f64> {
+        self.totals.clone().into()
+    }
+
+    /// Their distribution: a row (total, share of the runs) for each total that came, by rising total.
+    pub fn distribution_array(&self) -> Array2<f64> {
+        let mut totals = self.totals.clone();
+        totals.sort_unstable_by(f64::total_cmp);
+        let row = |alike: &[f64]| [alike[0], alike.len() as f64 / totals.len() as f64];
+        Vec::from_iter(totals.chunk_by(|a, b| a == b).map(row)).into()
+    }
 }
 
 /// The figures of a sample.

@@ -1,8 +1,10 @@
 //! A question about the worst share of the totals, and its answer.
 
+use shortfall_core::ndarray::Array2;
 use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Lattice, Limit, Model, StateId};
 use shortfall_grid::Plan;
 
+use crate::policy::Policy;
 use crate::question::check_starts;
 use crate::settings::Settings;
 use crate::solve::average_plan;
@@ -32,6 +34,22 @@ pub struct Promise {
     pub plan: Option<Plan>,
     /// Why the bounds are wider than the tolerance, if they are.
     pub limit: Option<Limit>,
+}
+
+impl Promise {
+    /// The policy in the names of `model`, for the `horizon` that was asked about; none without
+    /// [`Settings::policy`].
+    ///
+    /// # Panics
+    /// If it takes a choice that `model` does not have.
+    pub fn policy(&self, model: &Model, horizon: &Horizon) -> Option<Policy> {
+        Some(Policy::over(&self.plan.clone()?.into(), model, horizon))
+    }
+
+    /// The values, with a row (lower, upper) for each of the [`rows`](Self::rows).
+    pub fn value_array(&self) -> Array2<f64> {
+        Bounds::array(self.rows.iter().map(|row| row.value))
+    }
 }
 
 impl PromiseRow {

@@ -114,7 +114,7 @@ impl Job<'_> {
             Err(Missing::Failed(fault)) => {
                 let too_large = matches!(fault, Error::TooLarge(_));
                 let limit = if too_large { Limit::Memory } else { Limit::Precision };
-                (limit, format!("is incomplete: {fault}"))
+                (limit, format!("is incomplete: {}", crate::Error::from(fault)))
             }
         };
         answer.fall_short(limit, format!("{SUBJECT} {what}"));

@@ -1,7 +1,7 @@
 //! A start that is drawn at random. The policy sees it, so each figure is the mean over the starts.
 
 use shortfall_core::Bounds;
-use shortfall_core::numerics::SUM_TOLERANCE;
+use shortfall_core::numerics::check_sum;
 
 use crate::answer::figures::{counted, number};
 use crate::{Alternative, Error, Request, Row};
@@ -22,11 +22,10 @@ pub(super) fn weights(request: &Request, starts: usize) -> Result<Vec<f64>, Erro
                 counted(weights.len() as u64, "weight")
             )
         }
-        _ if (sum - 1.0).abs() > SUM_TOLERANCE => format!(
-            "the probabilities sum to {}, not 1; correct them",
-            number((sum * 1e9).round() / 1e9)
-        ),
-        _ => return Ok(weights.iter().map(|weight| weight / sum).collect()),
+        _ => match check_sum(sum) {
+            Ok(()) => return Ok(weights.iter().map(|weight| weight / sum).collect()),
+            Err(problem) => format!("the probabilities {problem}"),
+        },
     };
     Err(Error::input(format!("--start: {problem}")))
 }

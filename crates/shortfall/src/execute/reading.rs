@@ -7,6 +7,7 @@ use shortfall_formats::{ReadOptions, read_model, read_text};
 use shortfall_prism::Properties;
 
 use crate::answer::figures::some_of;
+use crate::flags::with_flags;
 use crate::request::{is_formula, is_umb};
 use crate::{Command, Error, Request, Source};
 
@@ -61,7 +62,7 @@ pub(super) fn model(
             options.properties = asked.map(|asked| (asked, from_anywhere));
             (options.control, options.exploring) = (control.clone(), Some(exploring.clone()));
             let loaded = read_model(path, &options)?;
-            notes.extend(loaded.notes);
+            notes.extend(loaded.notes.iter().map(|note| with_flags(note)));
             Ok((loaded.model, loaded.costs))
         }
         Some(Source::Memory(model)) => {

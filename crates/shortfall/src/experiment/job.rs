@@ -14,6 +14,7 @@ use super::error::{Fault, decode};
 use super::record::Record;
 use super::study::{self, Study};
 use super::sweep::{Sweep, merged};
+use crate::flags::with_keys;
 use crate::{Command, Request, Source};
 
 /// One run.
@@ -33,21 +34,9 @@ pub(super) struct Job {
 impl Job {
     /// `error` in a config's terms, at the key that it speaks of.
     pub(super) fn fault(&self, error: &crate::Error) -> Fault {
-        let is_part = |letter: char| letter.is_ascii_lowercase() || letter == '-';
-        let (mut message, mut named) = (String::new(), Vec::new());
         let text = error.to_string();
         let text = text.split("; see `shortfall").next().unwrap_or_default();
-        for word in text.split_inclusive(' ') {
-            let Some(flag) = word.strip_prefix("--").filter(|flag| flag.starts_with(is_part))
-            else {
-                message.push_str(word);
-                continue;
-            };
-            let (flag, rest) =
-                flag.split_at(flag.find(|letter| !is_part(letter)).unwrap_or(flag.len()));
-            named.push(flag.replace('-', "_"));
-            message.push_str(&format!("`{}`{rest}", flag.replace('-', "_")));
-        }
+        let (mut message, named) = with_keys(text);
         let is_quoted = |key: &str| {
             let value = self.given.get(key).map(|value| value.to_string()).unwrap_or_default();
             text.contains(&format!("{value:?}")) || value.contains('.') && text.contains(&value)

@@ -57,7 +57,7 @@ pub(super) fn read(source: Source, options: &ReadOptions) -> Result<Loaded, Erro
         let (reward, cost) = (shown(table.heading(REWARD)), shown(table.heading(COST)));
         let problem = format!("the table has the columns {reward} and {cost}");
         return Err(table.fault(format!(
-            "{problem}; choose one with --reward NAME, or put the difference in one column"
+            "{problem}; choose one with `reward`, or put the difference in one column"
         )));
     }
     if options.outcome.is_some() && !table.has(OUTCOME) {
@@ -154,7 +154,7 @@ impl Rows {
 }
 
 pub(super) fn no_outcomes() -> Error {
-    Error::invalid("the file holds one model, and no column idoutcome; leave out --outcome")
+    Error::invalid("the file holds one model, and no column idoutcome; leave out `outcome`")
 }
 
 fn check_outcomes(found: &BTreeSet<u64>, chosen: Option<u64>) -> Result<(), Error> {
@@ -166,7 +166,7 @@ fn check_outcomes(found: &BTreeSet<u64>, chosen: Option<u64>) -> Result<(), Erro
         }
         _ => return Ok(()),
     };
-    Err(Error::invalid(format!("{problem}; choose one with --outcome N, from {first} to {last}")))
+    Err(Error::invalid(format!("{problem}; choose one with `outcome`, from {first} to {last}")))
 }
 
 /// A misspelt next state is a new state without actions, which would end the run unnoticed.
