@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 
 /// Why a solver stopped before its bounds met the tolerance. The bounds still hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Limit {
     /// The time limit passed.

@@ -170,3 +170,60 @@ impl Horizon {
         Ok(mask)
     }
 }
+
+#[cfg(feature = "serde")]
+mod form {
+    use super::{Error, Horizon, StateId, complement};
+
+    /// Every key may be left out, so that `{"steps": 12}` is a horizon.
+    #[derive(serde::Deserialize, serde::Serialize)]
+    #[serde(default, deny_unknown_fields)]
+    struct Form {
+        beta: f64,
+        steps: Option<u32>,
+        goal: Vec<StateId>,
+        discount: f64,
+        survival: f64,
+        complements: Option<[f64; 3]>,
+    }
+
+    impl Default for Form {
+        fn default() -> Self {
+            Self { complements: None, ..Self::of(&Horizon::ENDLESS) }
+        }
+    }
+
+    impl Form {
+        fn of(horizon: &Horizon) -> Self {
+            let Horizon { beta, steps, goal, discount, survival, complements } = horizon.clone();
+            Self { beta, steps, goal, discount, survival, complements: Some(complements) }
+        }
+
+        fn check(self) -> Result<Horizon, Error> {
+            let Self { beta, steps, goal, discount, survival, complements } = self;
+            let refuse = |problem: &str| Err(Error::Question(problem.into()));
+            let timed = match steps {
+                _ if beta == 1.0 => Horizon { steps, ..Horizon::ENDLESS },
+                None => Horizon::geometric(beta)?,
+                Some(_) => return refuse("`beta` and `steps` exclude each other; give only one"),
+            };
+            if !(survival > 0.0 && survival <= 1.0) {
+                return refuse("`survival` must be above 0 and at most 1");
+            }
+            let plain = [beta, discount, survival].map(complement);
+            let complements = complements.unwrap_or(plain);
+            let fits = |(own, plain): (f64, f64)| {
+                (own - plain).abs() <= 1e-15 && (own > 0.0) == (plain > 0.0) && own >= 0.0
+            };
+            if !complements.into_iter().zip(plain).all(fits) {
+                return refuse(
+                    "`complements` must be 1 minus `beta`, `discount` and `survival`; leave it out",
+                );
+            }
+            let ended = if goal.is_empty() { timed } else { timed.or_until(goal)? };
+            Ok(Horizon { complements, ..Horizon { survival, ..ended }.discounted(discount)? })
+        }
+    }
+
+    crate::serial_form!(Horizon as Form, Form::of, Form::check);
+}

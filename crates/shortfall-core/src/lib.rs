@@ -21,6 +21,9 @@ pub mod reachability;
 pub mod refinement;
 #[doc(hidden)]
 pub mod scale;
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+pub mod serial;
 mod setters;
 #[doc(hidden)]
 pub mod shortest_path;

@@ -36,6 +36,14 @@ const NAMES: [(Method, &str); 7] = [
     (Method::LinearProgram, "linear-program"),
 ];
 
+impl Method {
+    /// The name of each method.
+    #[doc(hidden)]
+    pub fn names() -> [&'static str; 7] {
+        NAMES.map(|(_, name)| name)
+    }
+}
+
 impl fmt::Display for Method {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(NAMES.iter().find(|(method, _)| method == self).map_or("", |(_, name)| name))
@@ -47,7 +55,7 @@ impl FromStr for Method {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         NAMES.iter().find(|(_, name)| *name == text).map(|&(method, _)| method).ok_or_else(|| {
-            let names = NAMES.map(|(_, name)| name).join(", ");
+            let names = Self::names().join(", ");
             Error::Question(format!("there is no method {text:?}; choose one of {names}"))
         })
     }

@@ -50,6 +50,9 @@ pub const TIE: f64 = 2e-14;
 /// rescaled.
 pub const SUM_TOLERANCE: f64 = 1e-5;
 
+/// Rewards beyond this could overflow a total.
+pub const LARGEST_REWARD: f64 = 1e100;
+
 /// The default gap of a probability on a lattice, where nothing is rounded.
 pub const PROBABILITY_TOLERANCE: f64 = 1e-9;
 

@@ -240,3 +240,63 @@ impl Plan {
         Self { rules: self.rules.iter().map(complete).collect() }
     }
 }
+
+#[cfg(feature = "serde")]
+mod form {
+    use shortfall_core::serial::Number;
+    use shortfall_core::serial_form;
+
+    use super::{ChoiceId, Error, Plan, Rule, StateId};
+
+    #[derive(serde::Deserialize, serde::Serialize)]
+    #[serde(deny_unknown_fields)]
+    struct Form {
+        /// By state, as (upper end, choice).
+        intervals: Vec<Vec<(Number, ChoiceId)>>,
+        #[serde(default)]
+        solved: Vec<(Number, Number)>,
+    }
+
+    impl Form {
+        fn of(rule: &Rule) -> Self {
+            let of_state = |state| {
+                rule.intervals(StateId::new(state))
+                    .iter()
+                    .map(|&(end, choice)| (Number(end), choice))
+                    .collect()
+            };
+            Self {
+                intervals: (0..rule.first.len() - 1).map(of_state).collect(),
+                solved: rule
+                    .solved
+                    .iter()
+                    .map(|&(above, up_to)| (Number(above), Number(up_to)))
+                    .collect(),
+            }
+        }
+
+        fn check(self) -> Result<Rule, Error> {
+            let Self { intervals, solved } = self;
+            if let Some(state) =
+                intervals.iter().position(|own| !own.is_sorted_by(|a, b| a.0.0 < b.0.0))
+            {
+                return Err(Error::Policy(format!(
+                    "state {state}: the ends of the intervals must rise"
+                )));
+            }
+            if ![0, intervals.len()].contains(&solved.len()) {
+                return Err(Error::Policy(
+                    "`solved` must be empty, or have an interval for each state".into(),
+                ));
+            }
+            let states = intervals
+                .into_iter()
+                .map(|own| own.into_iter().map(|(end, choice)| (end.0, choice)));
+            Ok(Rule::new(states)
+                .with_solved(solved.into_iter().map(|(above, up_to)| (above.0, up_to.0))))
+        }
+    }
+
+    serial_form!(Rule as Form, Form::of, Form::check);
+    serial_form!(Plan as Vec<Rule>, |plan| plan.rules.clone(), Plan::by_step);
+}

@@ -9,6 +9,8 @@ use crate::solution::Solution;
 
 /// What is minimised, for a total R and a target x. Each loss rises with x.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Loss {
     /// The risk, P(R < x).
@@ -21,6 +23,8 @@ pub enum Loss {
 
 /// What is measured of a given policy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Measure {
     /// The risk, P(R < x).
@@ -31,10 +35,13 @@ pub enum Measure {
 
 /// How precise the answer must be, and what it should include.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 #[non_exhaustive]
 pub struct Options {
     /// The widest gap between the bounds at the asked targets. For a total off the lattice it is
     /// relative. The default is 1e-9 for a probability and 1e-6 for a total on a lattice, else 1e-3.
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub tolerance: Option<f64>,
     /// Whether to return the policy. The settings of the other crates call this `policy`.
     pub plan: bool,
@@ -44,23 +51,30 @@ pub struct Options {
     /// The least and the greatest target of the curves to return; none are returned without it.
     pub curve: Option<(f64, f64)>,
     /// The coarsest distance between levels to use where rewards must be rounded.
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub max_step: Option<f64>,
     /// A gap of this share of a value is allowed too, however tight the tolerance is.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub relative: f64,
     /// Whether to return no policy, and not wider bounds, should time run out while it is read from them.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub may_drop_plan: bool,
     /// Where the bounds on the least risk are posted after each refinement.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub interim: Option<crate::Interim>,
     /// Remaining targets at which the policy is to be solved in every state, and not only where a run can come.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub cover: Option<(f64, f64)>,
     /// What the curves are for, if their gap at the targets is only a means to that.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub judge: Option<Judge>,
     /// Limits on time and memory.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub control: Control,
 }
 

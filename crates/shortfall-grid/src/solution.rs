@@ -7,6 +7,7 @@ use crate::plan::Plan;
 
 /// The value at one start and target.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Entry {
     /// The start.
@@ -25,12 +26,14 @@ pub struct Entry {
 /// left one and the upper bound of the right one. On an exact lattice, a risk or a penalty has the
 /// value of the right one.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Curve {
     /// The start.
     pub state: StateId,
     /// Targets in rising order, each with bounds on its value. The first and the last enclose the
     /// range that was asked for, and points inside a flat stretch are left out.
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub points: Vec<(f64, Bounds)>,
 }
 
@@ -55,9 +58,11 @@ impl Curve {
 
 /// The levels of the remaining target that an answer was computed on.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Resolution {
     /// The distance between neighbouring levels.
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub step: f64,
     /// How many levels there were.
     pub levels: u64,
@@ -68,6 +73,7 @@ pub struct Resolution {
     pub is_rough: bool,
     /// About how many outcomes were evaluated on this grid.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub work: f64,
 }
 
@@ -85,6 +91,7 @@ impl Resolution {
 
 /// The answer to [`optimize`](crate::optimize) or [`evaluate`](crate::evaluate).
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Solution {
     /// By start, then by target as given.

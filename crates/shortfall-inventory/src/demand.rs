@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use shortfall_core::Error;
 use shortfall_core::ndarray::Array1;
-use shortfall_core::numerics::check_sum;
+use shortfall_core::numerics::{LAST_DIGITS, check_sum};
 
 /// The greatest demand of a period.
 const MOST: u32 = 1_000_000;
@@ -16,6 +16,13 @@ const TAIL: f64 = 1e-12;
 pub struct Demand {
     probabilities: Vec<(u32, f64)>,
 }
+
+#[cfg(feature = "serde")]
+shortfall_core::serial_form!(
+    Demand as Vec<(u32, f64)>,
+    |own| own.probabilities.clone(),
+    Demand::table
+);
 
 impl Demand {
     /// From pairs (demand, probability) in any order. The probabilities must sum to 1.
@@ -111,6 +118,9 @@ impl Demand {
 
     fn rescaled(weights: BTreeMap<u32, f64>) -> Self {
         let sum: f64 = weights.values().sum();
+        // Dividing by a rounding error would keep a stored demand from reading back unchanged.
+        let rounding = LAST_DIGITS.min(f64::EPSILON * weights.len() as f64);
+        let sum = if (sum - 1.0).abs() <= rounding { 1.0 } else { sum };
         let possible = weights.into_iter().filter(|&(_, weight)| weight > 0.0);
         Self { probabilities: possible.map(|(demand, weight)| (demand, weight / sum)).collect() }
     }

@@ -18,6 +18,8 @@ const MOST_MONEY: f64 = 1e15;
 
 /// Which holding and shortage costs a period is charged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum StockCosts {
     /// Those of the demand that came, which are what is paid.
@@ -30,6 +32,8 @@ pub enum StockCosts {
 
 /// A product, its demand and its costs.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(deny_unknown_fields))]
 #[non_exhaustive]
 pub struct Item {
     /// The most units in stock, M.
@@ -37,18 +41,25 @@ pub struct Item {
     /// The demand of a period.
     pub demand: Demand,
     /// The cost of each unit ordered, c.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub order_cost: f64,
     /// The cost of placing an order of any size, K.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub fixed_cost: f64,
     /// The cost of each unit left at the end of a period, l₁.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub holding_cost: f64,
     /// The cost of each unit of demand that is not met in its period, l₂.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub shortage_cost: f64,
     /// What each unit brings when it is handed over. It lowers the net cost.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub price: f64,
     /// Whether demand that is not met is lost. Otherwise the next order must fill it.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub lost_sales: bool,
     /// Which holding and shortage costs are charged.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub stock_costs: StockCosts,
 }
 

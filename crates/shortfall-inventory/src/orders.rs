@@ -8,11 +8,14 @@ use crate::Inventory;
 
 /// What to order at one stock, for one interval of the remaining budget.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Order {
     /// The least budget of the interval, which belongs to it; −∞ for the first.
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub budget_from: f64,
     /// The budget at which the next interval begins; +∞ for the last.
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub budget_to: f64,
     /// The stock after the order. It equals the stock before it where nothing is ordered.
     pub level: i32,
@@ -20,6 +23,8 @@ pub struct Order {
 
 /// The textbook form of a decision rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum OrderRule {
     /// Whenever the stock is below `level`, order up to it.

@@ -202,3 +202,20 @@ fn faults_are_named() {
         assert!(message.contains(words), "{message}");
     }
 }
+
+#[test]
+fn a_demand_comes_as_an_array() {
+    assert_eq!(
+        Demand::from_sales([3, 1, 3, 3]).unwrap().to_array().to_vec(),
+        [0.0, 0.25, 0.0, 0.75]
+    );
+}
+
+#[cfg(feature = "serde")]
+#[test]
+fn an_item_reads_back_the_same() {
+    let item = Item::new(30, Demand::poisson(9.0).unwrap()).with_price(2.5).with_lost_sales(true);
+    assert_eq!(serde_json::from_str::<Item>(&serde_json::to_string(&item).unwrap()).unwrap(), item);
+    let short = r#"{"capacity": 1, "demand": [[0, 0.5], [1, 0.4]]}"#;
+    assert!(serde_json::from_str::<Item>(short).unwrap_err().to_string().contains("sum to 0.9"));
+}

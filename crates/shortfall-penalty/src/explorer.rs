@@ -21,6 +21,7 @@ const PATIENT_WORK: f64 = 1e10;
 
 /// A deterministic policy, with what it achieves.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Point {
     /// Its expected total.

@@ -21,6 +21,7 @@ use crate::solve::LARGEST_PENALTY;
 
 /// A policy that is best over an interval of penalties.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Vertex {
     /// The penalty at which it overtakes the vertex before it; 0 for the first.
@@ -50,6 +51,7 @@ impl Vertex {
 
 /// The answer to [`frontier`].
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Frontier {
     /// By rising penalty, and so by falling risk and falling expected total. Never empty.

@@ -10,6 +10,7 @@ use crate::solve::{LARGEST_PENALTY, no_plan};
 
 /// The answer to [`limit_risk`](crate::limit_risk).
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Compromise {
     /// The best expected total within the limit. That of the strategy lies between the same bounds.

@@ -16,6 +16,7 @@ pub(crate) const LARGEST_PENALTY: f64 = 1e100;
 
 /// The best objective from one start at one target, and what it is made of.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Row {
     /// The start.
@@ -34,6 +35,7 @@ pub struct Row {
 
 /// The answer to [`solve`].
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Solution {
     /// By start, then by target as given.

@@ -6,6 +6,8 @@ use crate::properties::Properties;
 
 /// The values of constants, and the limits of the work.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 #[non_exhaustive]
 pub struct Settings {
     /// Names of open constants, each with its value as the language writes it: `16`, `1/3` or `true`.
@@ -14,23 +16,29 @@ pub struct Settings {
     pub reward_models: Option<Vec<String>>,
     /// Whether the model's rewards are 0 all the same.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub has_no_own_rewards: bool,
     /// All that will be asked of the model from its initial states. It is then explored no further than the
     /// states in which they are all decided.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub properties: Option<Properties>,
     /// Whether those may also be asked from other states.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub explores_all: bool,
     /// The most states to find before the model is refused; 20 million by default.
     pub max_states: Option<usize>,
     /// Whether to rescale the probabilities of a command that miss 1 by more than 1e-5, or refuse them.
     pub normalize: bool,
     /// The widest gap between the bounds of a property, as a share of its value; 1e-6 by default.
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub tolerance: Option<f64>,
     /// Whether to keep the policy of a single property.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub decisions: bool,
     /// Limits on time and memory, and who is told of the progress.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub control: Control,
 }
 

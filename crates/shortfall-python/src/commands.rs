@@ -5,30 +5,18 @@ use std::ffi::OsString;
 use numpy::ndarray::Array2;
 use numpy::{IntoPyArray, PyArray2};
 use pyo3::prelude::*;
-use serde::de::DeserializeOwned;
-use serde_json::{Map, Value};
+use serde_json::Map;
 use shortfall::{Answer, Bounds, Command, Curve, Request, Source};
 
 use crate::errors::{failed, invalid, raised};
 use crate::keywords::in_keywords;
 use crate::model::Model;
 use crate::policy::Policy;
+use crate::requests::from_keywords;
 use crate::worker::{self, Stop};
 
 /// An answer with more rows than this prints as its sentence alone.
 const PRINTED_ROWS: usize = 1000;
-
-/// The value that the JSON object `keywords` describes. A fault names the keyword that has it.
-pub(crate) fn from_keywords<T: DeserializeOwned>(keywords: &str) -> PyResult<T> {
-    let keywords: Map<String, Value> = serde_json::from_str(keywords).map_err(invalid)?;
-    T::deserialize(&keywords).map_err(|whole| {
-        let alone = keywords.iter().find_map(|(key, value)| {
-            let fault = T::deserialize(Map::from_iter([(key.clone(), value.clone())])).err()?;
-            Some(format!("{key}: {fault}"))
-        });
-        invalid(alone.unwrap_or_else(|| whole.to_string()))
-    })
-}
 
 /// The keywords that `command` takes.
 #[pyfunction]

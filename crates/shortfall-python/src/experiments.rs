@@ -5,13 +5,10 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 use shortfall::{Request, Source, experiment};
 
-use crate::errors::{failed, for_status, raised};
+use crate::errors::{failed, raised};
 use crate::model::Model;
+use crate::requests::from_keywords;
 use crate::worker;
-
-fn raised_by_config(error: experiment::Error) -> PyErr {
-    for_status(error.exit_status(), error)
-}
 
 /// Runs `configs`, and returns the text, the files, the notes and whether all answers converged.
 #[pyfunction]
@@ -21,11 +18,11 @@ pub(crate) fn run(
     out: Option<PathBuf>,
     resources: &str,
 ) -> PyResult<(String, Vec<PathBuf>, Vec<String>, bool)> {
-    let resources: Request = crate::commands::from_keywords(resources)?;
+    let resources: Request = from_keywords(resources)?;
     worker::run(py, |control| {
         let work = |control: &_| experiment::run(&configs, out.as_deref(), control);
         let outcome = shortfall::with_resources(&resources, control, work).map_err(raised)?;
-        let summary = outcome.map_err(raised_by_config)?;
+        let summary = outcome.map_err(raised)?;
         Ok((summary.to_string(), summary.files, summary.notes, summary.converged))
     })
 }
@@ -44,7 +41,7 @@ pub(crate) fn config_jobs(
         };
         Ok((name, serde_json::to_string(&request).map_err(failed)?, model))
     };
-    experiment::jobs(&config, &out).map_err(raised_by_config)?.into_iter().map(job).collect()
+    experiment::jobs(&config, &out).map_err(raised)?.into_iter().map(job).collect()
 }
 
 #[pyfunction]

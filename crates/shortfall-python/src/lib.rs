@@ -8,9 +8,10 @@ mod function;
 mod interner;
 mod keywords;
 mod model;
+mod pickle;
 mod policy;
 mod progress;
-mod snapshot;
+mod requests;
 mod worker;
 
 #[pyo3::pymodule(name = "_native")]

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
 use pyo3::types::{PyTuple, PyType};
-use shortfall_formats::{ErrorKind, Loaded, ReadOptions};
+use shortfall_formats::{Loaded, ReadOptions};
 
-use crate::commands::from_keywords;
 use crate::errors::raised;
 use crate::keywords::in_keywords;
-use crate::{snapshot, worker};
+use crate::requests::from_keywords;
+use crate::{pickle, worker};
 
 /// The Python module that turns the user's values into names.
 const NAMES: &str = "shortfall_mdp._names";
@@ -43,26 +43,14 @@ impl Model {
         }
     }
 
-    /// What `read` gives with all reward models. A table whose further columns are not all numbers goes without.
-    fn read(
-        mut options: ReadOptions,
-        costs: bool,
-        read: impl Fn(&ReadOptions) -> Result<Loaded, shortfall_formats::Error>,
-    ) -> PyResult<Self> {
-        (options.keeps_all_rewards, options.costs) = (true, costs);
-        let loaded = read(&options).or_else(|error| {
-            options.keeps_all_rewards = false;
-            let lacks_choice =
-                |own: &shortfall_formats::Error| own.to_string().contains("choose one with");
-            match error.kind() {
-                ErrorKind::Invalid => {
-                    read(&options).map_err(|own| if lacks_choice(&own) { error } else { own })
-                }
-                _ => Err(error),
-            }
-        });
-        let Loaded { model, costs: called_costs, notes, .. } = loaded.map_err(raised)?;
-        Ok(Self::new(model, costs || called_costs, notes))
+    fn loaded(Loaded { model, costs: called_costs, notes, .. }: Loaded, costs: bool) -> Self {
+        Self::new(model, costs || called_costs, notes)
+    }
+
+    /// Its bytes, with its reward models if it has more than `fewest`.
+    fn pickled(&self, py: Python<'_>, fewest: usize) -> PyResult<Vec<u8>> {
+        let Self { inner, costs, notes, .. } = self;
+        py.detach(|| pickle::write(inner, *costs, notes, inner.reward_models().len() > fewest))
     }
 
     /// Puts its own note on rescaled probabilities among the `notes` of an answer. Unlike the inner
@@ -149,7 +137,7 @@ impl Model {
 
     /// What tells it from other models, in a batch.
     fn _to_bytes(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
-        py.detach(|| snapshot::write(self, self.inner.reward_models().len() > 1))
+        self.pickled(py, 1)
     }
 
     #[classmethod]
@@ -159,11 +147,12 @@ impl Model {
         bytes: &[u8],
         objects: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
-        Ok(Self { objects, ..worker::run(class.py(), |_| snapshot::read(bytes))? })
+        let (inner, (costs, notes)) = worker::run(class.py(), |_| pickle::read(bytes))?;
+        Ok(Self { objects, ..Self::new(inner, costs, notes) })
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
-        let bytes = py.detach(|| snapshot::write(self, self.inner.reward_models().len() > 0))?;
+        let bytes = self.pickled(py, 0)?;
         (py.get_type::<Self>().getattr("_from_bytes")?, (bytes, &self.objects)).into_pyobject(py)
     }
 }
@@ -173,11 +162,12 @@ impl Model {
 pub(crate) struct Reading(Option<String>, Option<u64>, bool);
 
 impl Reading {
-    fn options(self, control: &shortfall::Control) -> ReadOptions {
+    /// Every reward model is kept, since any may be asked about later.
+    fn options(self, costs: bool, control: &shortfall::Control) -> ReadOptions {
         let mut options = ReadOptions::default();
         Self(options.reward, options.outcome, options.normalize) = self;
-        options.control = control.clone();
-        options
+        (options.keeps_all_rewards, options.costs) = (true, costs);
+        options.with_control(control.clone())
     }
 }
 
@@ -192,10 +182,12 @@ pub(crate) fn read_model(
 ) -> PyResult<Model> {
     let request: shortfall::Request = from_keywords(exploring)?;
     worker::run(py, |control| {
-        let mut options = how.options(control);
-        (options.constants, options.max_states) =
-            (request.constant_values().map_err(raised)?, request.max_states);
-        Model::read(options, costs, |options| shortfall_formats::read_model(&path, options))
+        let constants = request.constant_values().map_err(raised)?;
+        let options = how
+            .options(costs, control)
+            .with_constants(constants)
+            .with_max_states(request.max_states);
+        Ok(Model::loaded(shortfall_formats::read_model(&path, &options).map_err(raised)?, costs))
     })
 }
 
@@ -212,9 +204,8 @@ pub(crate) fn parse_table(
         let text = shortfall_formats::csv_text(
             (0..length).map(|row| columns.iter().map(move |own| &*own[row])),
         );
-        let mut model = Model::read(how.options(control), costs, |options| {
-            shortfall_formats::parse_model(text.as_bytes(), options)
-        })?;
+        let loaded = shortfall_formats::parse_model(text.as_bytes(), &how.options(costs, control));
+        let mut model = Model::loaded(loaded.map_err(raised)?, costs);
         let by_row =
             model.inner.rescaling_note(|line| Some(format!("row {}", line.checked_sub(2)?)));
         model.notes.retain(|note| !tells_of_rescaling(note));

@@ -18,6 +18,7 @@ const MIXED_CURVE_TOLERANCE: f64 = 0.01;
 
 /// What a policy achieves from one start at one target.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct EvaluationRow {
     /// The start.
@@ -32,6 +33,7 @@ pub struct EvaluationRow {
 
 /// The answer to [`evaluate`].
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Evaluation {
     /// By start, then by target as given.

@@ -5,6 +5,8 @@ use shortfall_grid::Options;
 
 /// The runs and the targets that an answer is wanted for.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(deny_unknown_fields))]
 #[non_exhaustive]
 pub struct Question {
     /// When a run ends, and its discount.

@@ -9,10 +9,13 @@ use crate::tail::curve_range;
 
 /// How precise an answer must be, how it is found, and what it includes.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 #[non_exhaustive]
 pub struct Settings {
     /// The widest gap between the bounds. For a total off the lattice it is relative. The default
     /// is 1e-9 for a probability and 1e-6 for a total where the problem is exact on a lattice, else 1e-3.
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub tolerance: Option<f64>,
     /// The levels of the remaining target. By default the solver picks and refines them.
     pub grid: Grid,
@@ -30,17 +33,22 @@ pub struct Settings {
     pub smooth: bool,
     /// Whether to return no policy, and not wider bounds, should time run out while it is read from them.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub may_drop_policy: bool,
     /// Where the bounds on the least risk are posted after each refinement.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub interim: Option<shortfall_grid::Interim>,
     /// Remaining targets at which the policy is to be solved in every state, and not only where a run can come.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub cover: Option<(f64, f64)>,
     /// The horizon of an evaluation's expected totals, where runs that miss the question's goal have one too.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub totals_until: Option<Horizon>,
     /// Limits on time and memory.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub control: Control,
 }
 

@@ -14,6 +14,7 @@ use crate::settings::Settings;
 
 /// The least risk from one start at one target.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Row {
     /// The start.
@@ -28,6 +29,7 @@ pub struct Row {
 
 /// The answer to [`solve`].
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Solution {
     /// By start, then by target as given.

@@ -11,6 +11,7 @@ use crate::{ChoiceId, Control, Error, Horizon, Model, ModelBuilder, Outcome, Sta
 
 /// The test of assumption (AS): α^t ‖H^t 1‖ < 1 for some t.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Absorption {
     /// The least such t; none if (AS) fails.

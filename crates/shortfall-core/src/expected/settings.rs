@@ -8,12 +8,15 @@ use crate::{Bounds, ChoiceId, Control, Error, Limit, Method};
 
 /// The method, the precision and the limits of a solve.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 #[non_exhaustive]
 pub struct Settings {
     /// The method; see the [module's table](super) for the horizons that each suits.
     pub method: Method,
     /// The widest gap between the bounds, absolute; 1e-6 by default. A gap as narrow as floating
     /// point allows counts as met.
+    #[cfg_attr(feature = "serde", serde(with = "crate::serial"))]
     pub tolerance: Option<f64>,
     /// The most iterations to make. By default the value iterations make at most a million.
     pub max_iterations: Option<u64>,
@@ -21,8 +24,10 @@ pub struct Settings {
     /// steps. Of a policy that puts off its arrival, the last rule is kept too.
     pub first_rule_only: bool,
     /// Who is shown each iterate. Decomposition shows only its result.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub observer: Option<Observer>,
     /// Limits on time and memory.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub control: Control,
 }
 

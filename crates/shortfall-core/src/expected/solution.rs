@@ -6,6 +6,7 @@ use crate::{Bounds, ChoiceId, Limit, StateId};
 
 /// Bounds on the value of every state, and a policy that achieves the lower ones.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Solution {
     /// The value of each state.

@@ -112,11 +112,13 @@ fn total(scope: Scope<'_>, settings: &Settings) -> Result<Solution, Error> {
 
 /// The optima of the primal and the dual program.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Programs {
     /// The rule of the dual optimum, with bounds on the values.
     pub solution: Solution,
     /// The primal optimum w, by state; none if the simplex method found none in time.
+    #[cfg_attr(feature = "serde", serde(with = "crate::serial"))]
     pub primal: Option<Vec<f64>>,
     /// The dual optimum x, by choice: the expected discounted number of times that the choice is
     /// taken, summed over one run from each state. None as for the primal.

@@ -4,6 +4,8 @@ use crate::control::Control;
 
 /// The limits of an exploration, and the names of its rewards.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 #[non_exhaustive]
 pub struct Settings {
     /// The most states to find before the model is refused; 20 million by default.
@@ -14,6 +16,7 @@ pub struct Settings {
     /// Whether to rescale the probabilities of an action that miss 1 by more than 1e-5, or refuse them.
     pub normalize: bool,
     /// When to give up, and who is told of the progress.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub control: Control,
 }
 

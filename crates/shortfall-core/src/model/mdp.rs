@@ -324,6 +324,18 @@ impl Model {
         Ok(model)
     }
 
+    /// This model with only the reward models whose positions are kept.
+    #[doc(hidden)]
+    pub fn retain_reward_models(mut self, keep: impl Fn(usize) -> bool) -> Self {
+        let RewardModels { all, own } = &self.reward_models;
+        let kept = || (0..all.len()).filter(|&position| keep(position));
+        self.reward_models = RewardModels {
+            all: kept().map(|position| all[position].clone()).collect(),
+            own: kept().position(|position| Some(position) == *own),
+        };
+        self
+    }
+
     /// This model with a reward of 1 for each step, and no terminal rewards.
     #[doc(hidden)]
     pub fn counting_steps(&self) -> Self {

@@ -3,6 +3,8 @@
 mod adopted;
 mod arrays;
 mod builder;
+#[cfg(feature = "serde")]
+mod form;
 mod ids;
 mod mdp;
 mod names;
@@ -17,6 +19,8 @@ mod valuations;
 pub use adopted::Adopted;
 pub use arrays::SparseRows;
 pub use builder::ModelBuilder;
+#[cfg(feature = "serde")]
+pub use form::{Extras, ModelForm};
 pub use ids::{ActionId, ChoiceId, RowId, StateId};
 pub use mdp::Model;
 pub use names::{Names, hint, some_of};

@@ -9,7 +9,8 @@ use std::sync::Arc;
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 
-use super::rewards::{LARGEST_REWARD, Payoffs};
+use super::rewards::Payoffs;
+use crate::numerics::LARGEST_REWARD;
 
 /// The reward models of a finished model.
 #[derive(Clone, Debug, Default)]

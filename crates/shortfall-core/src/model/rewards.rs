@@ -2,12 +2,11 @@
 
 use super::StateId;
 use crate::Lattice;
-
-/// Rewards beyond this could overflow a total.
-pub(super) const LARGEST_REWARD: f64 = 1e100;
+use crate::numerics::LARGEST_REWARD;
 
 /// One thing that can happen after an action.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 pub struct Outcome {
     /// Its probability, above 0.
     pub probability: f64,

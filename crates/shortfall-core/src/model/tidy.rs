@@ -7,10 +7,9 @@ use std::ops::Range;
 use foldhash::fast::FixedState;
 use rayon::prelude::*;
 
-use super::rewards::LARGEST_REWARD;
 use super::runs::{Run, Runs};
 use super::{Outcome, StateId};
-use crate::numerics::check_probabilities;
+use crate::numerics::{LARGEST_REWARD, check_probabilities};
 use crate::{Control, Limit};
 
 /// The outcomes of one thread's share.

@@ -5,6 +5,8 @@ use shortfall_prism::Properties;
 
 /// How to read a model.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 #[non_exhaustive]
 pub struct ReadOptions {
     /// Which of the file's reward models to take; in a table, which column. Needed where there are several.
@@ -21,20 +23,26 @@ pub struct ReadOptions {
     pub max_states: Option<usize>,
     /// Whether to keep every reward model; in a table, every column of numbers. Only a table then needs a choice.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub keeps_all_rewards: bool,
     /// Whether the model's own rewards will not be used, so that none need be chosen.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub needs_no_reward: bool,
     /// Whether the user says that the numbers are costs.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub costs: bool,
     /// All that will be asked of the model, and whether also from states that are not initial.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub properties: Option<(Properties, bool)>,
     /// What stops the exploration of a program, if that is not `control`.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub exploring: Option<Control>,
     /// When to give up, and who is told of the progress.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub control: Control,
 }
 
@@ -52,6 +60,7 @@ shortfall_core::setters!(ReadOptions {
 
 /// A model as a file gave it.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Loaded {
     /// The model. Its rewards are the file's numbers, even if they are costs.

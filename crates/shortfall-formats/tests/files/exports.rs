@@ -128,3 +128,50 @@ fn the_sales_of_several_products_are_not_pooled() {
         shortfall_formats::read_demand_with_sum(&sales, None, &["nuts".into()]).unwrap();
     assert_eq!(demand, [(3, 0.25), (4, 0.75)]);
 }
+
+#[test]
+fn one_product_of_several_can_be_chosen() {
+    let folder = tempfile::tempdir().unwrap();
+    let sales = folder.path().join("sales.csv");
+    std::fs::write(&sales, "product,sales\nnuts,1\nbolts,7\nnuts,3\n").unwrap();
+    let nuts = shortfall_formats::read_demand_of(&sales, None, &["nuts"]).unwrap();
+    assert_eq!(nuts, [(1, 0.5), (3, 0.5)]);
+}
+
+#[test]
+fn a_column_that_was_not_asked_for_is_dropped_where_its_numbers_end() {
+    let rows: String = (0..3000).map(|state| format!("{state},go,0,1,1,2,3\n")).collect();
+    let table = format!(
+        "state,action,next_state,probability,reward,remark,hours\n{rows}end,go,0,1,1,late,4\n"
+    );
+    let mut options = shortfall_formats::ReadOptions::default();
+    options.keeps_all_rewards = true;
+    let model = shortfall_formats::parse_model(table.as_bytes(), &options).unwrap().model;
+    assert_eq!(Vec::from_iter(model.reward_models()), ["reward", "hours"]);
+    assert_eq!(model.with_reward_model("hours").unwrap().reward_range(), (3.0, 4.0));
+    let asked = options.with_further_rewards(["remark"]);
+    assert_says(
+        shortfall_formats::parse_model(table.as_bytes(), &asked),
+        &["line 3002", "\"late\""],
+    );
+}
+
+#[cfg(feature = "serde")]
+#[test]
+fn a_program_keeps_its_variables_and_reward_models_through_serde() {
+    let text = "mdp const N;
+        module m x : [0..N]; [go] x < N -> (x' = x + 1); endmodule
+        rewards \"time\" [go] true : 1; endrewards rewards \"fuel\" [go] true : x; endrewards";
+    let options = shortfall_formats::ReadOptions::default().with_constants([("N", 3)]);
+    let options = options.with_reward("time").with_further_rewards(["fuel"]);
+    let model = shortfall_formats::parse_model(text.as_bytes(), &options).unwrap().model;
+    let stored = serde_json::to_string(&model.map_rewards(|time| -time).unwrap()).unwrap();
+    let copy: shortfall_formats::Model = serde_json::from_str(&stored).unwrap();
+    assert_eq!(copy.reward_range(), (-1.0, 0.0));
+    assert_eq!(Vec::from_iter(copy.reward_models()), ["time", "fuel"]);
+    assert_eq!(copy.with_reward_model("fuel").unwrap().reward_range(), (0.0, 2.0));
+    assert_eq!(
+        shortfall_prism::states_where(&copy, "x = N").unwrap(),
+        [copy.state("x=3").unwrap()]
+    );
+}

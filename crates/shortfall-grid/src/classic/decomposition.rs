@@ -15,6 +15,7 @@ use super::{Levels, Prior, Rounding};
 
 /// How a rounded operator falls apart. Positions are those of [`Levels::finite`].
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Decomposition {
     /// How many of the lowest levels form a 0-absorbing set: their risk is 0 (Proposition 4).

@@ -8,6 +8,8 @@ const MOST_POINTS: usize = 10_000_000;
 
 /// Which levels of the remaining target are computed on.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Grid {
     /// The solver picks the levels.
@@ -45,6 +47,8 @@ impl Grid {
 
 /// Which way a remaining target between two levels is moved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 pub enum Rounding {
     /// To the level below, which bounds a loss from below.
     Down,
@@ -55,6 +59,9 @@ pub enum Rounding {
 /// Finitely many targets in rising order, between −∞ and +∞.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Levels(Vec<f64>);
+
+#[cfg(feature = "serde")]
+shortfall_core::serial_form!(Levels as Vec<f64>, |own| own.finite().into(), Levels::listed);
 
 impl Levels {
     /// The given `levels`, in any order. There must be at least one, and all must be finite.

@@ -17,11 +17,13 @@ const EVALUATION_ERROR: f64 = 1e-10;
 
 /// The penalties for which one policy is optimal in every state and at every level.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct StabilityInterval {
     /// The least penalty.
     pub from: f64,
     /// The greatest penalty; infinite for the safest policy.
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub to: f64,
     /// The policy.
     pub plan: Plan,
@@ -38,14 +40,15 @@ impl StabilityInterval {
     /// objective. Where no remaining target is rounded, both figures are the true ones.
     pub fn expected_and_risk(&self, state: StateId, level: usize) -> Option<(f64, f64)> {
         self.plan.rule(0).choice(state, 0.0)?;
-        let cell = (level < self.risk.len() / self.states - 2)
-            .then(|| (level + 1) * self.states + state.index())?;
-        Some((self.expected[cell], self.risk[cell]))
+        let levels = self.risk.len().checked_div(self.states)?.checked_sub(2)?;
+        let cell = (level < levels).then(|| (level + 1) * self.states + state.index())?;
+        Some((*self.expected.get(cell)?, *self.risk.get(cell)?))
     }
 }
 
 /// The answer to [`parametric`].
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Stability {
     /// By rising penalty, from 0 and without gaps.

@@ -19,6 +19,8 @@ const PARTIAL_SWEEPS: usize = 20;
 
 /// When an iteration ends. The bounds of the result hold in either case.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Stop {
     /// When the fixed point is known to within this gap.
@@ -30,6 +32,8 @@ pub enum Stop {
 
 /// How the rounded operators are solved.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 #[non_exhaustive]
 pub struct Settings {
     /// The method; decomposition by default. A linear program is set up for each closed block, and
@@ -38,6 +42,7 @@ pub struct Settings {
     /// When to stop; at a gap of 1e-10 by default.
     pub stop: Stop,
     /// Limits on time and memory.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub control: Control,
 }
 
@@ -55,6 +60,7 @@ shortfall_core::setters!(Settings {
 
 /// What it took to solve one operator.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Work {
     /// The sweeps of value iteration, the improvements of policy iteration, the linear programs, or

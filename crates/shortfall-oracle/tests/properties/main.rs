@@ -11,5 +11,6 @@ mod limit;
 mod penalty;
 mod policies;
 mod risk;
+mod serial;
 mod tail;
 mod tradeoffs;

@@ -30,6 +30,7 @@ pub struct Program {
 
 /// The model of a [`Program`].
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Built {
     /// Its states are called by their variables, as in `x=0,here=false`. An action is called by its name, with

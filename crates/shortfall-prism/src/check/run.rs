@@ -20,6 +20,7 @@ const TOLERANCE: f64 = 1e-6;
 
 /// The answer to [`Properties::check`].
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Checked {
     /// By property, then by start. A property with a filter has one row.
@@ -28,6 +29,7 @@ pub struct Checked {
     pub limit: Option<Limit>,
     /// The policy of a single property, if it was asked for and there is one.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub decisions: Option<Decisions>,
 }
 

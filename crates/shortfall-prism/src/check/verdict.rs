@@ -7,6 +7,7 @@ use crate::syntax::{Filter, Relation};
 
 /// What a property gives in one state, or over the states of its filter.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Row {
     /// The name of the property, or else its text.
@@ -20,6 +21,8 @@ pub struct Row {
 
 /// The answer to a property.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Finding {
     /// A probability, an expected total or a count.

@@ -37,7 +37,7 @@ fn a_fault_of_a_program_shows_its_line() {
 fn a_fault_of_the_whole_is_named() {
     let module = "module m x : [0..1]; [] x < A -> (x'=x+1); endmodule";
     let faults = [
-        ("mdp const A;", "`constants`, A="),
+        ("mdp const A;", "`constants` A="),
         ("mdp const A = B; const B = A + 1;", "cycle"),
         ("mdp formula A = A;", "cycle"),
         ("mdp const A = 2;", "x=1"),

@@ -5,12 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from . import _values
-
-if TYPE_CHECKING:
-    from ._native import Model
 
 
 @dataclass(eq=False)
@@ -51,6 +48,16 @@ class Objects:
     ends: list[str]
     #: The probability of each start, where that is random.
     start: dict[Any, float] = field(default_factory=dict)
+
+
+class Model(Protocol):
+    """What is needed here of the compiled model, whose methods call this module."""
+
+    @property
+    def _objects(self) -> Objects | None: ...
+    def _names(self) -> list[str]: ...
+    def _has(self, state: str) -> bool: ...
+    def _actions(self, state: str) -> list[str]: ...
 
 
 def state_name(objects: Objects | None, state: object, has: Callable[[str], bool]) -> str:

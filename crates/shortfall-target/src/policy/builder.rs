@@ -138,16 +138,19 @@ impl PolicyBuilder {
         let parts = (self.entries.chunk_by(|a, b| a.plan == b.plan))
             .map(|entries| Ok((self.weights[&entries[0].plan], self.plan(entries)?)))
             .collect::<Result<_, Error>>()?;
+        Ok(self.finish(Strategy::mixed(parts)?, lines))
+    }
+
+    /// The policy without rows, which [`build`](Self::build) refuses.
+    #[cfg(feature = "serde")]
+    pub(super) fn empty(mut self) -> Policy {
+        self.places.budgets = std::mem::take(&mut self.budgets);
+        self.finish(Plan::stationary(Rule::plain([])).into(), HashMap::new())
+    }
+
+    fn finish(self, strategy: Strategy, lines: HashMap<(usize, usize), u64>) -> Policy {
         let Self { states, actions, places, costs, .. } = self;
-        Ok(Policy {
-            states,
-            actions,
-            places,
-            strategy: Strategy::mixed(parts)?,
-            lines,
-            costs,
-            discount: 1.0,
-        })
+        Policy { states, actions, places, strategy, lines, costs, discount: 1.0 }
     }
 
     fn check_size(&self) -> Result<(), Error> {

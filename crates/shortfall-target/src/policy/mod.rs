@@ -14,6 +14,8 @@
 //! in its field `plan`. In `shortfall-grid` the setter has the same name, and sets `Options::plan`.
 
 mod builder;
+#[cfg(feature = "serde")]
+mod form;
 mod named;
 mod places;
 mod situations;

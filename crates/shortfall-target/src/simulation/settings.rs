@@ -4,6 +4,8 @@ use shortfall_core::{Control, Error, Horizon};
 
 /// How many runs are drawn, and how.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 #[non_exhaustive]
 pub struct Settings {
     /// The number of runs for each start and target; 100,000 by default.
@@ -18,11 +20,14 @@ pub struct Settings {
     pub keep_totals: bool,
     /// The probability of each start. With them, each target has one row, whose runs draw their start.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub start_weights: Vec<f64>,
     /// The horizon of the runs, where those that miss the question's goal have a total too.
     #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub totals_until: Option<Horizon>,
     /// Limits on time and memory.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub control: Control,
 }
 

@@ -21,6 +21,7 @@ const STEPS_PER_RUN: u64 = 10_000;
 
 /// The answer to [`simulate`].
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Simulation {
     /// By start, then by target as given.

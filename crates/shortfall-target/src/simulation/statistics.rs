@@ -11,6 +11,7 @@ use super::run::{Run, Verdict};
 
 /// What the runs from one start with one target gave.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Row {
     /// The start.
@@ -33,6 +34,7 @@ pub struct Row {
     pub cut_off: u64,
     /// The total of each run in the order drawn, if asked for: −∞ for one that never arrives, and the
     /// total so far for an unfinished one.
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub totals: Vec<f64>,
 }
 
@@ -53,11 +55,13 @@ impl Row {
 
 /// The figures of a sample.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Estimate {
     /// The share of runs that were not seen to meet the target.
     pub risk: f64,
     /// The mean total.
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub expected: f64,
 }
 

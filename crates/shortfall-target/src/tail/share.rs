@@ -11,6 +11,7 @@ use crate::solve::average_plan;
 
 /// What can be promised from one start.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct PromiseRow {
     /// The start.
@@ -19,6 +20,7 @@ pub struct PromiseRow {
     /// is infinite where a limit stopped the search for it.
     pub value: Bounds,
     /// The remaining target to start the policy with.
+    #[cfg_attr(feature = "serde", serde(with = "shortfall_core::serial"))]
     pub target: f64,
     /// What to do first; none where the run is already over, or there is no answer.
     pub choice: Option<ChoiceId>,
@@ -26,6 +28,7 @@ pub struct PromiseRow {
 
 /// The answer to [`quantile`](super::quantile()) or [`cvar`](super::cvar()).
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize, serde::Serialize))]
 #[non_exhaustive]
 pub struct Promise {
     /// One for each start, as given.

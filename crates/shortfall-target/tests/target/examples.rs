@@ -150,12 +150,7 @@ fn a_losing_bet_without_end_is_won_only_as_often_as_the_gamblers_ruin_says() {
         let model = builder.build().unwrap();
         let horizon = Horizon::until([model.state("home").unwrap()]).unwrap();
         let question = Question::new(horizon, [START], [f64::from(target)]);
-        let found = solve(&model, &question, &{
-            let mut own = Settings::default();
-            own.policy = true;
-            own
-        })
-        .unwrap();
+        let found = solve(&model, &question, &Settings::default().with_policy(true)).unwrap();
         let (risk, truth) = (found.rows[0].risk, 1.0 - (win / (1.0 - win)).powi(target));
         assert!(risk.holds(truth, 1e-12) && risk.width() <= 1e-9, "{risk:?} for {truth}");
         assert_eq!(found.limit, None);

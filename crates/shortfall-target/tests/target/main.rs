@@ -1,6 +1,7 @@
 //! Worked examples and simulation. The random problems are in `shortfall-oracle`.
 
 mod examples;
+mod outputs;
 mod simulation;
 
 use shortfall_target::{Model, ModelBuilder, StateId};

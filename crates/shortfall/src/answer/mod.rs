@@ -48,7 +48,7 @@ pub struct Answer {
     /// They hold either way.
     pub converged: bool,
     /// Why they are not.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::limit")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub limit: Option<Limit>,
     /// How long it took.
     pub seconds: Seconds,
@@ -186,28 +186,28 @@ pub struct Row {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub holds: Option<Option<bool>>,
     /// The target or budget. For `quantile` and `cvar`, the one to start the policy with.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::number")]
+    #[serde(skip_serializing_if = "Option::is_none", with = "shortfall_core::serial")]
     pub target: Option<f64>,
     /// The best expected total, or the value of a property.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::bounds")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub value: Option<Bounds>,
     /// The penalties for which a vertex of the frontier is best.
     #[serde(flatten)]
     pub penalties: Option<Penalties>,
     /// The expected total minus the penalty times the risk; for costs, plus.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::bounds")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub objective: Option<Bounds>,
     /// The policy's expected total.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::bounds")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub expected: Option<Bounds>,
     /// The probability of missing the target.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::bounds")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub risk: Option<Bounds>,
     /// The best target that is missed with at most the given probability.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::bounds")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub quantile: Option<Bounds>,
     /// The best mean of the worst share of totals.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::bounds")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub cvar: Option<Bounds>,
     /// What to do first; none where the run is over. Of a mixture, the likelier part's action.
     pub action: Option<String>,
@@ -248,10 +248,10 @@ impl Row {
 #[non_exhaustive]
 pub struct Penalties {
     /// Its lower end.
-    #[serde(rename = "penalty_from", serialize_with = "json::bounds")]
+    #[serde(rename = "penalty_from")]
     pub from: Bounds,
     /// Its upper end; none for the last vertex.
-    #[serde(rename = "penalty_to", serialize_with = "json::bounds")]
+    #[serde(rename = "penalty_to")]
     pub to: Option<Bounds>,
 }
 
@@ -270,7 +270,7 @@ pub struct Part {
 #[non_exhaustive]
 pub struct Estimate {
     /// The mean total.
-    #[serde(serialize_with = "json::number")]
+    #[serde(with = "shortfall_core::serial")]
     pub expected: f64,
     /// The share of runs that missed the target.
     pub risk: f64,
@@ -281,10 +281,8 @@ pub struct Estimate {
 #[non_exhaustive]
 pub struct Alternative {
     /// Its expected total.
-    #[serde(serialize_with = "json::bounds")]
     pub expected: Bounds,
     /// Its risk.
-    #[serde(serialize_with = "json::bounds")]
     pub risk: Bounds,
     /// What it does first.
     pub action: Option<String>,

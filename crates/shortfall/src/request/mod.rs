@@ -191,7 +191,6 @@ pub struct Request {
     pub levels: Vec<f64>,
     /// How the optimality equation is solved [default: auto]
     #[arg(long, value_name = "METHOD", value_parser = values::method_parser(), help_heading = SOLVER)]
-    #[serde(with = "values::method")]
     pub method: Option<Method>,
     /// Among equally good actions, take the one nearest to the neighbouring level's
     #[arg(long, help_heading = SOLVER)]

@@ -100,35 +100,7 @@ pub(crate) fn parse_size(text: &str) -> Result<u64, String> {
 }
 
 pub(super) fn method_parser() -> impl TypedValueParser<Value = Method> {
-    let names = [
-        "auto",
-        "value-iteration",
-        "extrapolation",
-        "policy-iteration",
-        "modified-policy-iteration",
-        "decomposition",
-        "linear-program",
-    ];
-    PossibleValuesParser::new(names).try_map(|name| name.parse::<Method>())
-}
-
-/// A method, by its name.
-pub(super) mod method {
-    use super::{Deserialize, Deserializer, Method, Serialize, Serializer, de};
-
-    pub(crate) fn serialize<S: Serializer>(
-        method: &Option<Method>,
-        serializer: S,
-    ) -> Result<S::Ok, S::Error> {
-        method.map(|method| method.to_string()).serialize(serializer)
-    }
-
-    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(
-        deserializer: D,
-    ) -> Result<Option<Method>, D::Error> {
-        let name = Option::<String>::deserialize(deserializer)?;
-        name.map(|name| name.parse().map_err(de::Error::custom)).transpose()
-    }
+    PossibleValuesParser::new(Method::names()).try_map(|name| name.parse::<Method>())
 }
 
 /// A value that a config may give as text or as a number.

@@ -11,6 +11,7 @@ mod limits;
 mod programs;
 mod questions;
 mod reference;
+mod released;
 mod rescaling;
 #[path = "../support/mod.rs"]
 mod support;

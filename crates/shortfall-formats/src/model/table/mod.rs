@@ -94,7 +94,7 @@ pub(super) fn read(source: Source, options: &ReadOptions) -> Result<Loaded, Erro
     if let Some((first, true)) = rows.first.filter(|_| !rows.has_initial) {
         builder.initial(first);
     }
-    let model = builder.build()?;
+    let model = rows.rewards.finish(builder.build()?);
     rows.barred.check(&model)?;
     let notes = table.note().into_iter().chain(check_spelling(&model)?).collect();
     Ok(Loaded { model, notes, costs }.noting_rescaled())

@@ -1,6 +1,7 @@
 //! The columns of a model table that hold rewards.
 
-use shortfall_core::ModelBuilder;
+use shortfall_core::numerics::LARGEST_REWARD;
+use shortfall_core::{Model, ModelBuilder};
 use shortfall_target::conditions::STEPS;
 
 use super::{COST, PROBABILITY, REWARD};
@@ -13,6 +14,9 @@ use crate::table::{Content, Table};
 pub(super) struct RewardColumns {
     columns: Vec<usize>,
     values: Vec<f64>,
+    /// How many of them were asked for. Any other is dropped if it has a cell that is no reward.
+    needed: usize,
+    dropped: Vec<bool>,
 }
 
 impl RewardColumns {
@@ -46,15 +50,22 @@ impl RewardColumns {
                 }
             }
         }
+        let (asked, mut needed) = (further.len(), columns.len());
         further.extend(others.into_iter().filter(|_| options.keeps_all_rewards));
-        for (position, name) in further {
+        for (rank, (position, name)) in further.into_iter().enumerate() {
             if !names.contains(&name) {
                 columns.push(table.add(position, Content::Number));
                 names.push(name);
+                needed += usize::from(rank < asked);
             }
         }
         builder.reward_models(names, table.has(REWARD).then_some(0));
-        Ok(Self { values: vec![0.0; columns.len()], columns })
+        Ok(Self {
+            values: vec![0.0; columns.len()],
+            dropped: vec![false; columns.len()],
+            columns,
+            needed,
+        })
     }
 
     /// Whether there is only the model's own column.
@@ -68,9 +79,20 @@ impl RewardColumns {
         table: &mut Table,
         builder: &mut ModelBuilder,
     ) -> Result<f64, Error> {
-        for (value, &column) in self.values.iter_mut().zip(&self.columns) {
-            *value = table.number(column)?;
+        for (rank, &column) in self.columns.iter().enumerate().take(self.needed) {
+            self.values[rank] = table.number(column)?;
+        }
+        for (rank, &column) in self.columns.iter().enumerate().skip(self.needed) {
+            match (!self.dropped[rank]).then(|| table.number(column)) {
+                Some(Ok(value)) if value.abs() <= LARGEST_REWARD => self.values[rank] = value,
+                _ => (self.values[rank], self.dropped[rank]) = (0.0, true),
+            }
         }
         Ok(builder.joint_reward(&self.values))
+    }
+
+    /// `model` without the columns that were dropped.
+    pub(super) fn finish(&self, model: Model) -> Model {
+        model.retain_reward_models(|rank| !self.dropped[rank])
     }
 }
