@@ -153,6 +153,12 @@ impl Plan {
         Ok(Self { rules })
     }
 
+    /// The policy that takes one choice in each state at each step, whatever remains of the target. The
+    /// solvers of the expected total give such `rules`.
+    pub fn plain(rules: Vec<Vec<Option<ChoiceId>>>) -> Result<Self, Error> {
+        Self::by_step(rules.into_iter().map(Rule::plain).collect())
+    }
+
     /// The rules, by step. Never empty.
     pub fn rules(&self) -> &[Rule] {
         &self.rules

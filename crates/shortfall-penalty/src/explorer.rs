@@ -182,7 +182,7 @@ impl<'a> Explorer<'a> {
         let mut precision = self.settings.for_expected();
         precision.tolerance = Some(1e-10 * self.scale());
         let best = expected::solve(self.model, &self.question.horizon, &precision)?;
-        let plan = Plan::by_step(best.rules.into_iter().map(Rule::plain).collect())?;
+        let plan = Plan::plain(best.rules)?;
         let expected = best.values[self.question.starts[0].index()];
         (self.limit, self.solves) = (best.limit, self.solves + 1);
         let risk = self.measure(&plan, Measure::Risk)?;

@@ -15,5 +15,8 @@ fn main() -> std::io::Result<()> {
     let table = rows.into_iter().fold(Table::new(["Target", "At least", "At most"]), Table::row);
     let html = Page::new("A year's income").figure(chart).table(table).html();
     println!("the page has {} bytes", html.len());
-    std::env::args().nth(1).filter(|path| path.ends_with(".html")).map_or(Ok(()), |path| std::fs::write(path, html))
+    std::env::args()
+        .nth(1)
+        .filter(|path| path.ends_with(".html"))
+        .map_or(Ok(()), |path| std::fs::write(path, html))
 }

@@ -5,7 +5,7 @@
 
 use shortfall_core::ndarray::Array2;
 use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model, StateId, expected};
-use shortfall_grid::{Curve, Loss, Plan, Resolution, Rule};
+use shortfall_grid::{Curve, Loss, Plan, Resolution};
 
 use crate::policy::Policy;
 use crate::question::Question;
@@ -84,10 +84,5 @@ pub fn solve(model: &Model, question: &Question, settings: &Settings) -> Result<
 /// Of `settings` only the limits count. If one of them stops the search, the policy is the best one
 /// found so far.
 pub fn average_plan(model: &Model, horizon: &Horizon, settings: &Settings) -> Result<Plan, Error> {
-    plain_plan(expected::solve(model, horizon, &expected_under(&settings.control))?.rules)
-}
-
-/// The plan that takes one choice in each state at each step.
-pub(crate) fn plain_plan(rules: Vec<Vec<Option<ChoiceId>>>) -> Result<Plan, Error> {
-    Plan::by_step(rules.into_iter().map(Rule::plain).collect())
+    Plan::plain(expected::solve(model, horizon, &expected_under(&settings.control))?.rules)
 }

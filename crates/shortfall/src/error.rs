@@ -87,14 +87,3 @@ impl From<shortfall_prism::Error> for Error {
         shortfall_formats::Error::from(error).into()
     }
 }
-
-impl From<crate::experiment::Error> for Error {
-    fn from(error: crate::experiment::Error) -> Self {
-        let kind = match error.exit_status() {
-            2 => ErrorKind::Input,
-            3 => ErrorKind::NoAnswer,
-            _ => ErrorKind::Failure,
-        };
-        Self::new(kind, error.to_string())
-    }
-}

@@ -2,6 +2,7 @@
 
 mod answer;
 pub mod cli;
+mod display;
 mod error;
 pub mod example;
 mod execute;

@@ -17,7 +17,7 @@ use super::share::{Promise, PromiseRow, Tail};
 use super::window::relative;
 use crate::Settings;
 use crate::question::{expected_under, options_under};
-use crate::solve::plain_plan;
+use shortfall_grid::Plan;
 
 /// The engine's tolerance, relative, for a first look off the lattice.
 const ROUGH: f64 = 0.05;
@@ -67,7 +67,7 @@ pub fn cvar(
 }
 
 fn whole_mean(starts: &[StateId], best: &expected::Solution) -> Result<Promise, Error> {
-    let plan = plain_plan(best.rules.clone())?;
+    let plan = Plan::plain(best.rules.clone())?;
     let row = |&state: &StateId| {
         PromiseRow::at_lower(state, best.values[state.index()], plan.rule(0).choice(state, 0.0))
     };

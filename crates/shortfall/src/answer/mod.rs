@@ -1,24 +1,23 @@
 //! What a request returns: the JSON document, and what outputs and notebooks need beside it.
 
-pub(crate) mod figures;
 mod json;
 mod table;
 mod text;
+mod words;
 
 use std::path::PathBuf;
+use std::time::Instant;
 
 use serde::Serialize;
 use shortfall_core::{Bounds, Limit, Model};
+use shortfall_report::Between;
 use shortfall_target::policy::{Policy, Strategy};
 
 use json::NullKeys;
+pub(crate) use words::Words;
 
 use crate::inventory::AverageRule;
 use crate::{Command, Orders};
-
-/// The bounds that hold for any total, and for any risk.
-pub(crate) const ANY_TOTAL: Bounds = Bounds { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
-pub(crate) const ANY_RISK: Bounds = Bounds { lower: 0.0, upper: 1.0 };
 
 /// The answer to a [`Request`](crate::Request).
 ///
@@ -125,8 +124,12 @@ impl Answer {
         self.notes.push(note);
     }
 
-    /// Sets `converged` once no more work will be done, and keeps the keys that have no value yet.
-    pub(crate) fn close(&mut self) {
+    /// Sets `converged` and the times once no more work will be done, and keeps the keys that have no value yet.
+    pub(crate) fn close(&mut self, began: Instant, read_at: Instant) {
+        self.seconds = Seconds {
+            read: (read_at - began).as_secs_f64(),
+            solve: read_at.elapsed().as_secs_f64(),
+        };
         self.converged = self.limit.is_none();
         if self.command == Command::Inventory && self.orders.is_none() {
             self.unknown =
@@ -220,6 +223,9 @@ pub struct Row {
     /// The sample's own figures, around which a simulation gives confidence intervals.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub estimate: Option<Estimate>,
+    /// The total of each run of that sample, if a figure is to show them.
+    #[serde(skip)]
+    pub(crate) totals: Vec<f64>,
     #[serde(flatten)]
     pub(crate) unknown: NullKeys,
     /// Under a risk limit, the best policy on the frontier that needs no coin toss.
@@ -293,8 +299,12 @@ pub struct Alternative {
 
 impl Alternative {
     /// A policy of which nothing is known.
-    pub(crate) const OPEN: Self =
-        Self { expected: ANY_TOTAL, risk: ANY_RISK, action: None, undecided: true };
+    pub(crate) const OPEN: Self = Self {
+        expected: Bounds::OPEN,
+        risk: Bounds { lower: 0.0, upper: 1.0 },
+        action: None,
+        undecided: true,
+    };
 }
 
 /// The risk of one start against the target.
@@ -308,6 +318,17 @@ pub struct Curve {
     /// Whether the curve is a step function with its steps at the points. Then a target between two
     /// points has the risk of the next higher one, and a budget that of the next lower one.
     pub exact: bool,
+}
+
+impl Curve {
+    /// How it is drawn between two points, if its targets are budgets for `costs`.
+    pub(crate) fn between(&self, costs: bool) -> Between {
+        match (self.exact, costs) {
+            (false, _) => Between::Either,
+            (true, false) => Between::Right,
+            (true, true) => Between::Left,
+        }
+    }
 }
 
 /// The time that a request took.

@@ -3,9 +3,9 @@
 use comfy_table::{CellAlignment, Table, presets};
 use shortfall_core::Bounds;
 
-use super::figures::{amount, number, percent, printable, promise};
 use super::{Alternative, Answer, Row};
 use crate::Command;
+use crate::display::{amount, number, percent, printable, promise};
 
 /// One line of the table: a heading and a text for each cell that it has.
 type Line = Vec<(&'static str, String)>;
@@ -80,7 +80,7 @@ impl Answer {
         if self.results.len() == 1 {
             return Vec::new();
         }
-        let target = row.target.filter(|_| self.command.takes("target"));
+        let target = row.target.filter(|_| self.command.is_given_targets());
         let heading = if self.costs { "Budget" } else { "Target" };
         let mut line = vec![("Start", printable(&row.state))];
         line.extend(target.map(|target| (heading, number(target))));

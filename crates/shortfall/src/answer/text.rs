@@ -4,9 +4,9 @@ use std::fmt;
 
 use shortfall_core::Bounds;
 
-use super::figures::{amount, counted, number, percent, printable, promise, quoted, some_of};
-use super::{Answer, Row, Summary};
+use super::{Answer, Row, Summary, Words};
 use crate::Command;
+use crate::display::{amount, counted, number, percent, printable, promise, quoted, some_of};
 
 impl Answer {
     /// The answer for the first start and target, in one sentence of plain text.
@@ -35,21 +35,16 @@ impl Answer {
         }
     }
 
-    /// "total" or "cost", and the word for the best of them.
-    fn words(&self) -> (&'static str, &'static str) {
-        if self.costs { ("cost", "least") } else { ("total", "best") }
-    }
-
     /// What missing `target` means.
     fn miss(&self, target: Option<f64>) -> String {
-        let (phrase, name) =
-            if self.costs { ("a cost above", "budget") } else { ("a total below", "target") };
+        let Words { miss: phrase, target: name, .. } = Words::of(self.costs);
         format!("{phrase} {}", target.map_or(format!("the {name}"), number))
     }
 
     /// The quantity that the command finds, for `target` or for targets in general.
     fn subject(&self, target: Option<f64>) -> String {
-        let ((total, best), miss) = (self.words(), self.miss(target));
+        let (total, miss) = (Words::of(self.costs).total, self.miss(target));
+        let best = if self.costs { "least" } else { "best" };
         let share = self.asked.risk.map(|share| percent(Bounds::exact(share)));
         match (self.command, share, self.asked.penalty) {
             (Command::Expect, ..) => format!("the {best} expected {total}"),
@@ -100,7 +95,7 @@ impl Answer {
 
     /// What it costs to go from one end of the frontier to the other.
     fn trade(&self, boldest: &Row, safest: &Row) -> String {
-        let ((total, _), miss) = (self.words(), self.miss(boldest.target));
+        let (total, miss) = (Words::of(self.costs).total, self.miss(boldest.target));
         let risk = |row: &Row| row.risk.map(percent).unwrap_or_default();
         let expected = |row: &Row| row.expected.map(amount).unwrap_or_default();
         if self.results.len() == 1 {

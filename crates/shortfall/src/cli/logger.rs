@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use log::{LevelFilter, Log, Metadata, Record};
 
 use super::terminal::tell;
-use crate::answer::figures::printable;
+use crate::display::printable;
 
 struct Logger;
 

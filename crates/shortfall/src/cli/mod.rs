@@ -9,6 +9,7 @@ use std::ffi::OsString;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
+use anyhow::{Context, Result, anyhow};
 use clap::{ArgMatches, FromArgMatches};
 use serde::Serialize;
 use shortfall_core::{Control, Limit};
@@ -17,7 +18,7 @@ use definition::{Purpose, bind_numbers, command_line};
 use terminal::{print, tell};
 use watchdog::with_watchdog;
 
-use crate::answer::figures::printable;
+use crate::display::printable;
 use crate::execute::{PartialAnswer, execute_with, with_resources};
 use crate::{Answer, Command, Error, ErrorKind, Item, Request, example, experiment};
 
@@ -27,26 +28,26 @@ use crate::{Answer, Command, Error, ErrorKind, Item, Request, example, experimen
 /// It ends the process itself where the work does not stop soon after Ctrl-C or its time limit.
 pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
     let arguments = bind_numbers(arguments.into_iter().map(Into::into));
-    let outcome = match command_line(Purpose::Parsing).try_get_matches_from(arguments) {
+    status(match command_line(Purpose::Parsing).try_get_matches_from(arguments) {
         Ok(matches) => dispatch(&matches),
-        Err(fault) if fault.use_stderr() => {
-            tell(&fault.to_string());
-            return 2;
-        }
+        Err(usage) if usage.use_stderr() => Err(usage.into()),
         Err(help) => print(help.to_string().trim_end()),
-    };
-    status(outcome)
+    })
 }
 
 /// The exit status for `outcome`. An error is told.
-fn status(outcome: Result<(), Error>) -> u8 {
+fn status(outcome: Result<()>) -> u8 {
     let Err(error) = outcome else { return 0 };
-    let message = error.to_string();
+    if let Some(usage) = error.downcast_ref::<clap::Error>() {
+        tell(&usage.to_string());
+        return 2;
+    }
+    let message = format!("{error:#}");
     tell(&format!("error: {}", message.strip_prefix("error: ").unwrap_or(&message)));
-    error.exit_status()
+    error.downcast_ref().map_or(1, Error::exit_status)
 }
 
-fn dispatch(matches: &ArgMatches) -> Result<(), Error> {
+fn dispatch(matches: &ArgMatches) -> Result<()> {
     let json = matches.get_flag("json");
     logger::set_verbose(matches.get_flag("verbose"));
     let Some((name, matches)) = matches.subcommand() else { return Ok(()) };
@@ -61,30 +62,28 @@ fn dispatch(matches: &ArgMatches) -> Result<(), Error> {
     }
 }
 
-fn ask(command: Command, matches: &ArgMatches, json: bool) -> Result<(), Error> {
-    let refuse = |fault: clap::Error| Error::input(fault.to_string());
-    let mut request = Request::from_arg_matches(matches).map_err(refuse)?;
+fn ask(command: Command, matches: &ArgMatches, json: bool) -> Result<()> {
+    let mut request = Request::from_arg_matches(matches)?;
     if command == Command::Inventory {
-        request.inventory = Some(Item::from_arg_matches(matches).map_err(refuse)?);
+        request.inventory = Some(Item::from_arg_matches(matches)?);
     }
     request.command = command;
     request.compare_if_quick = !json;
     let partial = PartialAnswer::new();
-    let overdue =
-        |limit| status(partial.conclude(&request, limit).and_then(|answer| present(&answer, json)));
+    let overdue = |limit| present(&partial.conclude(&request, limit)?, json);
     let work = |control: &Control| {
-        execute_with(&request, control, Some(&partial)).or_else(|error| match control.stop() {
+        execute_with(&request, control, &partial).or_else(|error| match control.stop() {
             // Ctrl-C ends the reading with an error.
-            Some(limit) if error.kind() == ErrorKind::Failure && !partial.has_problem() => {
+            Some(limit) if error.kind() == ErrorKind::Failure && !partial.has_inputs() => {
                 partial.conclude(&request, limit)
             }
             _ => Err(error),
         })
     };
-    present(&with_watchdog(request.time_limit, work, overdue)?, json)
+    present(&with_watchdog(request.time_limit, work, |limit| status(overdue(limit)))?, json)
 }
 
-fn present(answer: &Answer, json: bool) -> Result<(), Error> {
+fn present(answer: &Answer, json: bool) -> Result<()> {
     show(answer, json)?;
     for note in &answer.notes {
         let kind = if Some(note) == answer.warning.as_ref() { "warning" } else { "note" };
@@ -93,7 +92,7 @@ fn present(answer: &Answer, json: bool) -> Result<(), Error> {
     Ok(())
 }
 
-fn run(matches: &ArgMatches, json: bool) -> Result<(), Error> {
+fn run(matches: &ArgMatches, json: bool) -> Result<()> {
     let configs: Vec<PathBuf> =
         matches.get_many("configs").into_iter().flatten().cloned().collect();
     let out = matches.get_one::<PathBuf>("out").map(PathBuf::as_path);
@@ -107,14 +106,14 @@ fn run(matches: &ArgMatches, json: bool) -> Result<(), Error> {
         with_resources(&resources, control, |control| experiment::run(&configs, out, control))
     };
     // Past its time limit an experiment is waited for, since its finished runs would be lost.
-    let overdue = |limit: Limit| status(Err(Error::new(ErrorKind::Failure, limit.to_string())));
-    let summary = with_watchdog(None, work, overdue)??;
+    let overdue = |limit: Limit| status(Err(anyhow!("{limit}")));
+    let summary = with_watchdog(None, work, overdue)?.map_err(Error::from)?;
     show(&summary, json)?;
     summary.notes.iter().for_each(|note| tell(&format!("note: {}", printable(note))));
     Ok(())
 }
 
-fn completions(matches: &ArgMatches, json: bool) -> Result<(), Error> {
+fn completions(matches: &ArgMatches, json: bool) -> Result<()> {
     let mut script = Vec::new();
     if let Some(&shell) = matches.get_one::<clap_complete::Shell>("shell") {
         let mut commands = command_line(Purpose::Completion);
@@ -128,10 +127,9 @@ fn completions(matches: &ArgMatches, json: bool) -> Result<(), Error> {
     }
 }
 
-fn show(answer: &(impl Display + Serialize), json: bool) -> Result<(), Error> {
+fn show(answer: &(impl Display + Serialize), json: bool) -> Result<()> {
     if !json {
         return print(&answer.to_string());
     }
-    let document = serde_json::to_string(answer);
-    print(&document.map_err(|fault| Error::new(ErrorKind::Failure, fault.to_string()))?)
+    print(&serde_json::to_string(answer).context("cannot put the answer into JSON")?)
 }

@@ -2,17 +2,16 @@
 
 use std::io::{self, Write};
 
-use crate::answer::figures::printable;
-use crate::{Error, ErrorKind};
+use anyhow::{Context, Result};
+
+use crate::display::printable;
 
 /// Prints `text` on standard output. A reader that has left, as `head` does, is no fault.
-pub(super) fn print(text: &str) -> Result<(), Error> {
+pub(super) fn print(text: &str) -> Result<()> {
     let mut stdout = io::stdout().lock();
     match writeln!(stdout, "{text}").and_then(|()| stdout.flush()) {
-        Err(fault) if fault.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::new(ErrorKind::Failure, format!("cannot print the answer: {fault}")))
-        }
-        _ => Ok(()),
+        Err(fault) if fault.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        printed => printed.context("cannot print the answer"),
     }
 }
 

@@ -10,17 +10,19 @@ use std::time::Instant;
 use shortfall_core::{Limit, Model, StateId};
 use shortfall_grid::Interim;
 
-use super::problem::Problem;
-use super::{begin, compare, limits, outputs};
-use crate::answer::{ANY_RISK, ANY_TOTAL};
-use crate::{Alternative, Answer, Command, Error, ErrorKind, Request, Row};
+use super::pose::Problem;
+use super::read::Inputs;
+use super::{blank, limits};
+use crate::{Answer, Error, ErrorKind, Request};
 
 /// The answer so far.
 pub(crate) struct PartialAnswer {
     began: Instant,
+    /// Whether anyone may ask for it. If not, nothing is kept.
+    is_watched: bool,
     known: Mutex<Known>,
     /// The least risks, as far as they have been narrowed.
-    pub(super) risks: Interim,
+    risks: Interim,
 }
 
 #[derive(Default)]
@@ -45,24 +47,51 @@ pub(super) enum Stage {
 
 impl PartialAnswer {
     pub(crate) fn new() -> Self {
-        Self { began: Instant::now(), known: Mutex::default(), risks: Interim::default() }
+        Self { is_watched: true, ..Self::unwatched() }
+    }
+
+    pub(super) fn unwatched() -> Self {
+        Self {
+            began: Instant::now(),
+            is_watched: false,
+            known: Mutex::default(),
+            risks: Interim::default(),
+        }
+    }
+
+    /// Where a solver is to post the least risks as it narrows them.
+    pub(super) fn risks(&self) -> Option<Interim> {
+        self.is_watched.then(|| self.risks.clone())
     }
 
     fn known(&self) -> MutexGuard<'_, Known> {
         self.known.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Notes that `problem` has been read, and is solved on `model` from `starts`.
-    pub(super) fn note_problem(&self, problem: &Problem, model: &Model, starts: &[StateId]) {
-        self.known().read = Some((problem.read_at, model.clone(), starts.into()));
+    pub(super) fn note_inputs(&self, request: &Request, inputs: &Inputs) {
+        self.note_starts(inputs, &inputs.model, &inputs.starts);
+        self.note_answer(&blank::answer(request, Some(inputs)), Stage::Solving);
     }
 
-    pub(crate) fn has_problem(&self) -> bool {
+    /// Notes that `problem` is about to be solved, and what `answer` has so far.
+    pub(super) fn note_problem(&self, problem: &Problem, answer: &Answer) {
+        self.note_starts(problem.inputs, &problem.model, &problem.starts);
+        self.note_answer(answer, Stage::Solving);
+    }
+
+    fn note_starts(&self, inputs: &Inputs, model: &Model, starts: &[StateId]) {
+        self.known().read = self.is_watched.then(|| (inputs.read_at, model.clone(), starts.into()));
+    }
+
+    pub(crate) fn has_inputs(&self) -> bool {
         self.known().read.is_some()
     }
 
     /// Keeps the part of `answer` that is printed, as the work enters `stage`.
     pub(super) fn note_answer(&self, answer: &Answer, stage: Stage) {
+        if !self.is_watched {
+            return;
+        }
         let Answer { command, costs, limit, .. } = *answer;
         let printed = Answer {
             results: answer.results.clone(),
@@ -84,14 +113,18 @@ impl PartialAnswer {
     /// The answer to `request` of a run that `limit` ends now.
     pub(crate) fn conclude(&self, request: &Request, limit: Limit) -> Result<Answer, Error> {
         let Known { read, answer, stage } = std::mem::take(&mut *self.known());
-        let mut answer = answer.unwrap_or_else(|| begin(request, None));
+        let mut answer = answer.unwrap_or_else(|| blank::answer(request, None));
         if answer.results.is_empty() {
             let starts = match &read {
                 Some((_, model, starts)) => starts.iter().map(|&s| model.state_name(s)).collect(),
                 None => request.start.iter().map(String::as_str).collect(),
             };
-            answer.results = open_rows(request, starts);
-            let starts = read.iter().flat_map(|(.., starts)| starts);
+            answer.results = blank::open_rows(request, starts);
+            // The row of a random start is no one start's.
+            let starts = read
+                .iter()
+                .flat_map(|(.., starts)| starts)
+                .filter(|_| request.start_weights.is_empty());
             let sign = if answer.costs { -1.0 } else { 1.0 };
             let pairs =
                 starts.flat_map(|&start| request.target.iter().map(move |x| (start, sign * x)));
@@ -107,12 +140,12 @@ impl PartialAnswer {
         answer.notes.extend(read.is_none().then(|| format!("{limit} {when}")));
         match stage {
             Stage::Solving => {
-                compare::leave_open(request, &mut answer.results);
+                blank::open_comparison(request, &mut answer.results);
                 limits::warn(request, limit, &mut answer);
             }
             Stage::Supplementing => {
-                compare::leave_open(request, &mut answer.results);
-                let part = if compare::is_wanted(request) { "comparison" } else { "curve" };
+                blank::open_comparison(request, &mut answer.results);
+                let part = if request.wants_comparison() { "comparison" } else { "curve" };
                 let why = limits::reason(limit);
                 answer.fall_short(
                     limit,
@@ -121,41 +154,10 @@ impl PartialAnswer {
             }
             Stage::Writing => {}
         }
-        answer.close();
-        outputs::skip(request, &mut answer, limit);
-        let read_at = read.map_or_else(Instant::now, |(read_at, ..)| read_at);
-        answer.seconds.read = (read_at - self.began).as_secs_f64();
-        answer.seconds.solve = read_at.elapsed().as_secs_f64();
+        answer.close(self.began, read.map_or_else(Instant::now, |(read_at, ..)| read_at));
+        limits::note_unwritten(request, &mut answer, limit);
         Ok(answer)
     }
-}
-
-/// The rows that hold whatever the model is; none for a command that has no such rows.
-pub(super) fn open_rows(request: &Request, starts: Vec<&str>) -> Vec<Row> {
-    let (total, risk) = (Some(ANY_TOTAL), Some(ANY_RISK));
-    let open = Row { undecided: true, ..Row::default() };
-    let figures = match request.command {
-        Command::Expect => Row { value: total, ..open },
-        Command::Quantile => Row { quantile: total, ..open },
-        Command::Cvar => Row { cvar: total, ..open },
-        Command::Evaluate | Command::Simulate => Row { expected: total, risk, ..open },
-        Command::Solve | Command::Inventory => {
-            let objective = request.penalty.and(total);
-            let expected = request.penalty.or(request.max_risk).and(total);
-            let unmixed = request.max_risk.and(Some(Alternative::OPEN));
-            Row { objective, expected, risk, unmixed, ..open }
-        }
-        Command::Frontier | Command::Check | Command::Act | Command::Convert | Command::Query => {
-            return Vec::new();
-        }
-    };
-    let mut targets: Vec<_> = request.target.iter().copied().map(Some).collect();
-    if targets.is_empty() {
-        // Where nothing is promised, any target does to start with. The solvers give 0 too.
-        targets.push(matches!(request.command, Command::Quantile | Command::Cvar).then_some(0.0));
-    }
-    let pairs = starts.into_iter().flat_map(|start| targets.iter().map(move |&x| (start, x)));
-    pairs.map(|(start, target)| Row { state: start.into(), target, ..figures.clone() }).collect()
 }
 
 #[cfg(test)]
@@ -163,8 +165,8 @@ mod tests {
     use shortfall_core::{Bounds, Control, ModelBuilder, Outcome};
 
     use super::*;
-    use crate::Source;
     use crate::execute::execute_with;
+    use crate::{Command, Source};
 
     /// One sure step of 1, against the targets 1 and 2.
     fn request() -> Request {
@@ -182,8 +184,10 @@ mod tests {
     #[test]
     fn before_the_solver_is_done_any_risk_is_possible() {
         let (request, partial) = (request(), PartialAnswer::new());
-        let problem = Problem::read(&request, &Control::default()).unwrap();
-        partial.note_problem(&problem, &problem.model, &problem.starts);
+        partial.note_inputs(
+            &request,
+            &Inputs::read(&request, &Control::default(), &Control::default()).unwrap(),
+        );
         let answer = partial.conclude(&request, Limit::Time).unwrap();
         assert_eq!(risks(&answer), [("s", Some(Bounds::new(0.0, 1.0))); 2]);
         assert_eq!((answer.converged, answer.limit), (false, Some(Limit::Time)));
@@ -195,7 +199,7 @@ mod tests {
         for (costs, wanted) in [(false, [0.0, 1.0]), (true, [1.0, 0.0])] {
             let (request, partial) =
                 (Request { costs, target: vec![0.5, 2.0], ..request() }, PartialAnswer::new());
-            execute_with(&request, &Control::default(), Some(&partial)).unwrap();
+            execute_with(&request, &Control::default(), &partial).unwrap();
             partial.note_answer(&Answer { costs, ..Answer::default() }, Stage::Solving);
             let answer = partial.conclude(&request, Limit::Time).unwrap();
             assert_eq!(risks(&answer), wanted.map(|risk| ("s", Some(Bounds::exact(risk)))));
@@ -208,7 +212,12 @@ mod tests {
         let (model, output) = (request().model, Some(folder.path().join("m.drn")));
         let request = Request { command: Command::Convert, model, output, ..Request::default() };
         let control = Control::default().with_interrupt(std::sync::Arc::new(true.into()));
-        assert_eq!(execute_with(&request, &control, None).unwrap_err().exit_status(), 1);
+        assert_eq!(
+            execute_with(&request, &control, &PartialAnswer::unwatched())
+                .unwrap_err()
+                .exit_status(),
+            1
+        );
         assert_eq!(
             PartialAnswer::new().conclude(&request, Limit::Interrupt).unwrap_err().exit_status(),
             1
@@ -219,7 +228,7 @@ mod tests {
     #[test]
     fn the_answer_stands_while_the_comparison_runs_but_has_not_converged() {
         let (mut request, partial) = (Request { compare: true, ..request() }, PartialAnswer::new());
-        execute_with(&request, &Control::default(), Some(&partial)).unwrap();
+        execute_with(&request, &Control::default(), &partial).unwrap();
         request.save_curve = Some("c.csv".into());
         let answer = partial.conclude(&request, Limit::Interrupt).unwrap();
         assert_eq!(risks(&answer), [0.0, 1.0].map(|risk| ("s", Some(Bounds::exact(risk)))));
@@ -234,7 +243,7 @@ mod tests {
         let (folder, partial) = (tempfile::tempdir().unwrap(), PartialAnswer::new());
         let save_curve = Some(folder.path().join("c.csv"));
         let request = Request { compare: true, save_curve, ..request() };
-        execute_with(&request, &Control::default(), Some(&partial)).unwrap();
+        execute_with(&request, &Control::default(), &partial).unwrap();
         assert!(partial.conclude(&request, Limit::Time).unwrap().converged);
     }
 }

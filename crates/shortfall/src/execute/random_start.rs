@@ -3,7 +3,7 @@
 use shortfall_core::Bounds;
 use shortfall_core::numerics::check_sum;
 
-use crate::answer::figures::{counted, number};
+use crate::display::{counted, number};
 use crate::{Alternative, Error, Request, Row};
 
 /// What the rows of a random start have for their state.

@@ -9,7 +9,7 @@ use toml::Spanned;
 use toml::de::{DeValue, ValueDeserializer};
 
 use crate::ErrorKind;
-use crate::answer::figures::printable;
+use crate::display::printable;
 
 /// Why an experiment failed. It displays as the whole message, with its place in the config.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -28,9 +28,15 @@ impl Error {
     }
 }
 
+impl From<Error> for crate::Error {
+    fn from(Error(error): Error) -> Self {
+        error
+    }
+}
+
 /// A fault before it is set beside the config's text.
 #[derive(Debug)]
-pub(super) struct Fault {
+pub(crate) struct Fault {
     kind: ErrorKind,
     message: String,
     span: Option<Range<usize>>,

@@ -1,18 +1,18 @@
 //! Experiments: a TOML config in, tables and figures out.
 //!
-//! A config's questions and studies are expanded by their sweeps into jobs. Each job gives rows of
-//! named fields, and perhaps curves and a policy, from which the tables and figures select.
+//! The work runs one way: config → jobs → results → tables and figures → files. A config's questions and
+//! studies are expanded by their sweeps into jobs. Each job gives rows of named fields, and perhaps curves and
+//! a policy, from which the tables and figures select.
 
 mod config;
 mod error;
-mod figure;
-mod job;
-mod output;
+mod figures;
+mod files;
+mod folders;
+mod jobs;
 mod record;
-mod run;
-mod study;
-mod sweep;
-mod table;
+mod results;
+mod tables;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -21,10 +21,10 @@ use serde::Serialize;
 use shortfall_core::Control;
 
 use crate::Request;
-use crate::answer::figures::printable;
-use config::Config;
+use crate::display::printable;
 pub use error::Error;
 use error::{Fault, Source};
+use jobs::Experiment;
 
 /// What experiments gave. It displays as their tables, and serialises to what `--json` prints.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -52,7 +52,7 @@ impl fmt::Display for Summary {
 /// Runs each of `configs`. One config writes into `out`, several into a folder each under it;
 /// without `out`, a config writes into `results/NAME`. All are checked before any runs.
 pub fn run(configs: &[PathBuf], out: Option<&Path>, control: &Control) -> Result<Summary, Error> {
-    let mut experiments: Vec<(Source, Config)> = Vec::new();
+    let mut experiments: Vec<(Source, Experiment)> = Vec::new();
     for path in configs {
         let folder = match out {
             Some(out) if configs.len() == 1 => out.to_owned(),
@@ -65,13 +65,14 @@ pub fn run(configs: &[PathBuf], out: Option<&Path>, control: &Control) -> Result
                 folder.display()
             ))
         });
-        let config = clash.map_or_else(|| Config::parse(&source, folder), Err);
-        let config = config.map_err(|fault| source.explain(fault))?;
-        experiments.push((source, config));
+        let experiment = clash
+            .map_or_else(|| prepare(&source, folder), Err)
+            .map_err(|fault| source.explain(fault))?;
+        experiments.push((source, experiment));
     }
     let mut summary = Summary { converged: true, ..Summary::default() };
-    for (source, config) in &experiments {
-        run_one(config, control, &mut summary).map_err(|fault| source.explain(fault))?;
+    for (source, experiment) in &experiments {
+        run_one(experiment, control, &mut summary).map_err(|fault| source.explain(fault))?;
     }
     Ok(summary)
 }
@@ -82,20 +83,25 @@ pub fn run(configs: &[PathBuf], out: Option<&Path>, control: &Control) -> Result
 /// Studies, tables and figures are checked, but are no part of the result.
 pub fn jobs(config: &Path, out: &Path) -> Result<Vec<(String, Request)>, Error> {
     let source = Source::read(config)?;
-    let config = Config::parse(&source, out.to_owned()).map_err(|fault| source.explain(fault))?;
-    let jobs = config.groups.into_iter().flat_map(|group| group.jobs);
+    let experiment = prepare(&source, out.to_owned()).map_err(|fault| source.explain(fault))?;
+    let jobs = experiment.groups.into_iter().flat_map(|group| group.jobs);
     Ok(jobs.filter(|job| job.study.is_none()).map(|job| (job.name, job.request)).collect())
 }
 
-fn run_one(config: &Config, control: &Control, summary: &mut Summary) -> Result<(), Fault> {
-    let results = run::all(config, control)?;
-    let tables = config.tables.iter().map(|table| table.fill(&results));
+fn prepare(source: &Source, out: PathBuf) -> Result<Experiment, Fault> {
+    let (questions, presentation) = config::parse(source)?;
+    Experiment::new(&source.path, questions, presentation, out)
+}
+
+fn run_one(experiment: &Experiment, control: &Control, summary: &mut Summary) -> Result<(), Fault> {
+    let results = results::run(experiment, control)?;
+    let tables = experiment.presentation.tables.iter().map(|table| table.fill(&results));
     let tables = tables.collect::<Result<Vec<_>, _>>()?;
-    let figures = config.figures.iter().map(|figure| figure.draw(&results));
+    let figures = experiment.presentation.figures.iter().map(|figure| figure.draw(&results));
     let figures = figures.collect::<Result<Vec<_>, _>>()?;
     let notes = results.notes();
-    let files = output::write(config, &tables, figures, &notes)?;
-    summary.paragraphs.extend(tables.iter().map(table::Filled::text));
+    let files = files::write(experiment, &tables, figures, &notes)?;
+    summary.paragraphs.extend(tables.iter().map(tables::Filled::text));
     let index = printable(&files[0].display().to_string());
     summary.paragraphs.push(format!("Wrote {} files; open {index}", files.len()));
     summary.files.extend(files);

@@ -1,19 +1,16 @@
 //! Rows of named fields, which tables and figures select from.
 
-use std::collections::BTreeMap;
 use std::fmt;
 
-use serde::{Deserialize, Deserializer};
 use serde_json::Value as Json;
 use shortfall_core::Bounds;
-use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::answer::figures::{amount, number};
+use crate::display::{amount, number};
 use crate::request::values;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Value {
+pub(crate) enum Value {
     Text(String),
     Number(f64),
     Bounds(Bounds),
@@ -21,7 +18,7 @@ pub(super) enum Value {
 
 impl Value {
     /// The number, or the one that the text spells, as bounds.
-    pub(super) fn bounds(&self) -> Option<Bounds> {
+    pub(crate) fn bounds(&self) -> Option<Bounds> {
         match self {
             Self::Text(text) => values::parse_number(text).ok().map(Bounds::exact),
             Self::Number(number) => Some(Bounds::exact(*number)),
@@ -42,17 +39,17 @@ impl fmt::Display for Value {
 
 /// Fields in order. Nested names are joined by dots, as in `average.risk`.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Record(Vec<(String, Value)>);
+pub(crate) struct Record(Vec<(String, Value)>);
 
 impl Record {
-    pub(super) fn of_json(json: &Json) -> Self {
+    pub(crate) fn of_json(json: &Json) -> Self {
         let mut record = Self::default();
         record.add_json(String::new(), json);
         record
     }
 
     /// The keys of a config's table. A model that is written out has no name.
-    pub(super) fn of_toml(table: &DeTable<'_>) -> Self {
+    pub(crate) fn of_toml(table: &DeTable<'_>) -> Self {
         let fields = table.iter().flat_map(|(key, value)| match value.get_ref() {
             DeValue::Table(_) if key.get_ref() == "model" => {
                 vec![("model".into(), Value::Text("inline".into()))]
@@ -95,7 +92,7 @@ impl Record {
     }
 
     /// These fields and then the `others`, which win where a name is in both.
-    pub(super) fn joined(mut self, others: &Self) -> Self {
+    pub(crate) fn joined(mut self, others: &Self) -> Self {
         for (name, value) in &others.0 {
             match self.0.iter_mut().find(|(own, _)| own == name) {
                 Some(field) => field.1 = value.clone(),
@@ -105,16 +102,16 @@ impl Record {
         self
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    pub(super) fn fields(&self) -> impl Iterator<Item = (&str, &Value)> {
+    pub(crate) fn fields(&self) -> impl Iterator<Item = (&str, &Value)> {
         self.0.iter().map(|(name, value)| (name.as_str(), value))
     }
 
     /// The field `name`, which may be one end of bounds, as in `risk.upper`.
-    pub(super) fn get(&self, name: &str) -> Option<Value> {
+    pub(crate) fn get(&self, name: &str) -> Option<Value> {
         let whole =
             |name| self.fields().find(|&(own, _)| own == name).map(|(_, value)| value.clone());
         whole(name).or_else(|| {
@@ -151,42 +148,4 @@ fn value_of_toml(value: &DeValue<'_>) -> Value {
         _ => None,
     };
     number.map_or_else(|| Value::Text(value.type_str().into()), Value::Number)
-}
-
-/// The `where` of a table or a series: for each field, the values that it may have.
-#[derive(Debug, Default, Deserialize)]
-pub(super) struct Filter(BTreeMap<Spanned<String>, Allowed>);
-
-#[derive(Debug)]
-struct Allowed(Vec<String>);
-
-impl<'de> Deserialize<'de> for Allowed {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let text = |value: toml::Value| match value {
-            toml::Value::String(text) => text,
-            toml::Value::Float(float) => number(float),
-            other => other.to_string(),
-        };
-        Ok(Self(match toml::Value::deserialize(deserializer)? {
-            toml::Value::Array(values) => values.into_iter().map(text).collect(),
-            value => vec![text(value)],
-        }))
-    }
-}
-
-impl Filter {
-    pub(super) fn names(&self) -> impl Iterator<Item = &Spanned<String>> {
-        self.0.keys()
-    }
-
-    pub(super) fn admits(&self, record: &Record) -> bool {
-        self.0.iter().all(|(name, allowed)| {
-            record.get(name.get_ref()).is_some_and(|value| allowed.0.contains(&value.to_string()))
-        })
-    }
-
-    /// Whether it lets `state` through, whatever it says of other fields.
-    pub(super) fn admits_state(&self, state: &str) -> bool {
-        self.0.get("state").is_none_or(|allowed| allowed.0.iter().any(|name| name == state))
-    }
 }

@@ -97,6 +97,8 @@ pub struct Built {
     pub model: Model,
     /// What the user should know, one sentence each.
     pub notes: Vec<String>,
+    /// The one of the notes that only explains the item's keys.
+    pub(crate) hint: Option<&'static str>,
     pub(crate) inventory: Inventory,
 }
 
@@ -127,18 +129,21 @@ impl Item {
             Error::input("the item has no capacity; give the most units in stock with --capacity")
         })?;
         let (demand, sum) = self.read_demand()?;
-        let mut item = shortfall_inventory::Item::new(capacity, demand);
-        item.order_cost = self.order_cost.unwrap_or(0.0);
-        item.fixed_cost = self.fixed_cost.unwrap_or(0.0);
-        item.holding_cost = self.holding_cost.unwrap_or(0.0);
-        item.shortage_cost = self.shortage_cost.unwrap_or(0.0);
-        item.price = self.price.unwrap_or(0.0);
-        item.lost_sales = self.lost_sales;
+        let mut item = shortfall_inventory::Item::new(capacity, demand)
+            .with_order_cost(self.order_cost.unwrap_or(0.0))
+            .with_fixed_cost(self.fixed_cost.unwrap_or(0.0))
+            .with_holding_cost(self.holding_cost.unwrap_or(0.0))
+            .with_shortage_cost(self.shortage_cost.unwrap_or(0.0))
+            .with_price(self.price.unwrap_or(0.0))
+            .with_lost_sales(self.lost_sales);
         if self.stock_costs == Some(StockCosts::Expected) {
             item.stock_costs = shortfall_inventory::StockCosts::Expected;
         }
         let inventory = item.build_under(control)?;
-        Ok(Built { model: inventory.model().clone(), notes: notes(&item, sum), inventory })
+        let hint = hint(&item);
+        let notes =
+            rescaling_note(&item.demand, sum).into_iter().chain(hint.map(Into::into)).collect();
+        Ok(Built { model: inventory.model().clone(), notes, hint, inventory })
     }
 
     /// The demand, and what its probabilities summed to as the user gave them.
@@ -194,26 +199,26 @@ impl Item {
     }
 }
 
-/// What the user should know about `item`, whose demand had probabilities that added up to `sum`.
-fn notes(item: &shortfall_inventory::Item, sum: f64) -> Vec<String> {
-    let mut notes = Vec::new();
-    let (miss, demand) = ((sum - 1.0).abs(), item.demand.probabilities());
+/// A note, if `demand` had probabilities whose `sum` missed 1 by more than one of them.
+fn rescaling_note(demand: &Demand, sum: f64) -> Option<String> {
+    let (miss, demand) = ((sum - 1.0).abs(), demand.probabilities());
     let rounding = f64::EPSILON * demand.len() as f64;
-    if miss > rounding && demand.iter().any(|&(_, probability)| probability * sum < miss) {
-        notes.push(format!(
+    (miss > rounding && demand.iter().any(|&(_, probability)| probability * sum < miss)).then(|| {
+        format!(
             "the probabilities of the demand sum to {} and were rescaled, though they miss 1 by \
              more than one of them",
             (sum * 1e15).round() / 1e15
-        ));
-    }
+        )
+    })
+}
+
+fn hint(item: &shortfall_inventory::Item) -> Option<&'static str> {
     if item.price > 0.0 {
-        notes.push(
-            "with a price, each total is the cost less the revenue: a profit of at least 100 is a \
-             budget of -100"
-                .into(),
-        );
-    } else if item.shortage_cost == 0.0 {
-        notes.push("running short costs nothing; give --shortage-cost or --price".into());
+        Some(
+            "with a price, each total is the cost less the revenue: a profit of at least 100 is a budget of -100",
+        )
+    } else {
+        (item.shortage_cost == 0.0)
+            .then_some("running short costs nothing; give --shortage-cost or --price")
     }
-    notes
 }

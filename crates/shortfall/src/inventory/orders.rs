@@ -9,7 +9,7 @@ use shortfall_report::HeatMap;
 use shortfall_target::policy::Strategy;
 
 use super::Built;
-use crate::answer::figures::number;
+use crate::display::number;
 
 /// A policy for an item, as order-up-to levels.
 ///

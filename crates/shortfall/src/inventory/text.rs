@@ -6,7 +6,7 @@ use comfy_table::{CellAlignment, Table, presets};
 
 use super::Orders;
 use super::orders::Line;
-use crate::answer::figures::number;
+use crate::display::{number, round_above, tidy};
 
 /// The most stocks, and about the most budgets, that are shown.
 const ROWS: usize = 16;
@@ -66,15 +66,4 @@ impl Orders {
 fn level_at(lines: &[Line], budget: f64) -> i32 {
     let passed = |line: &Line| line.budget_to.is_some_and(|end| end - 1e-12 * end.abs() <= budget);
     lines[lines.partition_point(passed).min(lines.len() - 1)].order_up_to
-}
-
-/// The least number of at least `size` that is 1, 2 or 5 times a power of ten.
-fn round_above(size: f64) -> f64 {
-    let power = 10f64.powf(size.log10().floor());
-    power * [1.0, 2.0, 5.0].into_iter().find(|factor| factor * power >= size).unwrap_or(10.0)
-}
-
-/// `value` without the noise of a product, such as 3 × 0.1.
-fn tidy(value: f64) -> f64 {
-    format!("{value:.12e}").parse().unwrap_or(value) + 0.0
 }

@@ -1,9 +1,9 @@
 //! The risk against the target.
 
-use shortfall_report::{Between, Chart, Page, Series};
+use shortfall_report::{Chart, Page, Series};
 
-use super::Words;
-use crate::answer::figures::{counted, number, quoted};
+use crate::answer::Words;
+use crate::display::{counted, number, quoted};
 use crate::{Answer, Command, Curve};
 
 /// The most starts that get a chart of their own in the report.
@@ -16,7 +16,7 @@ pub(super) fn add(page: Page, answer: &Answer) -> Page {
         return page;
     }
     let Words { target, miss, .. } = Words::of(answer.costs);
-    let meaning = if is_of_policy(answer) {
+    let meaning = if answer.command.has_curves_of_one_policy() {
         format!("The curve is the policy's probability of {miss} each {target}.")
     } else {
         format!(
@@ -49,10 +49,6 @@ fn start_count(answer: &Answer) -> usize {
     answer.results.chunk_by(|a, b| a.state == b.state).count().max(answer.curves.len())
 }
 
-fn is_of_policy(answer: &Answer) -> bool {
-    matches!(answer.command, Command::Expect | Command::Evaluate | Command::Simulate)
-}
-
 /// The chart of `curves`, which are the first `out_of` so many where some are left out.
 fn chart(answer: &Answer, curves: &[Curve], out_of: Option<usize>) -> Chart {
     let Words { target, miss, .. } = Words::of(answer.costs);
@@ -63,7 +59,7 @@ fn chart(answer: &Answer, curves: &[Curve], out_of: Option<usize>) -> Chart {
     };
     let title = format!("Risk of {miss} the {target}{scope}");
     let mut chart = Chart::new(title, target, "risk (%)").y_range(0.0, 100.0);
-    let own = if is_of_policy(answer) { "this policy" } else { "least risk" };
+    let own = if answer.command.has_curves_of_one_policy() { "this policy" } else { "least risk" };
     for (index, curve) in curves.iter().enumerate() {
         let from = if curves.len() > 1 { format!(" from {}", curve.state) } else { String::new() };
         chart = chart.with(series(format!("{own}{from}"), curve, answer.costs).color(index));
@@ -78,12 +74,11 @@ fn chart(answer: &Answer, curves: &[Curve], out_of: Option<usize>) -> Chart {
 }
 
 fn series(label: String, curve: &Curve, costs: bool) -> Series {
-    let between = match (curve.exact, costs) {
-        (true, false) => Between::Right,
-        (true, true) => Between::Left,
-        (false, _) => Between::Either,
-    };
-    Series::band(label, curve.points.iter().map(|&(at, risk)| (at, risk.scaled(100.0))), between)
+    Series::band(
+        label,
+        curve.points.iter().map(|&(at, risk)| (at, risk.scaled(100.0))),
+        curve.between(costs),
+    )
 }
 
 /// `chart` with the targets of `start` marked, and the risk that a quantile or a limit allows.

@@ -3,10 +3,10 @@
 use shortfall_core::numerics::{INPUT_NOISE, range_of};
 use shortfall_report::{Between, Chart, Page, Series};
 
-use super::Words;
 use crate::Answer;
 use crate::answer::Samples;
-use crate::answer::figures::{counted, number, quoted};
+use crate::answer::Words;
+use crate::display::{counted, number, quoted, round_above, tidy};
 
 /// About how many bins there are, and the share of the runs that may lie beyond each end.
 const BINS: f64 = 50.0;
@@ -74,11 +74,7 @@ impl Bins {
         let unit = samples.unit.unwrap_or(1.0);
         let wanted = Some((most - least) / BINS / unit).filter(|&width| width > 0.0).unwrap_or(1.0);
         let wanted = if samples.unit.is_some() { wanted.max(1.0) } else { wanted };
-        let power = 10f64.powi(wanted.log10().floor() as i32);
-        let width = unit
-            * power
-            * [1.0, 2.0, 5.0].into_iter().find(|own| own * power >= wanted).unwrap_or(10.0);
-        let width = format!("{width:.9e}").parse().unwrap_or(width);
+        let width = tidy(unit * round_above(wanted));
         let first = least - (least - anchor).rem_euclid(width) - width;
         Some(Self { first, width, count: ((most - first) / width) as usize + 2 })
     }

@@ -2,8 +2,9 @@
 
 use shortfall_report::{Chart, Page, Series};
 
-use super::{Words, opening};
-use crate::answer::figures::number;
+use super::opening;
+use crate::answer::Words;
+use crate::display::number;
 use crate::{Answer, Command};
 
 pub(super) fn add(page: Page, answer: &Answer) -> Page {

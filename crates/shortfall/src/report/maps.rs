@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use shortfall_core::Bounds;
 use shortfall_report::{Page, PolicyMap, Table};
 
-use super::Words;
 use super::excerpt::{Excerpt, Intervals, State, by_interest, step_count};
-use crate::answer::figures::{counted, number, percent};
+use crate::answer::Words;
+use crate::display::{counted, number, percent};
 use crate::{Answer, Policy};
 
 /// A map shows all states if there are no more than this.

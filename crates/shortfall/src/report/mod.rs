@@ -46,23 +46,3 @@ pub fn figure(answer: &Answer) -> Result<String, Error> {
 pub fn policy_figure(policy: &Policy) -> String {
     maps::overview(policy).svg()
 }
-
-/// The words that differ between rewards and costs.
-#[derive(Clone, Copy)]
-struct Words {
-    target: &'static str,
-    total: &'static str,
-    miss: &'static str,
-    /// What a step brings.
-    reward: &'static str,
-}
-
-impl Words {
-    fn of(costs: bool) -> Self {
-        if costs {
-            Self { target: "budget", total: "cost", miss: "a cost above", reward: "cost" }
-        } else {
-            Self { target: "target", total: "total", miss: "a total below", reward: "reward" }
-        }
-    }
-}

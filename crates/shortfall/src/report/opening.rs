@@ -2,8 +2,8 @@
 
 use shortfall_report::{Page, Table};
 
-use super::Words;
-use crate::answer::figures::{amount, counted, number, percent};
+use crate::answer::Words;
+use crate::display::{amount, counted, number, percent};
 use crate::{Answer, Command, Row};
 
 pub(super) fn title(answer: &Answer) -> String {
@@ -45,7 +45,7 @@ fn remarks(answer: &Answer, row: &Row) -> Vec<String> {
             own.unwrap_or_default()
         )
     });
-    let aim = row.target.filter(|aim| aim.is_finite() && !answer.command.takes("target"));
+    let aim = row.target.filter(|aim| aim.is_finite() && !answer.command.is_given_targets());
     let aim =
         aim.map(|aim| format!("Start the policy with a remaining {target} of {}.", number(aim)));
     let sample = answer.asked.runs.map(|runs| {

@@ -3,8 +3,9 @@
 use shortfall_report::{Form, Page};
 
 use super::excerpt::{Excerpt, State, by_interest, step_count};
-use super::{Words, maps};
-use crate::answer::figures::{counted, number};
+use super::maps;
+use crate::answer::Words;
+use crate::display::{counted, number};
 use crate::{Answer, Policy};
 
 /// The most starts that are sure of a place in the maps.
@@ -43,17 +44,17 @@ fn describe(answer: &Answer, policy: &Policy) -> String {
         (true, true) => format!("the state, on the step and on what remains of the {target}"),
         (true, false) => format!("the state and on what remains of the {target}"),
         (false, true) => "the state and on the step".into(),
-        (false, false) => "the state alone".into(),
+        (false, false) if policy.further_budgets().is_empty() => "the state alone".into(),
+        (false, false) => "the state".into(),
     };
-    let depends =
-        policy.further_budgets().iter().fold(depends.replace(" alone", ""), |all, name| {
-            format!("{all}, and on what is left of {name}")
-        });
-    let depends = if depends == "the state" { "the state alone".into() } else { depends };
+    let depends = policy
+        .further_budgets()
+        .iter()
+        .fold(depends, |all, name| format!("{all}, and on what is left of {name}"));
     let toss = if policy.is_mixed() { " Draw one plan at the start, and keep to it." } else { "" };
     let scope = if policy.is_partial() {
         " It was solved only for the situations that a run can come to, and the form says so of any other.".into()
-    } else if policy.depends_on_remaining() && !answer.command.takes("policy") {
+    } else if policy.depends_on_remaining() && !answer.command.is_given_a_policy() {
         format!(
             " The policy is made for runs that start as asked above; for another {target}, ask again."
         )

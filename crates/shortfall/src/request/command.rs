@@ -154,6 +154,31 @@ impl Command {
         )
     }
 
+    /// Whether it has runs, and so needs a horizon.
+    pub(crate) fn has_runs(self) -> bool {
+        self.poses_a_question() || self == Self::Inventory
+    }
+
+    /// Whether the user gives the targets. A quantile and a CVaR find their own.
+    pub(crate) fn is_given_targets(self) -> bool {
+        self.is_given_a_policy() || matches!(self, Self::Solve | Self::Frontier | Self::Inventory)
+    }
+
+    /// Whether its runs follow a policy that the user gives.
+    pub(crate) fn is_given_a_policy(self) -> bool {
+        matches!(self, Self::Evaluate | Self::Simulate)
+    }
+
+    /// Whether its curves show the risk of one policy, and not the least risk at each target.
+    pub(crate) fn has_curves_of_one_policy(self) -> bool {
+        self.is_given_a_policy() || self == Self::Expect
+    }
+
+    /// Whether its answer can stand beside the policy that is best on average.
+    pub(crate) fn can_compare(self) -> bool {
+        matches!(self, Self::Solve | Self::Evaluate | Self::Inventory)
+    }
+
     /// The fields without which this command has no answer.
     pub(crate) fn needs(self) -> Keys {
         match self {

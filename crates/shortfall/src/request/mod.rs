@@ -5,6 +5,7 @@
 
 mod command;
 mod files;
+mod meaning;
 mod pairs;
 mod validate;
 pub(crate) mod values;
@@ -13,15 +14,12 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use shortfall_core::{Method, Model};
-use shortfall_grid::classic::Grid;
 use shortfall_target::policy::Policy;
 
 use crate::Item;
 pub use command::Command;
 pub(crate) use files::{Output, is_formula, is_umb};
 pub use values::{GridKind, Source};
-
-const DEFAULT_POINTS: usize = 100;
 
 const MODEL: &str = "The model";
 const HORIZON: &str = "When the run ends";
@@ -235,6 +233,10 @@ pub struct Request {
     #[arg(skip)]
     #[serde(deserialize_with = "values::truth")]
     pub keep_curve: bool,
+    /// Keep the total of each simulated run in its row
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(crate) keep_totals: bool,
 
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N", help_heading = RESOURCES)]
@@ -258,27 +260,5 @@ impl Request {
     /// A request for `command` with no flags set.
     pub fn new(command: Command) -> Self {
         Self { command, ..Self::default() }
-    }
-
-    /// The grid of remaining targets. With `costs`, listed levels are budgets.
-    pub(crate) fn grid(&self, costs: bool) -> Grid {
-        let points = self.points.unwrap_or(DEFAULT_POINTS);
-        match self.grid {
-            Some(GridKind::Geometric) => Grid::Geometric { points },
-            Some(GridKind::Uniform) => Grid::Uniform { points },
-            _ if self.levels.is_empty() => Grid::Auto,
-            _ if costs => Grid::Listed(self.levels.iter().map(|level| 0.0 - level).collect()),
-            _ => Grid::Listed(self.levels.clone()),
-        }
-    }
-
-    /// Whether a run can miss in other ways than by its total.
-    pub(crate) fn has_conditions(&self) -> bool {
-        !self.avoid.is_empty() || !self.within.is_empty()
-    }
-
-    /// Whether the user chose the grid.
-    pub(crate) fn has_own_grid(&self) -> bool {
-        !matches!(self.grid(false), Grid::Auto)
     }
 }

@@ -90,7 +90,7 @@ impl Request {
         require(self.vertex.is_none() || self.wants_policy(), || {
             "--vertex picks the policy to save; add --save-policy FILE".into()
         })?;
-        require(self.has_horizon() || !self.needs_horizon(), || {
+        require(self.has_horizon() || !self.command.has_runs(), || {
             "say when the run ends: --steps T, --beta B or --mean-horizon N for a random end, \
              --until NAME, or --discount A for a run without end"
                 .into()
@@ -110,23 +110,6 @@ impl Request {
         within("vertex", self.vertex, |vertex| vertex >= 1, "at least 1")?;
         let threads = format!("from 1 to {MOST_THREADS}");
         within("threads", self.threads, |count| (1..=MOST_THREADS).contains(&count), &threads)
-    }
-
-    /// Whether any flag says when the run ends.
-    pub(crate) fn has_horizon(&self) -> bool {
-        self.beta.or(self.mean_horizon).or(self.discount).is_some()
-            || self.steps.is_some()
-            || !self.until.is_empty()
-    }
-
-    fn needs_horizon(&self) -> bool {
-        self.command.takes("steps") && self.command != Command::Check
-    }
-
-    /// Whether some output needs the policy.
-    pub(crate) fn wants_policy(&self) -> bool {
-        let saved = self.save_policy.is_some() || self.report.is_some();
-        saved || self.keep_policy || self.command == Command::Inventory
     }
 }
 
