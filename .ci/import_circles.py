@@ -1,4 +1,4 @@
-"""Fails if source files of the engine's crates import each other in a circle.
+"""Fails if source files of a crate, or of the Python package, import each other in a circle.
 
 A file imports another if it names an item that the other defines, in a `use` or in a path such as
 `crate::a::b`. Re-exports are followed to the definition. Declaring a module is no import, and nor
@@ -9,6 +9,7 @@ the file of its `impl`, since that would take types.
 """
 
 import argparse
+import ast
 import re
 import sys
 from collections import deque
@@ -17,13 +18,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-CRATES = [
-    "shortfall-core",
-    "shortfall-grid",
-    "shortfall-target",
-    "shortfall-penalty",
-    "shortfall-prism",
-]
 DEFINING = {"const", "enum", "fn", "static", "struct", "trait", "type", "union"}
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
 TOKEN = re.compile(
@@ -191,6 +185,8 @@ class Parser:
 
     def read_child(self, module: Module, folder: Path) -> None:
         name = self.take()
+        if name == "$":  # A macro makes this module wherever it is called.
+            return
         if self.accept("{"):
             module.children[name] = Module(module.file, module)
             self.read(module.children[name], folder / name)
@@ -276,6 +272,26 @@ def imports_of(source: Path) -> Imports:
     return imports
 
 
+def python_imports_of(package: Path, compiled: Path) -> Imports:
+    """Those of a Python package. Its stub stands for the Rust source in `compiled`."""
+    files = {file.stem: file for file in package.glob("*.py*")}
+    imports: Imports = {file: {} for file in files.values()}
+
+    def add(file: Path, name: str, line: int) -> None:
+        imports[file].setdefault(files[name], {}).setdefault(name, Mention((name,), line))
+
+    for file in files.values():
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == 1:
+                for name in [node.module] if node.module else [own.name for own in node.names]:
+                    add(file, name, node.lineno)
+    for file in compiled.glob("*.rs"):
+        for name in re.findall(rf'"{package.name}\.(\w+)"', file.read_text(encoding="utf-8")):
+            if name != "_native":
+                add(files["_native"], name, 0)
+    return imports
+
+
 def shortest_way(imports: Imports, start: Path, end: Path) -> list[Path] | None:
     ways, seen = deque([[start]]), {start}
     while ways:
@@ -312,12 +328,14 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("root", type=Path, help="the root of the workspace")
     root: Path = parser.parse_args().root
+    python = root / "crates" / "shortfall-python"
+    try:
+        every = [imports_of(source) for source in sorted(root.glob("crates/*/src"))]
+        every.append(python_imports_of(python / "python" / "shortfall_mdp", python / "src"))
+    except OSError as fault:
+        parser.error(str(fault))
     count = 0
-    for crate in CRATES:
-        try:
-            imports = imports_of(root / "crates" / crate / "src")
-        except OSError as fault:
-            parser.error(str(fault))
+    for imports in every:
         for circle in circles_in(imports):
             print(describe(circle, imports, root))
             count += 1

@@ -4,7 +4,7 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from import_circles import circles_in, imports_of
+from import_circles import circles_in, imports_of, python_imports_of
 
 #: b.rs imports a/inner.rs through two re-exports.
 CRATE = {
@@ -65,6 +65,21 @@ class Circles(unittest.TestCase):
         self.assertEqual(
             circles("fn h() { super::g() }", "fn g(_: inner::A) {}"), [["a/inner.rs", "a/mod.rs"]]
         )
+
+    def test_compiled_code_that_calls_back_closes_a_circle(self) -> None:
+        for called, count in [("_b", 1), ("_c", 0)]:
+            with tempfile.TemporaryDirectory() as folder:
+                package = Path(folder, "own")
+                package.mkdir()
+                for name, text in {
+                    "_native.pyi": "",
+                    "_a.py": "if TYPE_CHECKING:\n    from ._native import Model",
+                    "_b.py": "from . import _a, _c",
+                    "_c.py": "import os",
+                    "lib.rs": f'py.import("own.{called}")',
+                }.items():
+                    (package / name).write_text(text)
+                self.assertEqual(len(circles_in(python_imports_of(package, package))), count)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,7 @@
 //! Any of the crate's figures.
 
+use crate::draw::canvas::WIDE;
 use crate::{Chart, HeatMap, PolicyMap};
-
-/// The width of a figure in a file or on a desktop screen, in pixels.
-pub(crate) const WIDE: f64 = 720.0;
-/// The width of a figure on a phone, where a shrunken wide one could not be read.
-pub(crate) const NARROW: f64 = 360.0;
 
 /// A figure of any kind, ready to be written as SVG or set in a [`Page`](crate::Page).
 #[derive(Clone, Debug)]

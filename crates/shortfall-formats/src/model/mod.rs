@@ -1,4 +1,4 @@
-//! Models in files: which format a file has, and what all formats share.
+//! Models in files: which format a file has, and the reader or writer for it.
 
 mod barred;
 mod drn;
@@ -8,6 +8,7 @@ mod numbered;
 mod options;
 mod program;
 mod reward_models;
+mod shared;
 mod table;
 mod umb;
 mod words;
@@ -16,15 +17,13 @@ use std::path::Path;
 
 pub use inline::InlineModel;
 pub use options::{Loaded, ReadOptions};
-use shortfall_core::{Model, StateId};
+use shared::extension;
+use shortfall_core::Model;
 
+use crate::Error;
 use crate::error::in_file;
 use crate::table::Source;
 use crate::text::{self, Opened};
-use crate::{Error, ErrorKind};
-
-/// The label that marks initial states in every format but TOML.
-const INITIAL: &str = "init";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Format {
@@ -33,13 +32,6 @@ enum Format {
     Drn,
     Explicit,
     Program,
-}
-
-/// The extension of `path` in lower case, looking past `.gz` and `.xz`.
-fn extension(path: &Path) -> String {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let name = name.strip_suffix(".gz").or(name.strip_suffix(".xz")).unwrap_or(&name);
-    name.rsplit_once('.').map_or("", |(_, extension)| extension).into()
 }
 
 /// The format of the file `path`, by its extension or else by the `text` that it begins with.
@@ -142,7 +134,7 @@ fn read_as_is(file: Opened, path: &Path, options: &ReadOptions) -> Result<Loaded
 /// each also with `.gz` or `.xz`. Only UMB keeps other reward models than the model's own. With `costs`, the file says that its numbers are costs.
 ///
 /// Reading the file gives the same model. What the format cannot hold is an error of the kind
-/// [`ErrorKind::Lossy`], and then nothing is written.
+/// [`Lossy`](crate::ErrorKind::Lossy), and then nothing is written.
 pub fn write_model(model: &Model, costs: bool, path: &Path) -> Result<(), Error> {
     in_file(path, || match extension(path).as_str() {
         "csv" => table::write(model, costs, path),
@@ -153,38 +145,4 @@ pub fn write_model(model: &Model, costs: bool, path: &Path) -> Result<(), Error>
             "the name does not say which format to write; end it in .csv, .toml, .drn or .umb",
         )),
     })
-}
-
-fn lossy(problem: String) -> Error {
-    Error::new(ErrorKind::Lossy, problem)
-}
-
-/// Fails if `model` has terminal rewards, which `format` has no place for.
-fn refuse_terminal_rewards(model: &Model, format: &str) -> Result<(), Error> {
-    if model.terminal_range() == (0.0, 0.0) {
-        return Ok(());
-    }
-    Err(lossy(format!("{format} cannot hold the model's terminal rewards; write it as .toml")))
-}
-
-/// Each state's labels, with [`INITIAL`] for the initial states if `mark_initial`.
-fn labels_by_state(model: &Model, mark_initial: bool) -> Result<Vec<Vec<&str>>, Error> {
-    let mut labels = vec![Vec::new(); model.state_count()];
-    let mut add = |name, states: &[StateId]| {
-        states.iter().for_each(|state| labels[state.index()].push(name));
-    };
-    let labelled = model.labels().find(|&(name, _)| name == INITIAL);
-    if labelled.is_some_and(|(_, states)| !states.is_empty() && states != model.initial_states()) {
-        return Err(lossy(format!(
-            "the label {INITIAL:?} would mark initial states, and is on others; rename it, or write .toml"
-        )));
-    }
-    if mark_initial || labelled.is_some() {
-        add(INITIAL, model.initial_states());
-    }
-    model
-        .labels()
-        .filter(|&(name, _)| name != INITIAL)
-        .for_each(|(name, states)| add(name, states));
-    Ok(labels)
 }

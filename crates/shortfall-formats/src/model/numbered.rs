@@ -3,8 +3,9 @@
 
 use shortfall_core::{ActionId, Model, ModelBuilder, Outcome, StateId};
 
+use super::ReadOptions;
 use super::reward_models::Chosen;
-use super::{INITIAL, ReadOptions};
+use super::shared::INITIAL;
 use crate::error::shown;
 use crate::text::Lines;
 use crate::{Error, ErrorKind, limits, number};

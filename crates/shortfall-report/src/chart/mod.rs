@@ -7,8 +7,8 @@ mod thin;
 
 pub use series::{Between, Series};
 
+use crate::draw::canvas::WIDE;
 use crate::draw::frame::Labels;
-use crate::figure::WIDE;
 
 /// Lines, steps, bands, dots and rugs against two labelled axes, with a legend under them.
 ///

@@ -3,6 +3,11 @@
 use super::palette::{Color, INK, PAPER};
 use super::text::{FONT_SIZE, escape};
 
+/// The width of a figure in a file or on a desktop screen, in pixels.
+pub(crate) const WIDE: f64 = 720.0;
+/// The width of a figure on a phone, where a shrunken wide one could not be read.
+pub(crate) const NARROW: f64 = 360.0;
+
 pub(crate) type Point = (f64, f64);
 
 #[derive(Clone, Copy, Debug)]

@@ -3,10 +3,10 @@
 use shortfall_core::Bounds;
 
 use super::rows::{Paint, Rows};
+use crate::draw::canvas::WIDE;
 use crate::draw::frame::Frame;
 use crate::draw::palette::Color;
 use crate::draw::scale::Range;
-use crate::figure::WIDE;
 use crate::number::interval;
 
 /// A number for each row and interval of x, such as the order-up-to level by stock and budget.

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::rows::{Paint, Rows};
+use crate::draw::canvas::WIDE;
 use crate::draw::frame::{Frame, Key};
 use crate::draw::palette::{AREAS, Color, OTHER};
 use crate::draw::scale::Range;
-use crate::figure::WIDE;
 
 /// The action for each state and interval of the remaining target.
 ///

@@ -44,7 +44,7 @@ impl Form {
     pub fn new(states: impl IntoIterator<Item = impl Into<String>>, costs: bool) -> Self {
         Self {
             costs,
-            states: super::texts(states),
+            states: states.into_iter().map(Into::into).collect(),
             actions: Vec::new(),
             plans: Vec::new(),
             start: None,

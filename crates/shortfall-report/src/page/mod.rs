@@ -6,7 +6,7 @@ use askama::Template;
 pub use form::Form;
 
 use crate::Figure;
-use crate::figure::{NARROW, WIDE};
+use crate::draw::canvas::{NARROW, WIDE};
 
 /// The most rows of a table that a page shows.
 const MAX_ROWS: usize = 500;

@@ -1,6 +1,6 @@
 //! The header of a DRN file.
 
-use super::{COSTS, NOTE};
+use super::keywords::{COSTS, NOTE};
 use crate::Error;
 use crate::error::shown;
 use crate::model::numbered::{claimed, is_chain, unsupported};

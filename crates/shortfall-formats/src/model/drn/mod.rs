@@ -4,9 +4,11 @@
 //! for goes into comments that begin `// shortfall `, which other tools skip.
 
 mod header;
+mod keywords;
 mod write;
 
 use header::Header;
+use keywords::{END, NAME, NO_NAME, NOTE};
 pub(super) use write::write;
 
 use super::numbered::{self, Numbered, check_count, index, unsupported};
@@ -16,15 +18,6 @@ use crate::error::shown;
 use crate::memo::Memo;
 use crate::text::Lines;
 use crate::{Error, number};
-
-const NOTE: &str = "// shortfall ";
-/// In the header: the numbers are costs.
-const COSTS: &str = "costs";
-/// Before a state or an action, and followed by its name.
-const NAME: &str = "name ";
-/// Before a loop that only stands in for a state without actions, which Storm does not allow.
-const END: &str = "end";
-const NO_NAME: &str = "__NOLABEL__";
 
 pub(super) fn read(mut lines: Lines, options: &ReadOptions) -> Result<Loaded, Error> {
     let header = header::read(&mut lines).map_err(|error| match lines.number() {

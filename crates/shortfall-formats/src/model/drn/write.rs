@@ -5,10 +5,11 @@ use std::path::Path;
 
 use shortfall_core::{ChoiceId, Model, Rewards, StateId};
 
-use super::{COSTS, END, NAME, NO_NAME, NOTE};
+use super::keywords::{COSTS, END, NAME, NO_NAME, NOTE};
 use crate::Error;
 use crate::error::shown;
-use crate::model::{labels_by_state, lossy, refuse_terminal_rewards, words};
+use crate::model::shared::{labels_by_state, lossy, refuse_terminal_rewards};
+use crate::model::words;
 use crate::number::written;
 use crate::output::write_with;
 

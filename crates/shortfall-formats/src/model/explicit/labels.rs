@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use shortfall_core::Control;
 
+use super::layout::check_state;
 use super::sections::Section;
 use crate::Error;
 use crate::error::shown;
@@ -52,7 +53,7 @@ fn give_labels(
     let (state, words) =
         line.split_once(|c: char| c == ':' || c.is_whitespace()).unwrap_or((line, ""));
     let state = index(state, "state")?;
-    super::check_state(state, model.states)?;
+    check_state(state, model.states)?;
     for word in words.trim_start().trim_start_matches(':').split_whitespace() {
         let Some(label) = declared.get(word) else {
             let problem =

@@ -4,30 +4,23 @@
 //! without transitions gets a loop to itself.
 
 mod labels;
+mod layout;
 mod rewards;
 mod sections;
 
 use std::path::Path;
 
+use layout::{Layout, check_state};
 use rewards::Rewards;
 use sections::Sides;
 
 use super::numbered::{Numbered, check_count, claimed, index, is_chain, unsupported, value};
 use super::reward_models::{Chosen, lack_note};
-use super::{INITIAL, Loaded, ReadOptions, extension};
+use super::shared::{INITIAL, extension};
+use super::{Loaded, ReadOptions};
 use crate::error::shown;
 use crate::text::Lines;
 use crate::{Error, limits};
-
-/// What the header says. Storm's has no counts.
-#[derive(Debug, Default)]
-struct Layout {
-    /// Whether lines have no choice, as in a Markov chain.
-    chain: bool,
-    states: Option<u64>,
-    choices: Option<u64>,
-    transitions: Option<u64>,
-}
 
 pub(super) fn read(mut lines: Lines, path: &Path, options: &ReadOptions) -> Result<Loaded, Error> {
     let (layout, control) = (read_header(&mut lines)?, &options.control);
@@ -114,15 +107,6 @@ fn layout_of(header: &str, lines: &Lines) -> Result<Layout, Error> {
             )));
         }
     })
-}
-
-fn check_state(state: u64, count: u64) -> Result<(), Error> {
-    if state < count {
-        return Ok(());
-    }
-    Err(Error::invalid(format!(
-        "there is no state {state}, since the model has {count} and they count from 0; correct the number"
-    )))
 }
 
 struct Body {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use shortfall_core::Control;
 
-use super::Layout;
+use super::layout::Layout;
 use super::sections::{RewardModel, Section};
 use crate::Error;
 use crate::model::numbered::{check_count, index, value};

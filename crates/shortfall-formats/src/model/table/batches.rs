@@ -7,7 +7,7 @@ use std::thread;
 
 use shortfall_core::{ModelBuilder, Outcome};
 
-use super::{ACTION, LABELS, NEXT, PROBABILITY, REWARD, STATE};
+use super::columns::{ACTION, LABELS, NEXT, PROBABILITY, REWARD, STATE};
 use crate::Error;
 use crate::memo::Memo;
 use crate::table::Table;

@@ -1,6 +1,7 @@
 //! A model as a table with a row for each outcome.
 
 mod batches;
+mod columns;
 mod rewards;
 
 use std::borrow::Cow;
@@ -10,39 +11,15 @@ use std::path::Path;
 use foldhash::HashMap;
 use shortfall_core::{Model, ModelBuilder, StateId};
 
+use columns::{ACTION, COLUMNS, COST, LABELS, NEXT, OUTCOME, PROBABILITY, REWARD, STATE};
 use rewards::RewardColumns;
 
 use super::barred::Barred;
-use super::{INITIAL, Loaded, ReadOptions, labels_by_state, refuse_terminal_rewards, words};
+use super::shared::{INITIAL, labels_by_state, refuse_terminal_rewards};
+use super::{Loaded, ReadOptions, words};
 use crate::error::shown;
-use crate::table::{Column, Content, Source, Table};
+use crate::table::{Source, Table};
 use crate::{Error, number, write_table};
-
-const REWARD_NAMES: &[&str] = &["reward", "rewards", "cost", "costs"];
-const COLUMNS: [Column; 8] = [
-    Column::required(
-        Content::Name,
-        &["state", "from", "idstatefrom", "from_state", "current_state"],
-    ),
-    Column::required(Content::Name, &["action", "idaction"]),
-    Column::required(
-        Content::Name,
-        &["next_state", "to", "idstateto", "to_state", "next", "state'"],
-    ),
-    Column::required(Content::Probability, &["probability", "prob"]),
-    Column::required(Content::Number, REWARD_NAMES),
-    Column::optional(Content::Name, &["state_labels"]),
-    Column::optional(Content::Name, &["cost", "costs"]),
-    Column::optional(Content::Number, &["idoutcome"]),
-];
-const STATE: usize = 0;
-const ACTION: usize = 1;
-const NEXT: usize = 2;
-const PROBABILITY: usize = 3;
-const REWARD: usize = 4;
-const LABELS: usize = 5;
-const COST: usize = 6;
-const OUTCOME: usize = 7;
 
 pub(super) fn read(source: Source, options: &ReadOptions) -> Result<Loaded, Error> {
     let chosen = options.reward.as_deref();

@@ -4,7 +4,7 @@ use shortfall_core::numerics::LARGEST_REWARD;
 use shortfall_core::{Model, ModelBuilder};
 use shortfall_target::conditions::STEPS;
 
-use super::{COST, PROBABILITY, REWARD};
+use super::columns::{COST, PROBABILITY, REWARD};
 use crate::Error;
 use crate::error::{listed, shown};
 use crate::model::ReadOptions;

@@ -14,7 +14,8 @@ use super::valuations;
 use crate::error::shown;
 use crate::model::numbered::{ActionNames, unsupported};
 use crate::model::reward_models::{Chosen, lack_note};
-use crate::model::{INITIAL, Loaded, ReadOptions};
+use crate::model::shared::INITIAL;
+use crate::model::{Loaded, ReadOptions};
 use crate::text::Unpacked;
 use crate::{Error, ErrorKind, limits};
 

@@ -10,7 +10,7 @@ use super::index::{
 };
 use super::valuations;
 use crate::Error;
-use crate::model::INITIAL;
+use crate::model::shared::INITIAL;
 use crate::output::write_with;
 
 pub(in crate::model) fn write(model: &Model, costs: bool, path: &Path) -> Result<(), Error> {
