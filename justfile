@@ -19,6 +19,10 @@ check-released:
         --exclude shortfall-prism \
         --baseline-rev {{ released }} --release-type minor
 
+# Fail if the last commit does not work outside the checkout: from git, as packaged crates, or as a wheel.
+check-packages:
+    bash .ci/packages
+
 # Write the tables and figures of chapter2, chapter3, chapter4, chapter5 or all to results/.
 reproduce chapter="all": build
     #!/usr/bin/env bash
@@ -40,9 +44,12 @@ bench *filter:
 bench-peers *arguments: build
     python3 benches/peers.py "{{ binary }}" "$@"
 
-# Check the goals for threads, scale, memory and stopping. Needs `pip install numpy`.
-bench-goals *arguments: build
-    python3 benches/goals.py "{{ binary }}" "$@"
+# Measure the command by threads, by the size of the model, and by how soon it stops. Needs `pip install numpy`.
+bench-scaling *arguments: build
+    python3 benches/scaling.py "{{ binary }}" "$@"
+
+[private]
+alias bench-goals := bench-scaling
 
 # The commit of the last release.
 released := "7c11feb"

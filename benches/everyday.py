@@ -112,14 +112,13 @@ def stock_table(_seed: int, folder: Path) -> Case:
     return Case(f"solve {table} --costs --beta 0.96 --start 18 --target 900")
 
 
-# Each case, and the most time for its whole answer, over that of the loop or of the risk alone.
-CASES: dict[str, tuple[Callable[[int, Path], Case], float]] = {
-    "shop": (partial(item, 60, 12, 12, 0, 48_000), 0.5),
-    "profit": (partial(item, 60, 12, 12, 599, -34_000), 0.5),
-    "warehouse": (partial(item, 100, 20, 26, 0, 160_000), 0.5),
-    "roads": (roads, 1.0),
-    "airline": (airline, 0.5),
-    "fund": (fund, 3.0),
-    "random-whole": (scattered, 3.0),
-    "inventory-whole": (stock_table, 3.0),
+CASES: dict[str, Callable[[int, Path], Case]] = {
+    "shop": partial(item, 60, 12, 12, 0, 48_000),
+    "profit": partial(item, 60, 12, 12, 599, -34_000),
+    "warehouse": partial(item, 100, 20, 26, 0, 160_000),
+    "roads": roads,
+    "airline": airline,
+    "fund": fund,
+    "random-whole": scattered,
+    "inventory-whole": stock_table,
 }

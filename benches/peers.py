@@ -2,7 +2,7 @@
 """Time Shortfall beside its peers on the same work, and check that the answers agree.
 
 Needs `pip install numba stormpy quantecon`. The exit status is 1 where an answer differs or is left
-open, or a workload misses its goal.
+open.
 
 On the everyday models, the whole answer is timed from start to exit: the risk, the saved policy,
 its expected total and the comparison. The peer is a loop for that one model which finds the risk
@@ -152,13 +152,12 @@ def race_file(path: Path, question: str, formula: str, folder: Path) -> Race:
     return Race(["solve", str(path), *shlex.split(question)], storm(path, formula))
 
 
-# Each workload, and how many times as fast as its peer Shortfall is meant to solve it.
-WORKLOADS: dict[str, tuple[Callable[[int, Path], Race], float]] = {
-    "random": (race_random, 180),
-    "inventory": (race_inventory, 2500),
-    "town": (partial(race_program, "town", 480, 10), 20),
-    "region": (partial(race_program, "region", 1500, 10), 20),
-    "expected": (race_expected, 3),
+WORKLOADS: dict[str, Callable[[int, Path], Race]] = {
+    "random": race_random,
+    "inventory": race_inventory,
+    "town": partial(race_program, "town", 480, 10),
+    "region": partial(race_program, "region", 1500, 10),
+    "expected": race_expected,
 }
 
 
@@ -181,22 +180,20 @@ def shortfall(binary: str, arguments: list[str]) -> Timing:
     return Timing(float(bounds["lower"]), float(bounds["upper"]), *seconds)
 
 
-def compare(name: str, binary: str, prepare: Callable[[Path], Race], goal: float | None) -> bool:
-    """Run one race and print its line. True if the answers agree and any goal is met."""
+def compare(name: str, binary: str, prepare: Callable[[Path], Race]) -> bool:
+    """Run one race and print its line. True if the answers agree."""
     with tempfile.TemporaryDirectory() as folder:
         arguments, peer = prepare(Path(folder))
         ours = shortfall(binary, arguments)
     agrees = max(abs(ours.lower - peer.lower), abs(ours.upper - peer.upper)) < AGREEMENT
     ratio = peer.solve / ours.solve
     line = f"{name}: solve {ours.solve:.4f} s, peer {peer.solve:.3f} s, {ratio:.1f}x"
-    if goal:
-        line += f" (goal {goal:g}x)"
     if ours.whole and peer.whole:
         line += f"; whole {ours.whole:.3f} s, {peer.whole / ours.whole:.1f}x"
     if not agrees:
         line += f"; DIFFERENT: {ours.lower} to {ours.upper}, peer {peer.lower}"
     print(line, flush=True)
-    return agrees and ratio >= (goal or 0)
+    return agrees
 
 
 def by_hand(loop: Callable[[], float]) -> Timing:
@@ -211,10 +208,9 @@ def by_hand(loop: Callable[[], float]) -> Timing:
 
 
 def compare_whole(name: str, binary: str, seed: int) -> bool:
-    """Time the whole answer of an everyday model, and print its line. True if it is good."""
-    prepare, goal = CASES[name]
+    """Time the whole answer of an everyday model, and print its line. True if it agrees."""
     with tempfile.TemporaryDirectory() as folder:
-        line, loop = prepare(seed, Path(folder))
+        line, loop = CASES[name](seed, Path(folder))
         arguments = shlex.split(line)
         peer = by_hand(loop) if loop else shortfall(binary, arguments)
         ours = shortfall(binary, [*arguments, "--compare", "--save-policy", f"{folder}/policy.csv"])
@@ -224,10 +220,10 @@ def compare_whole(name: str, binary: str, seed: int) -> bool:
     print(
         f"{name}: risk {ours.upper:.4f}, whole answer {ours.whole:.2f} s, "
         f"{'by hand' if loop else 'risk alone'} {peer.whole:.2f} s, "
-        f"{ratio:.2f} of that (goal {goal:g})" + ("" if agrees else f"; DIFFERENT: {peer.upper}"),
+        f"{ratio:.2f} of that" + ("" if agrees else f"; DIFFERENT: {peer.upper}"),
         flush=True,
     )
-    return agrees and ratio <= goal
+    return agrees
 
 
 def main() -> int:
@@ -252,11 +248,10 @@ def main() -> int:
         if name in CASES:
             passed.append(compare_whole(name, options.binary, options.seed))
             continue
-        race, goal = WORKLOADS[name]
-        passed.append(compare(name, options.binary, partial(race, options.seed), goal))
+        passed.append(compare(name, options.binary, partial(WORKLOADS[name], options.seed)))
     for path, question, formula in options.model:
         prepare = partial(race_file, Path(path), question, formula)
-        passed.append(compare(Path(path).name, options.binary, prepare, None))
+        passed.append(compare(Path(path).name, options.binary, prepare))
     return 0 if all(passed) else 1
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[3]
-PAGES = ["docs/python.md", "crates/shortfall-python/README.md"]
+PAGES = ["docs/python.md", "crates/shortfall-python/README.md", "README.md"]
 
 
 def blocks(page: str, language: str) -> list[str]:

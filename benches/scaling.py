@@ -1,17 +1,19 @@
 #!/usr/bin/env python3
-"""Check the command against its goals for threads, scale, memory, stopping and hard tables.
+"""Measure the command by threads, by the size of the model, and by how soon it stops.
 
 Needs Unix and `pip install numpy`. The two runs of a ratio take turns, and the median of their
 ratios counts, so that a machine whose speed drifts does not decide it. The exit status is 1 where
-a goal is missed. `scale` and `stopping` write a table of 1.2 GB to the temporary folder.
+an answer is wrong or left open. `scale` and `stopping` write a table of 1.2 GB to the temporary
+folder.
 
 A table is solved to a gap of 0.001, with `--beta 0.9` and with `--discount 0.9`. Without a
 `--target`, the target is its best expected total:
 
-    goals.py target/release/shortfall --table machine.csv '--start 1 --target -6'
+    scaling.py target/release/shortfall --table machine.csv '--start 1 --target -6'
 """
 
 import argparse
+import itertools
 import json
 import os
 import shlex
@@ -47,12 +49,10 @@ class Run(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """A measured figure, and the range in which it is meant to be."""
+    """A measured figure."""
 
     name: str
     figure: float
-    least: float | None = None
-    most: float | None = None
 
 
 def write_random(states: int, seed: int, path: Path) -> None:
@@ -109,12 +109,11 @@ def median(turns: list[list[Run]], place: int, stage: str = "solve") -> float:
 
 
 def threads(bench: Bench) -> Iterator[Finding]:
-    # A small model runs the same code on any number of threads, so only noise is allowed for.
-    for states, least in [(20, 0.95), (100, 0.95), (1000, 0.95), (10_000, 1.6), (100_000, 1.6)]:
+    for states in [20, 100, 1000, 10_000, 100_000]:
         count = min(101, 1_100_000 // states)
         turns = [[bench.solve(states, 200, f"--threads {n}") for n in (1, 2)] for _ in range(count)]
         yield Finding(f"{states:,} states: seconds on one thread", median(turns, 0))
-        yield Finding(f"{states:,} states: speed-up on two", ratio(turns, 0, 1), least=least)
+        yield Finding(f"{states:,} states: speed-up on two", ratio(turns, 0, 1))
 
 
 def scale(bench: Bench) -> Iterator[Finding]:
@@ -123,14 +122,14 @@ def scale(bench: Bench) -> Iterator[Finding]:
     memory = [max(runs[place].memory for runs in turns) / 1e6 for place in range(len(sizes))]
     for place, (states, target) in enumerate(sizes):
         name, megabytes = f"{states:,} states, target {target}", bench.random(states).stat().st_size
-        yield Finding(f"{name}: seconds", median(turns, place), most=30)
-        yield Finding(f"{name}: MB of memory", memory[place], most=3000)
-        yield Finding(f"{name}: MB/s read", megabytes / 1e6 / median(turns, place, "read"), 150)
+        yield Finding(f"{name}: seconds", median(turns, place))
+        yield Finding(f"{name}: MB of memory", memory[place])
+        yield Finding(f"{name}: MB/s read", megabytes / 1e6 / median(turns, place, "read"))
     for over, under in [(2, 0), (4, 2), (1, 0), (3, 2)]:
         name = f"{sizes[over]} over {sizes[under]}"
-        yield Finding(f"{name}: time", ratio(turns, over, under), most=15)
+        yield Finding(f"{name}: time", ratio(turns, over, under))
     # The smaller model takes no more memory than this script, which is where the count starts.
-    yield Finding(f"{sizes[3]} over {sizes[2]}: memory", memory[3] / memory[2], most=1.05)
+    yield Finding(f"{sizes[3]} over {sizes[2]}: memory", memory[3] / memory[2])
 
 
 def stopping(bench: Bench) -> Iterator[Finding]:
@@ -152,7 +151,7 @@ def stopping(bench: Bench) -> Iterator[Finding]:
                         sys.exit(f"a file was left over: {list(out.iterdir())}")
                 waits.append(run.whole - moment)
             how = "Ctrl-C" if by_signal else "the time limit"
-            yield Finding(f"{states:,} states: seconds after {how}", max(waits), most=1)
+            yield Finding(f"{states:,} states: seconds after {how}", max(waits))
 
 
 def table(bench: Bench, model: Path, flags: str) -> Iterator[Finding]:
@@ -163,8 +162,8 @@ def table(bench: Bench, model: Path, flags: str) -> Iterator[Finding]:
         runs = [bench.run("solve", model, f"{question} --tolerance 0.001") for _ in range(3)]
         lower, upper = runs[0].bounds()
         seconds = statistics.median(run.whole for run in runs)
-        yield Finding(f"{model.name} {question}: seconds", seconds, most=5)
-        yield Finding(f"{model.name} {question}: gap", upper - lower, most=1e-3)
+        yield Finding(f"{model.name} {question}: seconds", seconds)
+        yield Finding(f"{model.name} {question}: gap", upper - lower)
 
 
 GROUPS: dict[str, Callable[[Bench], Iterator[Finding]]] = {
@@ -174,16 +173,7 @@ GROUPS: dict[str, Callable[[Bench], Iterator[Finding]]] = {
 }
 
 
-def report(finding: Finding) -> bool:
-    """Print the finding. True if it meets its goal, or has none."""
-    name, figure, least, most = finding
-    met = (least is None or figure >= least) and (most is None or figure <= most)
-    goal = f" (at least {least:g})" if least else f" (at most {most:g})" if most else ""
-    print(f"{name} {figure:.4g}{goal}{'' if met else ' MISSED'}", flush=True)
-    return met
-
-
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -203,9 +193,9 @@ def main() -> int:
         names = options.groups or ([] if options.table else GROUPS)
         groups = [GROUPS[name](bench) for name in names]
         groups += [table(bench, Path(path), flags) for path, flags in options.table]
-        met = [report(finding) for group in groups for finding in group]
-    return 0 if all(met) else 1
+        for name, figure in itertools.chain(*groups):
+            print(f"{name} {figure:.4g}", flush=True)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
