@@ -2,6 +2,7 @@
 //!
 //! A row is plain if it is one line with as many cells as the header, and has quotes only around whole
 //! cells. Any other row is left to [`Table::advance`], so this lane decides nothing and reports no fault.
+//! It exists beside `record` for its speed alone, which docs/performance.md gives.
 
 use std::ops::Range;
 

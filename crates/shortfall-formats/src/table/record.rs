@@ -1,7 +1,8 @@
 //! One row of a table, and how a line of text is split into one.
 //!
 //! This is RFC 4180 with the liberties that people take: spaces before an opening quote and after a
-//! closing one, and quotes inside a bare cell. A quote that is never closed is an error.
+//! closing one, and quotes inside a bare cell. A quote that is never closed is an error. The `csv` crate
+//! would keep the quotes of such a cell, and read an open one to the end of the file without a fault.
 
 use std::ops::Range;
 
