@@ -5,6 +5,9 @@
 //! A shift becomes a delay. Only outcomes without delay need an inner solve: in topological `order`, and
 //! where they form a `component`, by the shortest path solver.
 //!
+//! As in `product`, W(s, x) is the least loss of a run that goes on from s, and G(s, x) that of a run which has
+//! just arrived there and may stop. An outcome with delay d adds p · G(s′, i − d) to its choice at the index i.
+//!
 //! Two kernels give the same values: `dense` computes every level with vector instructions, and
 //! `events` only what changes.
 

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
-use shortfall_core::graph::{Graph, strong_components};
+use shortfall_core::graph::{Graph, least_distances, strong_components};
 use shortfall_core::numerics::{OWN_DIGITS, greatest, least};
 use shortfall_core::reachability::Aim;
 use shortfall_core::shortest_path::{Effort, Problem, Solver};
@@ -50,7 +50,7 @@ pub(super) struct Sweep {
     /// Which end of a cycle's bounds is taken, and whether any had two.
     pub(super) is_upper: bool,
     pub(super) is_loose: bool,
-    /// The least positive value, so that underflow makes no 0 of one.
+    /// The least positive value, so that none underflows to 0.
     pub(super) floor: f64,
     /// By state; empty if they are not wanted.
     pub(super) choices: Vec<u32>,
@@ -194,19 +194,11 @@ impl Layer {
 
     /// Lets it skip the states that no run from those `asked` about has come to yet.
     pub(super) fn aim_at(&mut self, model: &Model, asked: &[StateId]) {
-        let mut depths = vec![u32::MAX; model.state_count()];
-        let mut found: Vec<usize> = asked.iter().map(|state| state.index()).collect();
-        found.iter().for_each(|&state| depths[state] = 0);
-        for position in 0.. {
-            let Some(&state) = found.get(position) else { break };
-            for next in model.neighbours(state, |_| true) {
-                if depths[next] == u32::MAX {
-                    depths[next] = depths[state] + 1;
-                    found.push(next);
-                }
-            }
-        }
-        let least = |share: &[(u32, u32)]| share.iter().map(|own| depths[own.0 as usize]).min();
+        let steps = |state| model.neighbours(state, |_| true).map(|next| (next, 1));
+        let asked = asked.iter().map(|state| state.index());
+        let depths = least_distances(model.state_count(), asked, u32::MAX.into(), steps);
+        let least =
+            |share: &[(u32, u32)]| share.iter().map(|own| depths[own.0 as usize] as u32).min();
         self.depths = self.order.chunks(SHARE).filter_map(least).collect();
     }
 

@@ -3,12 +3,10 @@
 //! A run that can no longer keep them all goes on in one more copy of the model, where nothing is counted.
 //! It still has a total, but the goal of that copy is no goal for a question of risk.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use shortfall_core::explore::{Moves, Naming, Search, Settings};
-use shortfall_core::graph::strong_components;
+use shortfall_core::graph::{least_distances, strong_components};
 use shortfall_core::numerics::{INPUT_NOISE, range_of};
 use shortfall_core::{ActionId, Error, Lattice, Model, StateId};
 
@@ -94,28 +92,29 @@ impl Account {
             edges.extend(outcomes.map(|to| (to.next, state, self.units(to.reward))));
         }
         edges.sort_unstable();
-        let mut distances = vec![FAR; goal.len()];
         let goals = ledger.states().filter(|state| goal[state.index()]);
         if ledger.reward_range().0 < 0.0 {
-            return distances_with_refunds(&edges, goals, distances);
+            return distances_with_refunds(&edges, goals, vec![FAR; goal.len()]);
         }
-        let mut nearest: BinaryHeap<_> = goals.map(|state| Reverse((0, state))).collect();
-        while let Some(Reverse((distance, state))) = nearest.pop() {
-            if distance < distances[state.index()] {
-                distances[state.index()] = distance;
-                let into = edges[edges.partition_point(|edge| edge.0 < state)..].iter();
-                let into = into.take_while(|edge| edge.0 == state);
-                let open = into.filter(|edge| distances[edge.1.index()] == FAR);
-                nearest.extend(open.map(|&(_, from, units)| Reverse((distance + units, from))));
-            }
-        }
-        Some(distances)
+        let into = |state| {
+            leading_to(&edges, StateId::new(state)).map(|&(_, from, units)| (from.index(), units))
+        };
+        Some(least_distances(goal.len(), goals.map(StateId::index), FAR, into))
     }
 }
 
-/// `edges` are in order, each with where it leads to, where it comes from, and its units.
+/// A step: the state that it leads to, the state that it comes from, and its units.
+type Edge = (StateId, StateId, i64);
+
+/// Those of the sorted `edges` that lead to `state`.
+fn leading_to(edges: &[Edge], state: StateId) -> impl Iterator<Item = &Edge> {
+    edges[edges.partition_point(|edge| edge.0 < state)..]
+        .iter()
+        .take_while(move |edge| edge.0 == state)
+}
+
 fn distances_with_refunds(
-    edges: &[(StateId, StateId, i64)],
+    edges: &[Edge],
     goals: impl Iterator<Item = StateId>,
     mut distances: Vec<i64>,
 ) -> Option<Vec<i64>> {
@@ -126,8 +125,7 @@ fn distances_with_refunds(
     let (mut towards, mut work) = (vec![None::<StateId>; count], 0);
     while !changed.is_empty() {
         for state in std::mem::take(&mut changed) {
-            let into = edges[edges.partition_point(|edge| edge.0 < state)..].iter();
-            for &(_, from, units) in into.take_while(|edge| edge.0 == state) {
+            for &(_, from, units) in leading_to(edges, state) {
                 let distance = (distances[state.index()] + units).max(-FAR);
                 if distance < distances[from.index()] && !is_goal[from.index()] {
                     (distances[from.index()], towards[from.index()]) = (distance, Some(state));
@@ -138,7 +136,7 @@ fn distances_with_refunds(
         changed.sort_unstable();
         changed.dedup();
         work += changed.len();
-        // The best ways so far close a cycle only if it sums to less than 0, and sooner or later they do then.
+        // The shortest paths so far form a tree, unless a loop sums to less than 0. Then they close a cycle in time.
         if work >= count {
             work = 0;
             let next = |state: usize| towards[state].map(StateId::index).into_iter();

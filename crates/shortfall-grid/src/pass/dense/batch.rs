@@ -15,7 +15,7 @@ pub(super) struct Group {
 
 /// An entry, as the inner loop needs it.
 pub(super) struct Landing {
-    /// Where it lands in the tracks, when the current level is at their start.
+    /// The place in the tracks that its sum lowers, counted from the position of the current level.
     pub(super) landing: u32,
     pub(super) delay: u32,
     pub(super) cost: f64,
@@ -105,8 +105,8 @@ impl Batch {
         self.groups.push(Group { terms, choices });
     }
 
-    /// Adds the outcomes of `entry`. One that reaches back past the whole window reads the boundary
-    /// wherever it lands; what that takes from a linear loss is returned.
+    /// Adds the outcomes of `entry`. One that reaches back further than the window is long always reads the
+    /// boundary, so its delay is cut to that length. Returns what the cut takes off a loss that is linear there.
     fn add_terms(&mut self, pass: &Pass, delays: &Delays, entry: &Delayed, source: &Source) -> f64 {
         if let Some(row) = pass.product.shifts.even_row(entry.choice) {
             let (next, probabilities) = pass.product.process.model.successors(row);

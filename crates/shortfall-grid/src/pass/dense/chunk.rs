@@ -4,12 +4,13 @@
 
 use std::ops::Range;
 
+use shortfall_core::numerics::least;
+
 use super::batch::Batch;
 use super::delays::{Delayed, Delays};
 use super::source::Source;
 use crate::pass::context::Pass;
 use crate::product::places;
-use shortfall_core::numerics::least;
 
 /// The slots of a chunk: those of its states, and those of their free choices.
 #[derive(Clone)]

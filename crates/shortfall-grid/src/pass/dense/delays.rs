@@ -1,7 +1,8 @@
 //! The choices of a pass, split by delay.
 //!
-//! A slot collects the least of its entries. Each state has one, for its choices whose outcomes all
-//! have a delay. A choice with outcomes of both kinds has its own, for the sum over the delayed ones.
+//! An *entry* is the sum over the delayed outcomes of one choice, and a *slot* collects the least of some entries.
+//! Each state has a slot for its choices whose outcomes all have a delay. A choice that also has outcomes without
+//! delay gets a slot of its own, since those are added later.
 
 use std::ops::Range;
 

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
+use shortfall_core::numerics::least;
 use shortfall_core::{ChoiceId, Limit, StateId};
 
 use super::delays::Delays;
 use crate::pass::component::ZeroRewardComponent;
 use crate::pass::context::Pass;
 use crate::pass::order::Order;
-use shortfall_core::numerics::least;
 
 /// A free choice: cost + the value of its slot + Σ p · G over its outcomes of no delay.
 struct Move {

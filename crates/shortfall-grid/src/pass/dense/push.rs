@@ -5,7 +5,7 @@
 //!
 //! With gains, G of every state rises from level to level, by at least some known amount. An old sum
 //! plus that rise bounds the new one from below, and where the slot already holds less, the entry is
-//! skipped. The greatest gain of each slot goes first, so that the others have something to lose against.
+//! skipped. The entry with the greatest reward goes first, since it is the likeliest to be best.
 
 use std::ops::Range;
 

@@ -3,6 +3,7 @@
 //! A step pushes the blocks that are complete, or publishes the levels that are final, or does both.
 
 use rayon::prelude::*;
+use shortfall_core::numerics::least;
 
 use super::chunk::Chunk;
 use super::delays::WIDEST;
@@ -13,12 +14,12 @@ use super::transfer::Transfer;
 use crate::buffer::Buffer;
 use crate::pass::context::Pass;
 use crate::simd::dispatch;
-use shortfall_core::numerics::least;
 
 /// The tasks that each thread has in a step, so that a slow thread can leave some to the others.
 const TASKS: usize = 8;
 
-/// The gains of a block of each width w, at w..2w.
+/// For each level of a block, the least that G of any state has risen since the level before the block. A block of
+/// width w has the places w..2w.
 type Gains = [f64; 2 * WIDEST];
 /// For each source that gets a block, the lines of the states of one task.
 type Targets<'a> = [Option<(Transfer<'a>, &'a mut [f64])>; WIDTHS.len()];
@@ -38,7 +39,7 @@ pub(super) struct Stepper<'a> {
 }
 
 impl<'a> Stepper<'a> {
-    /// `settles` says whether a level needs more than its pushes to be final.
+    /// `settles` says whether there are free choices, which must be added to a level before it is final.
     pub(super) fn new(
         pass: &'a Pass,
         shape: Tracks,
@@ -140,8 +141,8 @@ struct Work<'a> {
 }
 
 impl Work<'_> {
-    /// One width goes after another, so that its source stays in the cache. The widest goes first: it
-    /// has the greatest gains, against which the others can be skipped.
+    /// One width goes after another, so that its source stays in the cache. The widest goes first: its
+    /// entries have the greatest rewards, and the slots that they lower let others be skipped.
     fn run(&self, (chunks, mut targets): (&mut [Chunk], Targets)) -> Gains {
         let mut gains = [f64::INFINITY; _];
         for class in (1..self.sources.len()).rev() {

@@ -1,11 +1,12 @@
 //! One block's way from the tracks, which hold W, to a source, which holds G.
 
+use shortfall_core::numerics::least;
+
 use super::chunk::Chunk;
 use super::source::{Source, with_width};
 use super::tracks::Tracks;
 use crate::product::Endings;
 use crate::simd::{Kernel, dispatch, prefetch};
-use shortfall_core::numerics::least;
 
 /// How many states ahead the tracks are fetched.
 const AHEAD: usize = 24;

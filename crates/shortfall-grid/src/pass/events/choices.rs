@@ -49,19 +49,20 @@ impl<'a> Choices<'a> {
         }
     }
 
-    /// The rule of the first `done` levels. With `distances`, each state was solved for so many fewer.
+    /// The rule of the first `done` levels. With `distances` from the starts, a state at distance d was
+    /// solved only for the first `length` − d of them.
     pub(super) fn into_rule(mut self, done: usize, distances: Option<&[i64]>) -> Rule {
         let Pass { product, traversal, .. } = *self.pass;
         let (process, rises) = (product.process, traversal.sign > 0);
         self.changes.retain(|change| (change.1 as usize) < done);
         self.changes.sort_by_key(|change| change.0);
         let (mut changes, mut selection) = (&self.changes[..], Selection::new());
-        // The level after the last, on the lower side of the change at `index`.
+        // A change at `index` splits the levels in two. This is the first level of the upper part.
         let edge = |index: i64| traversal.level(index) + i64::from(!rises);
         let intervals = |state: StateId| {
             let count = changes.iter().take_while(|change| change.0 == state).count();
             let own = changes.split_off(..count).unwrap_or_default();
-            let fallback = self.neutral.fallback(process.model, process.horizon, state);
+            let fallback = process.fallback(self.neutral, state);
             let choices = fallback.into_iter().chain(own.iter().map(|change| change.2));
             let edges = own.iter().map(|change| edge(change.1.into()));
             selection.clear();

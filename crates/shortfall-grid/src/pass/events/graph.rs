@@ -3,9 +3,8 @@
 //! Each outcome is an input that holds the G value it last received, so a node is evaluated from one
 //! stretch of memory. Each node lists the inputs that it feeds.
 
-use std::collections::BTreeMap;
-
 use shortfall_core::StateId;
+use shortfall_core::graph::least_distances;
 
 use crate::pass::component::ZeroRewardComponent;
 use crate::pass::context::Pass;
@@ -28,7 +27,7 @@ pub(super) struct Input {
     pub(super) value: f64,
 }
 
-/// The way from a node to an input.
+/// From a node to one of the inputs that read it.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Edge {
     pub(super) input: u32,
@@ -136,27 +135,10 @@ fn distances(pass: &Pass) -> Vec<i64> {
     let Pass { product, traversal, length, .. } = pass;
     let count = product.process.model.state_count();
     let Some(starts) = &traversal.starts else { return vec![0; count] };
-    let mut distance = vec![*length as i64; count];
-    starts.iter().for_each(|start| distance[start.index()] = 0);
-    let mut by_distance = BTreeMap::from([(0, starts.clone())]);
-    while let Some((here, mut nearest)) = by_distance.pop_first() {
-        while let Some(state) = nearest.pop() {
-            if distance[state.index()] < here {
-                continue;
-            }
-            for choice in product.choices(state) {
-                for term in product.shifts.terms(choice) {
-                    let there = here + traversal.sign * term.shift;
-                    if there < distance[term.next.index()] {
-                        distance[term.next.index()] = there;
-                        match there == here {
-                            true => nearest.push(term.next),
-                            false => by_distance.entry(there).or_default().push(term.next),
-                        }
-                    }
-                }
-            }
-        }
-    }
-    distance
+    let steps = |state| {
+        let terms =
+            product.choices(StateId::new(state)).flat_map(|choice| product.shifts.terms(choice));
+        terms.map(|term| (term.next.index(), traversal.sign * term.shift))
+    };
+    least_distances(count, starts.iter().map(|start| start.index()), *length as i64, steps)
 }

@@ -17,7 +17,7 @@ use crate::pass::order::is_free;
 use crate::plan::Rule;
 use crate::product::{Decision, Process, Shifts, Span, Table, places};
 
-/// The longest delay for which a calendar is kept.
+/// The longest delay for which a calendar queue is kept.
 const LONGEST_DELAY: i64 = 1 << 22;
 /// A value sent costs about as much as this many outcomes of the dense kernel.
 const SENDING_COST: usize = 8;
@@ -45,8 +45,8 @@ struct Events<'a> {
 
 #[cfg(test)]
 thread_local! {
-/// Makes this thread leave every pass to the dense kernel.
-pub(crate) static DENSE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+    /// Makes this thread leave every pass to the dense kernel.
+    pub(crate) static DENSE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
 }
 
 /// Whether few values are likely to change at each of so many `levels`. After a choice with many outcomes,
@@ -85,8 +85,8 @@ pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<(Reached, O
         losses: Vec::new(),
         work: 0,
     };
-    // The boundary is at rest, so all change begins where a run that ends crosses the target,
-    // or where the choices change.
+    // The boundary is a fixed point, so a value can first change only at a level where ending the run
+    // turns from a hit to a miss or back, or where a mask changes the allowed choices.
     let mut crossings: Vec<(i64, usize)> = Vec::new();
     let index = |met: i64| traversal.index(met).max(traversal.index(met + 1));
     for (node, own) in events.graph.nodes[..model.state_count()].iter().enumerate() {
@@ -112,7 +112,7 @@ pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<(Reached, O
         if busy && let Err(limit) = events.settle(index) {
             return Some((Reached::nowhere(traversal, limit), events.into_rule(0)));
         }
-        // What is spent is spent: the dense kernel would begin again, so only the rest counts against it.
+        // The dense kernel would begin again, so it pays only if the levels still to come cost more than all of its work.
         let is_dense =
             events.work > budget && events.work / (index + 1) * (length - index - 1) > budget;
         if is_dense && !traversal.insists {
