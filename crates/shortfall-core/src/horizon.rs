@@ -13,6 +13,7 @@
 //! horizon, a run that ends outside it or never ends has not arrived: it misses every target.
 
 use crate::error::Error;
+use crate::lattice::Lattice;
 use crate::model::{Model, StateId};
 use crate::numerics::complement;
 
@@ -160,6 +161,18 @@ impl Horizon {
         !self.goal.is_empty() && self.steps.is_none() && self.continuation() == 1.0
     }
 
+    /// Whether a run from `state` takes no step, whatever its actions are.
+    #[doc(hidden)]
+    pub fn ends_at_once(&self, state: StateId) -> bool {
+        self.steps() == Some(0) || self.goal.binary_search(&state).is_ok()
+    }
+
+    /// The lattice on which every total of `model` lies, if there is one. Under a discount there is none.
+    #[doc(hidden)]
+    pub fn lattice_of_totals(&self, model: &Model) -> Option<Lattice> {
+        model.lattice().filter(|_| self.discount() == 1.0)
+    }
+
     /// For each state of `model`, whether it is a goal. Fails if the goal belongs to another model.
     pub fn goal_mask(&self, model: &Model) -> Result<Vec<bool>, Error> {
         let mut mask = vec![false; model.state_count()];
@@ -189,7 +202,9 @@ mod form {
 
     impl Default for Form {
         fn default() -> Self {
-            Self { complements: None, ..Self::of(&Horizon::ENDLESS) }
+            let mut endless = Self::of(&Horizon::ENDLESS);
+            endless.complements = None;
+            endless
         }
     }
 

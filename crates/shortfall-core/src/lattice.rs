@@ -7,6 +7,7 @@
 use num_integer::Integer;
 
 use crate::numerics::{INPUT_NOISE, ROUNDING};
+
 /// Whole numbers up to here are exact in a float, with room for the sum of a few.
 const LARGEST: f64 = (1u64 << 50) as f64;
 
@@ -66,6 +67,12 @@ impl Lattice {
     /// The float nearest to `count` units.
     pub fn point(self, count: f64) -> f64 {
         count * self.numerator.max(1) as f64 / self.denominator as f64
+    }
+
+    /// The point nearest to `value`, or without a `lattice` that value itself.
+    #[doc(hidden)]
+    pub fn snap(lattice: Option<Self>, value: f64) -> f64 {
+        lattice.map_or(value, |lattice| lattice.point((value / lattice.unit()).round()))
     }
 
     fn units(self, value: f64) -> f64 {

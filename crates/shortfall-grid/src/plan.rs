@@ -1,8 +1,14 @@
 //! A deterministic policy in a model's own ids.
 
+use shortfall_core::numerics::INPUT_NOISE;
 use shortfall_core::{ChoiceId, Error, Horizon, Model, StateId};
 
 const EVERYWHERE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
+
+/// Whether `remaining` lies above the `end` of an interval by more than the noise in users' numbers.
+fn is_past(end: f64, remaining: f64) -> bool {
+    end + INPUT_NOISE * end.abs() < remaining
+}
 
 /// What to do in each state, by intervals of the remaining target.
 ///
@@ -64,8 +70,7 @@ impl Rule {
     /// The rule has a choice there too, but it need not be a good one.
     pub fn is_solved(&self, state: StateId, remaining: f64) -> bool {
         let (above, up_to) = self.solved(state);
-        let is_past = |end: f64| end + 1e-12 * end.abs() < remaining;
-        (above == f64::NEG_INFINITY || is_past(above)) && !is_past(up_to)
+        (above == f64::NEG_INFINITY || is_past(above, remaining)) && !is_past(up_to, remaining)
     }
 
     /// A rule that takes one choice in each state, whatever remains of the target.
@@ -100,7 +105,7 @@ impl Rule {
     /// the end of an interval counts as that end.
     pub fn choice(&self, state: StateId, remaining: f64) -> Option<ChoiceId> {
         let intervals = self.intervals(state);
-        let position = intervals.partition_point(|&(end, _)| end + 1e-12 * end.abs() < remaining);
+        let position = intervals.partition_point(|&(end, _)| is_past(end, remaining));
         intervals.get(position).map(|&(_, choice)| choice)
     }
 

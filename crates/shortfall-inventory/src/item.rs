@@ -209,7 +209,7 @@ impl<'a> Ledger<'a> {
             + item.order_cost * f64::from(level - stock)
             + keeping.unwrap_or_else(|| item.stock_cost(level - demand))
             - item.price * f64::from(sold);
-        lattice.map_or(cost, |lattice| lattice.point((cost / lattice.unit()).round()))
+        Lattice::snap(*lattice, cost)
     }
 }
 

@@ -67,8 +67,8 @@ impl<'a> Explorer<'a> {
         (settings.policy, settings.curve) = (true, false);
         settings.options(model, &question)?;
         let tolerance = settings.tolerance;
-        let exact = model.lattice().is_some() && question.horizon.discount() == 1.0;
-        // A tolerance that suits a total would blur the risks, which a lattice gives for nothing.
+        let exact = question.horizon.lattice_of_totals(model).is_some();
+        // A tolerance that suits a total is too loose for the risks, and on a lattice precision is free.
         settings.tolerance = tolerance.filter(|&gap| !exact || gap < PROBABILITY_TOLERANCE);
         Ok(Self {
             model,
@@ -135,7 +135,6 @@ impl<'a> Explorer<'a> {
             return Err(limit);
         }
         let factor = factor.clamp(if self.exact { 1e-4 } else { 0.125 }, 0.5);
-
         let affordable =
             if self.exact || self.tolerance.is_some() { 0.0 } else { self.latest_work / MOST_WORK };
         if affordable > 0.5 {
@@ -175,7 +174,7 @@ impl<'a> Explorer<'a> {
 
     /// A policy that is best without a penalty, and bounds on the best expected total.
     pub(crate) fn boldest(&mut self) -> Result<(Point, Bounds), Error> {
-        // Until a goal the best total may be infinite or unattained, which the engine sees to.
+        // Until a goal the best total may be infinite or unattained, which only the engine handles.
         if self.question.horizon.must_arrive() || !self.settings.is_automatic() {
             return self.best_at(0.0);
         }

@@ -2,8 +2,7 @@
 
 use shortfall_core::numerics::{TIE, enclose, visible};
 use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model};
-use shortfall_target::policy::Policy;
-use shortfall_target::policy::Strategy;
+use shortfall_target::policy::{Policy, Strategy};
 
 use crate::explorer::{Explorer, Point, exceeds};
 use crate::solve::{LARGEST_PENALTY, no_plan};

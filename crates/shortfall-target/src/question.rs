@@ -62,16 +62,12 @@ pub(crate) fn check_starts(
 
 /// The engine's default options, under `control`.
 pub(crate) fn options_under(control: &Control) -> Options {
-    let mut options = Options::default();
-    options.control = control.clone();
-    options
+    Options::default().with_control(control.clone())
 }
 
 /// The default settings of the expected-total solvers, under `control`.
 pub(crate) fn expected_under(control: &Control) -> expected::Settings {
-    let mut settings = expected::Settings::default();
-    settings.control = control.clone();
-    settings
+    expected::Settings::default().with_control(control.clone())
 }
 
 /// The greatest size of a reward, terminal ones included; 1 if all are zero.

@@ -8,8 +8,7 @@ use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model, StateId, ex
 use shortfall_grid::{Curve, Loss, Plan, Resolution};
 
 use crate::policy::Policy;
-use crate::question::Question;
-use crate::question::expected_under;
+use crate::question::{Question, expected_under};
 use crate::settings::Settings;
 
 /// The least risk from one start at one target.

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use crate::numerics::{ROUNDING, greatest, least};
 use crate::shortest_path::Problem;
-use crate::{ChoiceId, Error, Horizon, Model, Outcome, Rewards, StateId};
+use crate::{Bounds, ChoiceId, Error, Horizon, Model, Outcome, Rewards, StateId};
 
 /// A choice for each state; none where the run is over.
 pub(super) type Rule = Vec<Option<ChoiceId>>;
@@ -226,6 +226,12 @@ impl<'a> Equation<'a> {
     #[inline]
     pub(super) fn successors(&self, choice: ChoiceId) -> (&'a [StateId], &'a [f64]) {
         self.model.successors(self.model.row(choice))
+    }
+
+    /// Bounds on the value of every rule under which the run ends.
+    pub(super) fn apriori(&self) -> Bounds {
+        let (least, most) = self.reward_range();
+        Bounds::new(self.accumulated(least), self.accumulated(most))
     }
 
     /// The most that `per_step` at every step can add up to, which is infinite where γ = 1.

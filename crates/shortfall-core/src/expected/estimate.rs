@@ -16,8 +16,7 @@ pub(super) struct Estimate {
 impl Estimate {
     /// What the signs and sizes of the rewards tell. Every run must end under `rule`.
     pub(super) fn new(equation: &Equation<'_>, rule: Vec<Option<ChoiceId>>) -> Self {
-        let (least, most) = equation.reward_range();
-        let open = Bounds::new(equation.accumulated(least), equation.accumulated(most));
+        let open = equation.apriori();
         let bounds = equation.known.iter().map(|known| known.map_or(open, Bounds::exact));
         Self { bounds: bounds.collect(), rule, iterations: 0, limit: None }
     }

@@ -51,12 +51,12 @@ pub(super) fn by_component(
     // A rule achieves its lower bounds only as a whole.
     let is_whole = states().all(|state| solver.values[state].upper < f64::INFINITY);
     let (policy, (least, most)) = (solver.policy(), equation.reward_range());
-    let any_rule = Bounds::new(equation.accumulated(least), equation.accumulated(most));
+    let any_rule = equation.apriori();
     for state in states() {
         let Bounds { lower, upper } = solver.values[state];
         let (found, known) = (Bounds { lower: -upper, upper: -lower }, estimate.bounds[state]);
         let achieved = if is_whole { found.lower.max(any_rule.lower) } else { known.lower };
-        // Only now is the earlier upper bound of use, and the two must agree.
+        // After a limit, the earlier upper bound may be the tighter one.
         let upper = if limit.is_some() {
             intersect(found, known, most - least)?.upper
         } else {

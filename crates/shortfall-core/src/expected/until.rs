@@ -71,7 +71,7 @@ fn put_off(
     settings: &Settings,
 ) -> Solution {
     let states = || equation.open_states().map(StateId::index);
-    let floor = equation.accumulated(equation.reward_range().0);
+    let floor = equation.apriori().lower;
     let earned = policy_iteration::evaluate(equation, &last, &settings.auxiliary());
     let loss = |state: usize| {
         let value = estimate.bounds[state].lower;

@@ -120,7 +120,7 @@ impl<'a, S: Hash + Eq, A: Hash + Eq> Search<'a, S, A> {
         for state in self.queue.states.values[block.first..].iter().take(BLOCK) {
             expand(state, &mut block.moves)?;
             block.moves.end_state();
-            // This keeps the block in the cache, and the clock in sight.
+            // A short block stays in the cache, and the time limit is checked after each.
             if block.moves.next.len() > 16 * BLOCK {
                 break;
             }

@@ -8,7 +8,7 @@ use crate::model::{ChoiceId, Model};
 use crate::numerics::{UNDERFLOW, uncrossed};
 use crate::shortest_path::{Effort, Problem};
 
-/// The sweeps in which every state of a component must find a way out, or the solver finds it.
+/// If these sweeps do not find every state of a component a path to an exit, the shortest path solver takes over.
 const MOST_SWEEPS: usize = 16;
 /// The place of a state outside the component at hand.
 pub(super) const OUTSIDE: u32 = u32::MAX;
@@ -93,7 +93,7 @@ impl Walk<'_> {
                 };
                 let leads_out =
                     |choice: &usize| value == endless || model.edges(*choice).any(is_out);
-                // A policy that would rather stay must have no choice but to head for an exit.
+                // Where an endless run is best, a state heads for an exit only if all its choices do.
                 let is_free =
                     self.aim.likes_endless() && !model.choices_of(state).all(|c| leads_out(&c));
                 let way = model.choices_of(state).find(leads_out).filter(|_| !is_free);

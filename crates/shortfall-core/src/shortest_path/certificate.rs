@@ -17,11 +17,12 @@ use crate::numerics::{CLEAR_LEAD, LAST_DIGITS, OWN_DIGITS, ROUNDING, UNDERFLOW};
 /// Up to this many nodes, a second solve takes no time.
 pub(super) const FEW_NODES: usize = 1000;
 
-/// In a larger one, a second solve that takes more policies than this is chasing its rebates.
+/// In a larger problem the second solve ends after this many policies: it is then only exploiting the lowered costs.
 const MOST_EVALUATIONS: u64 = 40;
 
 impl<N: Real> PolicyIteration<N> {
-    /// For each choice, by how much it is worse than the total of its node, and `margin` of their sizes.
+    /// For each choice: by how much it is worse than the total of its node, and the doubt in that figure, which is
+    /// `margin` times the size of its terms.
     fn leads(
         &self,
         Task { problem, costs, .. }: Task<N>,
@@ -64,7 +65,7 @@ impl<N: Real> PolicyIteration<N> {
         if own.zip(&crude).all(suffices) {
             return crude;
         }
-        // Policies can linger longest where totals are tiny. A large problem may do without their digits.
+        // The check is hardest to pass where totals are tiny. A large problem may bound those by 0 instead.
         let is_positive = task.costs.values.iter().all(|cost| *cost >= N::default());
         let tiny = task.effort.absolute.min(OWN_DIGITS) / 8.0;
         let found = self.rebated(task, totals, policy, f64::NEG_INFINITY).or_else(|| {
@@ -75,8 +76,8 @@ impl<N: Real> PolicyIteration<N> {
         crude.iter().zip(found).map(|(crude, found)| found.max(*crude)).collect()
     }
 
-    /// The least costs L after the rebates, if they pass the check. Where no cost is negative, nodes with
-    /// totals up to a `tiny` one need neither: max(L − 2 · tiny, 0) is then the bound.
+    /// The least costs L after each cost is lowered by a rebate, if they pass the check. Where no cost is negative,
+    /// nodes with totals up to `tiny` can go without rebate and check: max(L − 2 · tiny, 0) is then the bound.
     fn rebated(
         &mut self,
         task: Task<N>,

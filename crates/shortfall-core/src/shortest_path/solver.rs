@@ -30,7 +30,7 @@ pub struct Solver {
     usable: Vec<bool>,
     free: EndComponents,
     components: Components,
-    /// Those that are more than a node with a plain choice.
+    /// The components that need policy iteration. Each of the others is one node, solved by a formula.
     loops: Vec<Loop>,
 }
 
@@ -146,7 +146,7 @@ impl Solver {
             self.preferred = vec![false; usable.len()];
         }
         (self.choices, self.usable) = (vec![None; count], usable);
-        // A self-loop takes the care of a whole component if it may gain for ever, or its costs cancel.
+        // A node with a self-loop needs policy iteration too if it may gain for ever, or its costs cancel.
         let is_loop = |members: &&[u32]| {
             let is_delicate = |choice| {
                 let edges = problem.edges_of(choice).iter();

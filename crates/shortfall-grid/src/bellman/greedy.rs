@@ -11,8 +11,8 @@ use super::search::{Favourite, Search, Tolerance};
 use super::sweeper::Sweeper;
 use crate::product::{Mask, Product, Span, Spans, Term, contested, count, pieces, places};
 
-/// Expected totals that differ by this share of a reward rank alike. Such a tie costs no safety, so it
-/// can allow for the error of the totals.
+/// Expected totals that differ by this share of a typical reward count as equal. They only rank choices that are
+/// equally safe, so the share can be large enough to cover the error of the totals.
 pub(crate) const EQUALLY_RICH: f64 = 1e-10;
 
 /// What a choice is compared with, and by how much it may exceed that: a share of its size, and an amount.
@@ -126,8 +126,5 @@ pub(crate) fn best_at(
     let after = |to: Term| to.probability * onward.arrival(to.next, level - to.shift);
     let loss = |choice| product.cost(choice) + product.shifts.terms(choice).map(after).sum::<f64>();
     let losses: Vec<(ChoiceId, f64)> = choices.map(|choice| (choice, loss(choice))).collect();
-    let best = losses.iter().fold(f64::INFINITY, |best, &(_, loss)| best.min(loss));
-    let limit = Tolerance { tie: product.tie(), cutoff: 0.0 }.limit(best);
-    let is_worse = |loss: f64| loss > limit;
-    losses.into_iter().filter(|&(_, loss)| !is_worse(loss)).map(|(choice, _)| choice).collect()
+    Tolerance { tie: product.tie(), cutoff: 0.0 }.tied(losses.into_iter()).collect()
 }

@@ -3,7 +3,8 @@
 //! G of each state is a `line`, and the `operator` makes each choice a weighted sum of shifted lines.
 //! `search` finds the least of a state's sums and the choices that attain it, and `masked` follows given
 //! choices. A `sweeper` keeps the lines of a stationary problem, which `arrivals` fills from W; `greedy`
-//! reads its best choices, and `select` picks one of them. `chords` serves bounds that are straight between the levels.
+//! reads its best choices, and `select` picks one of them. `chords` serves bounds that are straight
+//! between the levels. W and G are defined in [`crate::product`].
 
 mod arrivals;
 pub(crate) mod chords;

@@ -15,10 +15,10 @@ use super::operator::{Sum, Sums};
 use crate::product::{Side, Span, Spans, count, pieces, places};
 use crate::simd::{lower, vectorised};
 
-/// A longer stretch is always halved, since one more level costs little beside all of them.
+/// A longer stretch is always halved: summing its middle level costs little beside summing all of it.
 const LONG: usize = 16 * BLOCK;
 
-/// What may be overlooked.
+/// The differences between losses that a search ignores.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Tolerance {
     /// A loss is tied with the least if it exceeds it by at most this share of its size plus this amount.
@@ -40,7 +40,8 @@ impl Tolerance {
         losses: impl Iterator<Item = (ChoiceId, f64)> + Clone,
     ) -> impl Iterator<Item = ChoiceId> {
         let limit = self.limit(losses.clone().fold(f64::INFINITY, |best, own| best.min(own.1)));
-        losses.filter(move |own| own.1 <= limit).map(|own| own.0)
+        // An infinite least loss can leave the limit undefined, and then rules out no choice.
+        losses.filter(move |own| own.1 <= limit || limit.is_nan()).map(|own| own.0)
     }
 }
 
@@ -129,7 +130,7 @@ impl Search {
 
     fn run(&mut self, task: &Task, levels: &Span) {
         self.losses.resize(self.losses.len().max(count(levels) + BLOCK), 0.0);
-        // Two probes would cost a third as much as a single block.
+        // A single block is summed at once, since probing its two ends would add a third to the cost.
         let is_short = count(levels) <= BLOCK && !task.lists_ties;
         self.stack.clear();
         self.stack.extend(task.choices.iter().enumerate().map(|(position, sum)| {

@@ -232,7 +232,7 @@ impl Update<'_> {
     }
 }
 
-/// Keeps the tighter of each `old` and `new` value. `new` has room for a block more, and is spoilt.
+/// Keeps the tighter of each `old` and `new` value. `new` has room for a block more, and is overwritten.
 #[inline]
 fn tighten(old: &mut [f64], new: &mut [f64], side: Side, (share, amount): (f64, f64)) -> Change {
     let (length, rounded) = (old.len(), old.len().next_multiple_of(NARROW));

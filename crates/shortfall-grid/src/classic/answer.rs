@@ -1,23 +1,20 @@
 //! A question to the engine, answered on a chosen grid or by a chosen method.
 
-use std::time::Duration;
-
 use shortfall_core::numerics::{
-    PROBABILITY_TOLERANCE, ROUNDED_TOLERANCE, TOTAL_TOLERANCE, enclose,
+    INPUT_NOISE, PROBABILITY_TOLERANCE, ROUNDED_TOLERANCE, TOTAL_TOLERANCE, enclose,
 };
-use shortfall_core::{Bounds, Control, Error, Horizon, Lattice, Limit, Method, Model, StateId};
+use shortfall_core::{Bounds, Error, Horizon, Lattice, Limit, Method, Model, StateId};
 
 use super::linear::{MOST_CONSTRAINTS, MOST_VARIABLES};
 use super::operator::{Operator, distinct_rewards};
 use super::policy::merits;
 use super::{Enclosure, Grid, Levels, Prior, Settings, Stop};
+use crate::policy::with_grace;
 use crate::{Curve, Entry, Loss, Options, Resolution, Solution};
 
 /// An automatic grid is not refined past this many outcomes in a sweep.
 const MOST_OUTCOMES: usize = 20_000_000;
 const MOST_LEVELS: usize = 1 << 17;
-/// The time for reading out the policy after a limit was reached.
-const GRACE: Duration = Duration::from_millis(300);
 
 /// As [`optimize`](crate::optimize), on `grid` and by `method`.
 ///
@@ -41,7 +38,7 @@ pub fn optimize(
         return Err(Error::Question(format!("the target is {target}; give a finite number")));
     }
     let prior = Prior::new(model, horizon)?;
-    let lattice = model.lattice().filter(|_| horizon.discount() == 1.0);
+    let lattice = horizon.lattice_of_totals(model);
     let merits = merits(model, horizon, &options.control)?;
     let asked = Asked { model, horizon, loss, starts, targets, method, options, lattice, merits };
     match grid.levels(&prior)? {
@@ -141,10 +138,7 @@ impl Asked<'_> {
         let stop = Stop::Gap((self.exact_tolerance() / 8.0).min(1e-10));
         let settings = Settings { method: self.method, stop, control };
         let enclosure = Enclosure::solve(self.model, self.horizon, self.loss, levels, &settings)?;
-        let control = match settings.control.stop() {
-            Some(_) => Control::default().with_time_limit(GRACE),
-            None => settings.control,
-        };
+        let control = with_grace(&settings.control);
         let (plan, cut_short) = enclosure.plan_within(&self.merits, self.options.smooth, &control);
         let cut_short = cut_short.map(|limit| self.options.control.stop().unwrap_or(limit));
         // A plan that was cut short is not the one that achieves the grid's upper bound.
@@ -187,7 +181,7 @@ impl Asked<'_> {
     ) -> Result<Bounds, Error> {
         let next_total = self.lattice.map_or(target, |lattice| {
             let units = target / lattice.unit();
-            lattice.point((units - (1e-12 * units.abs()).min(1e-3)).ceil())
+            lattice.point((units - (INPUT_NOISE * units.abs()).min(1e-3)).ceil())
         });
         let next_total = if next_total.is_finite() { next_total } else { target };
         let prior = enclosure.prior_bounds(state, next_total);

@@ -1,15 +1,13 @@
 //! Both rounded operators together: the bounds and the policy of Theorem 8, and the error integral.
 
 use shortfall_core::ndarray::Array3;
-use shortfall_core::{Bounds, ChoiceId, Control, Error, Horizon, Limit, Model, StateId};
+use shortfall_core::{Bounds, ChoiceId, Control, Error, Horizon, Lattice, Limit, Model, StateId};
 
-use super::methods;
 use super::operator::{Operator, Weights};
 use super::policy::{self, Ties};
 use super::prior::ROUNDING_ERROR;
-use super::prior::denoised;
 use super::solver::Iterate;
-use super::{Levels, Prior, Rounding, Settings, Work};
+use super::{Levels, Prior, Rounding, Settings, Work, methods};
 use crate::{Loss, Plan, Rule};
 
 /// Lower and upper bounds on the least loss, for every state and target.
@@ -89,7 +87,7 @@ impl Enclosure {
     /// iteration that rises from 0 can stop with its upper value below the truth.
     pub fn iterates(&self, state: StateId, target: f64) -> Bounds {
         if self.is_over(state) {
-            let total = denoised(self.model.lattice(), self.model.terminal_reward(state));
+            let total = Lattice::snap(self.model.lattice(), self.model.terminal_reward(state));
             let missed = f64::from(target - total > ROUNDING_ERROR * total.abs());
             return Bounds::exact(self.weights.miss * missed - self.weights.reward * total);
         }

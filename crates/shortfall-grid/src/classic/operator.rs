@@ -5,9 +5,9 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
-use shortfall_core::{Control, Error, Horizon, Limit, Model, StateId};
+use shortfall_core::{Control, Error, Horizon, Lattice, Limit, Model, StateId};
 
-use super::prior::{denoised, ended};
+use super::prior::ended;
 use super::{Levels, Rounding};
 use crate::Loss;
 
@@ -104,7 +104,7 @@ impl Operator {
         }
         let (lattice, discount) = (model.lattice(), horizon.discount());
         let exact_rewards: Vec<f64> =
-            rewards.iter().map(|&reward| denoised(lattice, reward)).collect();
+            rewards.iter().map(|&reward| Lattice::snap(lattice, reward)).collect();
         let after = |level: f64, reward: f64| {
             levels.round((level - reward) / discount, reward / discount, rounding) as u32
         };
@@ -122,7 +122,8 @@ impl Operator {
             for outcome in model.outcomes(choice) {
                 let position = rewards.partition_point(|&reward| reward < outcome.reward);
                 let reward = exact_rewards[position];
-                let terminal = discount * denoised(lattice, model.terminal_reward(outcome.next));
+                let terminal =
+                    discount * Lattice::snap(lattice, model.terminal_reward(outcome.next));
                 let goes_on =
                     if ended[outcome.next.index()] { 0.0 } else { horizon.continuation() };
                 let stops = horizon.stopping() + (horizon.continuation() - goes_on);

@@ -4,6 +4,7 @@ use shortfall_core::{ChoiceId, Control, Error, Horizon, Limit, Model, expected};
 
 use super::Levels;
 use super::operator::{Operator, Weights};
+use crate::product::total_after;
 use crate::{Plan, Rule};
 
 /// The plan that takes, at any remaining target, the choice of the next level up.
@@ -21,17 +22,9 @@ pub(super) fn merits(
     horizon: &Horizon,
     control: &Control,
 ) -> Result<Vec<f64>, Error> {
-    let mut settings = expected::Settings::default();
-    settings.control = control.clone();
+    let settings = expected::Settings::default().with_control(control.clone());
     let values = expected::solve(model, horizon, &settings)?.values;
-    let merit = |choice| {
-        let after = model.outcomes(choice).map(|outcome| {
-            let stopped = horizon.stopping() * model.terminal_reward(outcome.next);
-            outcome.probability
-                * (stopped + horizon.continuation() * values[outcome.next.index()].lower)
-        });
-        model.mean_reward(choice) + horizon.discount() * after.sum::<f64>()
-    };
+    let merit = |choice| total_after(model, horizon, &values, choice);
     Ok(model.states().flat_map(|state| model.choices(state)).map(merit).collect())
 }
 

@@ -22,8 +22,9 @@ impl Prior {
     /// The bounds for `model`. Fails unless `horizon` is geometric.
     pub fn new(model: &Model, horizon: &Horizon) -> Result<Self, Error> {
         check_horizon(horizon)?;
-        let clean =
-            |(least, most)| (denoised(model.lattice(), least), denoised(model.lattice(), most));
+        let clean = |(least, most)| {
+            (Lattice::snap(model.lattice(), least), Lattice::snap(model.lattice(), most))
+        };
         let (rewards, mut terminal) = (clean(model.reward_range()), clean(model.terminal_range()));
         if horizon.lapsing() > 0.0 {
             terminal = (terminal.0.min(0.0), terminal.1.max(0.0));
@@ -177,9 +178,4 @@ pub(super) fn ended(model: &Model, horizon: &Horizon) -> Result<Vec<bool>, Error
         .states()
         .map(|state| goal[state.index()] || model.choice_range(state).is_empty())
         .collect())
-}
-
-/// The point of the model's lattice that `reward` stands for.
-pub(super) fn denoised(lattice: Option<Lattice>, reward: f64) -> f64 {
-    lattice.map_or(reward, |lattice| lattice.point((reward / lattice.unit()).round()))
 }

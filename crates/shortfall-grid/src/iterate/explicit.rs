@@ -42,8 +42,8 @@ struct Builder<'a> {
     endings: Endings,
     /// −1 where the worst choice counts, so that its loss is the least cost.
     sign: f64,
-    /// The cost of a step that the true remaining target does not follow exactly. A policy could count
-    /// on such steps to make progress, and then circle for ever; at a cost, none that keeps to its bound can.
+    /// A small cost on each step whose level is rounded. A policy could rely on the rounding to leave a loop,
+    /// and so in truth circle for ever. With the cost, no policy that achieves its bound can.
     surcharge: f64,
     problem: Problem,
     /// Each node: a state and its cell, or its several cells among which a given policy's side picks.
@@ -192,7 +192,7 @@ impl Builder<'_> {
     }
 
     fn end_choice(&mut self, choice: Option<ChoiceId>, (exit, loss): (f64, f64)) {
-        // A run that surely may never arrive outweighs a bound that says nothing.
+        // The loss is ∞ − ∞ where one outcome never arrives and another has no lower bound. The first decides.
         self.problem.end_choice(exit, self.sign * if loss.is_nan() { f64::INFINITY } else { loss });
         self.choices.push(choice);
     }

@@ -14,7 +14,7 @@ use crate::product::{Endings, Product, Span, Status, ValueFunction, count, hull}
 /// The most outcomes that one iteration may evaluate: about a minute of work.
 const MOST_WORK: f64 = 5e11;
 
-/// A gap of this share of the tolerance is left as it is, where a finer grid follows.
+/// Where a finer grid follows, levels whose gap is below this share of the tolerance are not swept.
 const SETTLED: f64 = 1.0 / 32.0;
 
 /// When iteration has done its part.
@@ -22,7 +22,7 @@ const SETTLED: f64 = 1.0 / 32.0;
 pub(crate) struct Aim {
     /// The gap that is wanted.
     pub(crate) gap: f64,
-    /// Whether a finer grid follows, so that iteration need only outdo the rounding.
+    /// Whether a finer grid follows, so that iteration may stop once rounding is the main cause of the gap.
     pub(crate) rough: bool,
     /// Whether every level counts, and not only the targets.
     pub(crate) everywhere: bool,
@@ -152,15 +152,18 @@ pub(crate) fn narrow(
         let is_minor = |change: f64, ratio: f64, gap: f64| {
             change == 0.0 || ratio < 1.0 && change * ratio / (1.0 - ratio) < 0.2 * gap
         };
-        // On a lattice no finer grid follows, so the gains at the targets must die down by themselves too.
+        // On a lattice no finer grid follows, so the gap at the targets must have stopped shrinking too.
         let gain = (last_excess - now).abs();
         let gain_ratio =
             if products[0].scale().exact { ratio.max(gain / last_gain) } else { ratio };
-        // The first round of a grid also irons out the steps of the one before, and says little of the ratio.
-        let outdone = rounds > 2
+        // The first rounds mostly smooth the values taken over from the coarser grid, so their ratio is no guide.
+        let has_levelled_off = rounds > 2
             && is_minor(change.total, ratio, gap)
             && is_minor(gain, gain_ratio, now.max(1.0));
-        if change.greatest <= still || (aim.rough && outdone) || (now <= 1.0 && !aim.everywhere) {
+        if change.greatest <= still
+            || (aim.rough && has_levelled_off)
+            || (now <= 1.0 && !aim.everywhere)
+        {
             limit = None;
             break;
         }

@@ -4,7 +4,6 @@
 //! `explicit` hands the product to the shortest path solver. `backward` takes one sweep for each step.
 
 pub(crate) mod backward;
-
 pub(crate) mod explicit;
 pub(crate) mod interval;
 mod outside;

@@ -36,8 +36,7 @@ pub(crate) fn rule(
     let (process, window) = (product.process, values.window.clone());
     let states = || process.model.states();
     let neutral = process.risk_neutral()?;
-    let fallbacks: Vec<_> =
-        states().map(|state| neutral.fallback(process.model, process.horizon, state)).collect();
+    let fallbacks: Vec<_> = states().map(|state| process.fallback(neutral, state)).collect();
     let known_below = matches!(values.below, Beyond::Known(_));
     // Until a goal, the richest of the safest policies need not arrive, or may earn without bound.
     let seeks_richest = product.scale().exact

@@ -145,7 +145,7 @@ impl Apriori {
         let worst = taken
             .flat_map(|choice| process.model.outcomes(choice))
             .fold(0.0, |worst, to| to.reward.min(worst));
-        Ok(Self { steps: Some((steps, -worst, -process.marks().0)), ..self })
+        Ok(Self { steps: Some((steps, -worst, -process.breakpoints().0)), ..self })
     }
 
     /// Bounds on the loss of the last rule of `plan`. Where the target is decided it keeps to its
@@ -185,7 +185,7 @@ impl Apriori {
     /// back from there.
     pub(crate) fn by_state(mut self, process: &Process) -> Result<Self, Error> {
         let ends = process.plan.into_iter().flat_map(Plan::ends);
-        let (least, most) = range_of(ends.chain(<[f64; 2]>::from(process.marks())));
+        let (least, most) = range_of(ends.chain(<[f64; 2]>::from(process.breakpoints())));
         let model = process.model;
         let outermost = |state, remaining| {
             process.plan.and_then(|plan| plan.rule(usize::MAX).choice(state, remaining))
@@ -243,8 +243,8 @@ impl Apriori {
         };
         let least = solve(1.0, Endless::Worst(f64::INFINITY));
         let most = solve(-1.0, Endless::Best(f64::NEG_INFINITY));
-        let (marks, scale) = (process.marks(), process.scale());
-        let guess = factor * (self.magnitude() + marks.1 - marks.0 + scale.largest);
+        let (breakpoints, scale) = (process.breakpoints(), process.scale());
+        let guess = factor * (self.magnitude() + breakpoints.1 - breakpoints.0 + scale.largest);
         let bounds = |state: StateId| {
             let known =
                 Bounds { lower: least[state.index()].lower, upper: -most[state.index()].lower };
@@ -301,7 +301,7 @@ impl Apriori {
     pub(crate) fn bound(&self, side: Side, state: StateId, level: i64) -> f64 {
         let (scale, linear) = (self.scale, self.objective.linear);
         let [secured, lost] = [false, true].map(|lost| self.when_decided(state, level, lost));
-        // The error, if the level is decided.
+        // Each is `None` if the level is undecided, and else the most that the runs which are too long can change.
         let is_secured = match self.floors.get(state.index()) {
             Some(&floor) if floor.is_finite() && level <= scale.floor(floor) => Some(0.0),
             _ => (level <= self.levels.secured).then_some(self.errors[0]),

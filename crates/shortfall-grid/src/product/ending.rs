@@ -12,10 +12,11 @@ use super::spans::Span;
 /// G(y) = [`Ending::at`]\(y) + go · W(y/α), for the states of one kind.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Ending {
+    /// The probability that the run goes on, times the discount if the loss is in units of reward.
     pub(crate) go: f64,
     /// 1 − go, with all its digits.
     pub(crate) stop: f64,
-    /// The least that a positive loss of going on counts for, so that underflow makes no 0 of it.
+    /// A floor under a positive loss of going on, so that it does not underflow to 0.
     least: f64,
     constant: f64,
     /// Stopping and lapsing: the highest level that meets the target, and the probability.
@@ -113,12 +114,12 @@ fn ending(product: &Product, status: Status, terminal_reward: f64, potential: i6
         Status::Lost => return Ending { stop: 1.0, constant: objective.lost, ..Ending::default() },
     };
     let reward = horizon.discount() * terminal_reward;
-    // A loss in units of reward shrinks with the discount. A mixed one has its own weight at each step.
+    // A later loss in units of reward is discounted. Under a penalty, backward induction reweighs each step instead.
     let carry =
         if objective.miss == 0.0 && !objective.is_probability() { horizon.discount() } else { 1.0 };
     let may_underflow = objective.is_probability() && product.side == Side::Upper;
     let cell_bottom = product.side == Side::Lower && !product.scale().exact && !product.has_chords;
-    // A chord covers a jump by rising in the cell before it.
+    // A straight line cannot jump, so an upper bound of chords starts to rise one level before the loss does.
     let early =
         i64::from(product.has_chords && product.side == Side::Upper && objective.miss > 0.0);
     Ending {

@@ -7,10 +7,10 @@ use shortfall_core::{ChoiceId, Error, StateId};
 
 use super::process::{Process, Status};
 
-/// The most steps of a game without a last step.
+/// The most iterations, where the horizon has no last step.
 const MOST_STEPS: f64 = 3000.0;
 
-/// How near such a game comes to its totals, as a share of their range.
+/// How near those iterations come to the totals, as a share of their range.
 const PRECISION: f64 = 1e-8;
 
 /// By state, a total that some policy guarantees, and one that none exceeds.
@@ -21,7 +21,8 @@ pub(crate) struct Extremes {
 }
 
 impl Extremes {
-    /// Plays both games backwards, and shows `visit` the totals after each step of a fixed horizon, or
+    /// Computes both totals backwards, as games with chance as the foe and as the ally.
+    /// It shows `visit` the totals after each step of a fixed horizon, or
     /// else the last ones. Without a last step they start from bounds, so that every iterate is one too.
     pub(super) fn new(
         process: &Process,

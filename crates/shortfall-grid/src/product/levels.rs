@@ -19,14 +19,13 @@ pub(crate) struct AprioriLevels {
 }
 
 impl AprioriLevels {
-    /// The levels at the start, without the longest runs if together they have at most the probability
-    /// in `cutoffs`. They also lie out of reach of the remaining targets at which an evaluated policy
-    /// changes, if the loss depends on the policy there.
+    /// The levels at the start of a run. From them no run can reach a [breakpoint](Process::breakpoints), except
+    /// for the longest runs, whose probability is at most `cutoffs`: one for `secured`, one for `lost`.
     pub(crate) fn new(process: &Process, scale: Scale, cutoffs: [f64; 2]) -> Self {
-        let (horizon, (least, most)) = (process.horizon, process.marks());
+        let (horizon, (least, most)) = (process.horizon, process.breakpoints());
         // Discounting rounds once more, in either direction.
         let rounding = if horizon.discount() < 1.0 { 2 } else { 0 };
-        // The cells of a given policy can slip down a level at each tiny loss, so its lost ones begin further up.
+        // Under a given policy, rounding can move a run down a level at any step. So the lost levels begin higher.
         let slip = if process.plan.is_some() && !scale.exact { 64 } else { 0 };
         let extents = [
             ((-scale.floor(process.rewards.0)).max(0) + rounding, -scale.floor(least)),

@@ -44,7 +44,7 @@ pub(crate) use potentials::Drift;
 pub(crate) use process::{Process, Status};
 pub(crate) use query::Query;
 pub(crate) use reach::Reach;
-pub(crate) use risk_neutral::RiskNeutral;
+pub(crate) use risk_neutral::{RiskNeutral, total_after};
 pub(crate) use rounded::Product;
 pub(crate) use scale::{FAR, Scale, Side};
 pub(crate) use schedule::Schedule;

@@ -165,11 +165,6 @@ impl<'a> Process<'a> {
         self.status.iter().map(|&status| status == Status::Ended).collect()
     }
 
-    /// Whether a run from `state` takes no step, so that a policy has no choice there.
-    pub(crate) fn is_over(&self, state: StateId) -> bool {
-        self.horizon.steps() == Some(0) || self.horizon.goal().binary_search(&state).is_ok()
-    }
-
     pub(crate) fn live_states(&self) -> impl Iterator<Item = StateId> + Clone {
         self.model.states().filter(|&state| self.status(state) == Status::Live)
     }
@@ -196,13 +191,14 @@ impl<'a> Process<'a> {
         self.horizon.steps().is_none() && self.longest_run() > MANY_STEPS && !ends
     }
 
-    /// Whether iteration bounds the loss of a given policy outside its window by that inside.
+    /// Whether iteration bounds the loss of a given policy outside its window too, as `iterate::outside` does.
     pub(crate) fn encloses_outside(&self) -> bool {
         self.plan.is_some() && self.horizon.discount() == 1.0 && !self.may_linger()
     }
 
-    /// The least and the greatest remaining target at which an ending, or a given policy, makes a difference.
-    pub(crate) fn marks(&self) -> (f64, f64) {
+    /// The least and the greatest breakpoint: a terminal reward, or a remaining target at which a given policy
+    /// changes its choice.
+    pub(crate) fn breakpoints(&self) -> (f64, f64) {
         let (least, most) = self.model.terminal_range();
         let counts = self.objective != Objective::MISS || self.horizon.must_arrive();
         let ends = self.plan.filter(|_| counts).into_iter().flat_map(Plan::ends);
@@ -235,10 +231,17 @@ impl<'a> Process<'a> {
 
     /// Settings under which expected totals add nothing visible to the gap of an answer.
     pub(crate) fn expected_settings(&self) -> expected::Settings {
-        let mut settings = expected::Settings::default();
-        settings.tolerance = Some(1e-10 * self.scale().largest.clamp(1e-200, 10.0));
-        (settings.first_rule_only, settings.control) = (true, self.control.clone());
-        settings
+        expected::Settings::default()
+            .with_tolerance(1e-10 * self.scale().largest.clamp(1e-200, 10.0))
+            .with_first_rule_only(true)
+            .with_control(self.control.clone())
+    }
+
+    /// The choice of the `neutral` policy, which achieves the a-priori upper bound; none where a run takes no step.
+    pub(crate) fn fallback(&self, neutral: &RiskNeutral, state: StateId) -> Option<ChoiceId> {
+        neutral.rule[state.index()]
+            .or(self.model.choices(state).next())
+            .filter(|_| !self.horizon.ends_at_once(state))
     }
 
     /// The choices of `state`, from the best expected total to the worst.
@@ -279,7 +282,7 @@ impl<'a> Process<'a> {
         if self.objective.is_probability() { 0.0 } else { self.reward_size() * self.longest_run() }
     }
 
-    /// The least upper bound on a risk that is not 0. No outcome is rare enough to make 0 of it.
+    /// The least value that a positive upper bound on a risk is given. Times the rarest outcome, it does not underflow.
     pub(crate) fn least_risk(&self) -> f64 {
         let rarest = self.least_probability.get_or_init(|| {
             let rows =

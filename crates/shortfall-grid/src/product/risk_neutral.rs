@@ -27,17 +27,6 @@ impl RiskNeutral {
         Ok(Self { values, rule })
     }
 
-    /// The choice in `state` that achieves the a-priori upper bound; none where a run takes no step.
-    pub(crate) fn fallback(
-        &self,
-        model: &Model,
-        horizon: &Horizon,
-        state: StateId,
-    ) -> Option<ChoiceId> {
-        let is_over = horizon.steps() == Some(0) || horizon.goal().binary_search(&state).is_ok();
-        self.rule[state.index()].or(model.choices(state).next()).filter(|_| !is_over)
-    }
-
     /// The best expected total after `choice`; infinity for that of the rule, so that it wins every tie.
     pub(crate) fn merit(
         &self,
@@ -49,12 +38,7 @@ impl RiskNeutral {
         if self.rule[state.index()] == Some(choice) {
             return f64::INFINITY;
         }
-        let after = |next: StateId| {
-            let onward = self.values[next.index()].lower.clamp(-1e300, 1e300);
-            horizon.stopping() * model.terminal_reward(next) + horizon.continuation() * onward
-        };
-        let later = model.outcomes(choice).map(|to| to.probability * after(to.next));
-        model.mean_reward(choice) + horizon.discount() * later.sum::<f64>()
+        total_after(model, horizon, &self.values, choice)
     }
 
     /// The `choices` of `state`, from the best expected total to the worst.
@@ -70,4 +54,19 @@ impl RiskNeutral {
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         ranked.into_iter().map(|(_, choice)| choice).collect()
     }
+}
+
+/// The expected total of the runs that begin with `choice`, and then earn the lower ends of `values`.
+pub(crate) fn total_after(
+    model: &Model,
+    horizon: &Horizon,
+    values: &[Bounds],
+    choice: ChoiceId,
+) -> f64 {
+    let after = |next: StateId| {
+        let onward = values[next.index()].lower.clamp(-1e300, 1e300);
+        horizon.stopping() * model.terminal_reward(next) + horizon.continuation() * onward
+    };
+    let later = model.outcomes(choice).map(|to| to.probability * after(to.next));
+    model.mean_reward(choice) + horizon.discount() * later.sum::<f64>()
 }

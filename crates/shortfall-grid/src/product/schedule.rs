@@ -1,8 +1,9 @@
 //! The steps of backward induction, each with its scale and its window.
 //!
-//! Under a discount α, a level at one step stands for 1/α times as much at the next. Steps keep one scale,
-//! and round that. Chords let the scale grow with it, so that nothing needs rounding. Since later steps count
-//! for less, they then halve it only now and then.
+//! Under a discount α, a level at one step stands for 1/α times as much at the next. Bounds that are step
+//! functions keep one scale throughout, and round the division by α. Bounds of chords let the scale grow by 1/α
+//! at each step, so that nothing is rounded. Later steps count for less and may be coarser, so the growing scale
+//! is halved only now and then.
 
 use shortfall_core::{Error, Horizon};
 

@@ -24,12 +24,12 @@ pub(crate) fn targets(query: &Query, shifts: &Shifts, state: StateId) -> Span {
 pub(crate) fn of_pass(query: &Query, shifts: &Shifts, decided: AprioriLevels, sign: i64) -> Span {
     let (process, scale) = (query.process, shifts.scale);
     let (horizon, model) = (process.horizon, process.model);
-    let (mut marks, mut potentials) = ((FAR, -FAR), (0, 0));
+    let (mut breakpoints, mut potentials) = ((FAR, -FAR), (0, 0));
     for state in model.states() {
         let potential = shifts.potential(state);
         let mut mark = |value: f64| {
-            marks.0 = marks.0.min(scale.floor(value) - potential);
-            marks.1 = marks.1.max(scale.ceil(value) - potential);
+            breakpoints.0 = breakpoints.0.min(scale.floor(value) - potential);
+            breakpoints.1 = breakpoints.1.max(scale.ceil(value) - potential);
         };
         if process.status(state) == Status::Ended || horizon.stopping() > 0.0 {
             mark(model.terminal_reward(state));
@@ -44,14 +44,14 @@ pub(crate) fn of_pass(query: &Query, shifts: &Shifts, decided: AprioriLevels, si
         intervals.iter().filter(|(end, _)| end.is_finite()).for_each(|&(end, _)| mark(end));
         potentials = (potentials.0.min(potential), potentials.1.max(potential));
     }
-    if marks.0 > marks.1 {
-        marks = (0, 0);
+    if breakpoints.0 > breakpoints.1 {
+        breakpoints = (0, 0);
     }
     let asked = hull(query.starts.iter().map(|&start| targets(query, shifts, start)));
     if sign > 0 {
-        marks.0 + 1..asked.end.min(decided.lost - potentials.0 + 1).max(marks.0 + 2)
+        breakpoints.0 + 1..asked.end.min(decided.lost - potentials.0 + 1).max(breakpoints.0 + 2)
     } else {
-        asked.start.max(decided.secured - potentials.1).min(marks.1)..marks.1 + 1
+        asked.start.max(decided.secured - potentials.1).min(breakpoints.1)..breakpoints.1 + 1
     }
 }
 
@@ -92,7 +92,7 @@ pub(crate) fn of_iteration(
     let (least_end, most_end) = process.model.terminal_range();
     let endings = scale.floor(least_end.min(0.0)) - 1..scale.ceil(most_end.max(0.0)) + 2;
     let wanted = if process.horizon.discount() == 1.0 {
-        let ((least, most), marks) = (query.target_range(), process.marks());
+        let ((least, most), breakpoints) = (query.target_range(), process.breakpoints());
         let (below, above) = margins(query, scale.exact)?;
         // The earlier rules of a policy move the targets before the last rule takes over.
         let steps = process.plan.map_or(0.0, |plan| plan.rules().len() as f64 - 1.0);
@@ -101,8 +101,8 @@ pub(crate) fn of_iteration(
             ((least - moved).min(least_end).min(0.0), (most + moved).max(most_end).max(0.0));
         // Where the loss outside the window is iterated too, the changes of a policy need no margin.
         let share = if process.encloses_outside() { 0.0 } else { widening };
-        let least = (least - widening * below).min(marks.0 - share * below);
-        let most = (most + widening * above).max(marks.1 + share * above);
+        let least = (least - widening * below).min(breakpoints.0 - share * below);
+        let most = (most + widening * above).max(breakpoints.1 + share * above);
         scale.floor(least)..scale.ceil(most) + 1
     } else if let Some(extremes) = query.extremes()? {
         let rounding = (4.0 / (1.0 - process.horizon.discount())).min(1e15) as i64;

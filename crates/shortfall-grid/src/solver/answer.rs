@@ -1,24 +1,19 @@
 //! From the last refinement to the solution: entries, curves and the policy.
 
-use std::time::Duration;
-
 use shortfall_core::numerics::enclose;
-use shortfall_core::{Bounds, ChoiceId, Control, Error, Limit, StateId};
+use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
 
 use super::refinement::Refinement;
 use crate::bellman::{Onward, greedy, select};
 use crate::plan::{Plan, Rule};
 use crate::policy::{self, Evidence};
-use crate::product::{Endings, Process, Product, Query, Scale, Side, Span, Status, ValueFunction};
+use crate::product::{Endings, Product, Query, Scale, Side, Span, Status, ValueFunction};
 use crate::solution::{Curve, Entry, Resolution, Solution};
 
 /// Up to this much work, a tie for the first action is settled by computing the whole policy.
 const TIE_WORK: f64 = 3e7;
 
-/// The time that a stopped solve may still spend on its policy.
-const GRACE: Duration = Duration::from_millis(300);
-
-/// Tables larger than this take longer than that just to be filled.
+/// A stopped solve gives up the policy of larger tables, which take longer to fill than its grace lasts.
 const GRACE_BYTES: f64 = 3e8;
 
 /// A solution whose entries have no first choice yet.
@@ -85,8 +80,8 @@ pub(super) fn read(query: &Query, latest: &Refinement) -> Result<Solution, Error
     read_from(query, grid.scale, (grid.levels(), grid.work), varying, loss)
 }
 
-/// The `loss` at the targets and along the curves, from so many `levels` of `scale` and so much `work`. From a live state it
-/// changes only on the levels that `varying` gives.
+/// The `loss` at the targets and along the curves. From a live state it changes only on the levels that `varying`
+/// gives. The number of `levels` and the `work` are only reported.
 pub(super) fn read_from(
     query: &Query,
     scale: Scale,
@@ -160,8 +155,8 @@ pub(super) fn break_tie(
 
 /// A rule that achieves the a-priori upper bound.
 pub(super) fn fallback(query: &Query) -> Result<Rule, Error> {
-    let (Process { model, horizon, .. }, neutral) = (query.process, query.process.risk_neutral()?);
-    Ok(Rule::plain(model.states().map(|state| neutral.fallback(model, horizon, state))))
+    let (process, neutral) = (query.process, query.process.risk_neutral()?);
+    Ok(Rule::plain(process.model.states().map(|state| process.fallback(neutral, state))))
 }
 
 /// The policy that achieves `upper`, the upper bound of `latest`, unless a limit comes first.
@@ -179,12 +174,10 @@ pub(super) fn policy(
         return Plan::by_step(rules).map(Ok);
     }
     query.process.risk_neutral()?;
-    // A solve that was stopped still hands over its policy, if that takes no more than a moment.
-    let control = match query.process.control.stop() {
-        Some(stop) if latest.grid.bytes > GRACE_BYTES => return Ok(Err(stop)),
-        Some(_) => Control::default().with_time_limit(GRACE),
-        None => query.process.control.clone(),
-    };
+    if let Some(stop) = query.process.control.stop().filter(|_| latest.grid.bytes > GRACE_BYTES) {
+        return Ok(Err(stop));
+    }
+    let control = policy::with_grace(query.process.control);
     let product =
         Product { process: &query.process.under(&control), ..latest.product(Side::Upper) };
     let evidence = Evidence {

@@ -5,13 +5,11 @@ use shortfall_core::{Error, StateId};
 
 use super::algorithm::Algorithm;
 use crate::plan::Plan;
-use crate::{bellman, pass};
-
 use crate::product::{
     Apriori, AprioriLevels, Mask, Objective, Process, Product, Query, Scale, Schedule, Shifts,
     Side, Span, count, hull, overlap, window,
 };
-
+use crate::{bellman, pass};
 /// Work is counted in outcomes evaluated; a core does some billions a second. Below this it is no concern.
 pub(crate) const LITTLE_WORK: f64 = 2e9;
 
@@ -29,7 +27,6 @@ const SWEEPS: f64 = 40.0;
 pub(crate) struct Extent {
     /// The factor by which the margins of the window are widened.
     pub(crate) widening: f64,
-
     /// Whether loops are taken to be the cause of the gap. A pass then solves them more precisely, and an
     /// iteration leaves them to the shortest path solver.
     pub(crate) blames_loops: bool,
@@ -79,7 +76,7 @@ impl<'a> Discretization<'a> {
         let (mut schedule, mut open) = (None, false);
         let window = match &algorithm {
             Algorithm::Pass(drift) => {
-                // A pass can give the smallest risk its own digits, so it goes that far if that is cheap.
+                // A pass gets even a tiny risk right in relative terms, so it covers the far tail if that is cheap.
                 let deep = AprioriLevels::new(process, scale, [UNDERFLOW, cutoff]);
                 let window = window::of_pass(query, &shifts[0], deep, drift.sign);
                 let outcomes = (process.model.transition_count() + 64) as f64;

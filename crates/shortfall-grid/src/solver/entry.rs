@@ -113,9 +113,10 @@ fn surely_arrives(process: &Process, plan: &Plan) -> bool {
 fn plain_total(query: &Query, plan: &Plan) -> Result<Solution, Error> {
     let Query { process: &Process { model, horizon, .. }, starts, options, .. } = *query;
     let rule: Vec<_> = model.states().map(|state| plan.rule(0).choice(state, 0.0)).collect();
-    let mut settings = expected::Settings::default();
-    settings.tolerance = Some(options.tolerance.unwrap_or(1.0).min(PROBABILITY_TOLERANCE));
-    (settings.first_rule_only, settings.control) = (true, options.control.clone());
+    let settings = expected::Settings::default()
+        .with_tolerance(options.tolerance.unwrap_or(1.0).min(PROBABILITY_TOLERANCE))
+        .with_first_rule_only(true)
+        .with_control(options.control.clone());
     let totals = expected::evaluate(model, horizon, &rule, &settings)?;
     let total = |state: StateId| totals.values[state.index()];
     let choice = |state: StateId| totals.rules[0][state.index()];
@@ -166,7 +167,7 @@ fn check(
 
 /// How [`optimize`] would find the least risk of `model` over `horizon`, in a few words.
 pub fn describe(model: &Model, horizon: &Horizon) -> &'static str {
-    let lattice = model.lattice().filter(|_| horizon.discount() == 1.0);
+    let lattice = horizon.lattice_of_totals(model);
     let scale = lattice.map_or(Scale::at_most(Default::default(), 1.0), Scale::exact);
     let control = Default::default();
     Process::new(model, horizon, Objective::MISS, &[], &control)

@@ -108,7 +108,8 @@ fn narrower(query: &Query, first: Answer, second: Answer, size: f64) -> Result<A
     Ok(answer)
 }
 
-/// Whether chords come before the `lattice`. They say more than a coarse `grid` of steps, but share no sums.
+/// Whether chords come before the `lattice`. They give tighter bounds than a coarse `grid` of steps, but are slow
+/// where choices have their outcomes in common, since they cannot share those sums.
 fn has_chords_first(query: &Query, grid: &Discretization, lattice: &Discretization) -> bool {
     let is_plain =
         2 * lattice.shifts(Side::Upper).distinct_terms > query.process.model.transition_count();
@@ -228,8 +229,8 @@ fn takes_long(query: &Query, lattice: &Discretization) -> bool {
         && lattice.levels() * query.process.model.transition_count() as f64 > LONG_SWEEP
 }
 
-/// Whether a rounded grid could be quicker than the `lattice`. In a pass it is not if it would turn
-/// many rewards into zero, since free steps are dear.
+/// Whether a rounded grid could be quicker than the `lattice`. In a pass it is not if it would round
+/// many rewards to zero, since steps that stay on their level are slow to solve.
 fn may_round(query: &Query, lattice: &Discretization) -> bool {
     let is_coarse = || query.process.scale().typical < 256.0 * lattice.scale.step();
     let frees_steps =

@@ -3,7 +3,7 @@
 //! `entry` poses the question, and `algorithm` is the one place that says how it is solved. A
 //! `discretization` plans that on one scale, a `refinement` carries it out, and `grids` goes from one to
 //! the next until the bounds are close enough, with `chords` where the loss is smooth. `answer` reads the
-//! solution from the last, and `targets` tries again for those targets that have spoilt each other's grid.
+//! solution from the last, and `targets` solves again, each alone, the targets that one grid did not suit.
 //! Plain `reachability` needs none of that.
 
 mod algorithm;

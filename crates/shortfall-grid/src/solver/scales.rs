@@ -7,8 +7,7 @@ use crate::product::{Query, Scale};
 
 /// The scale on which nothing is rounded, if there is one.
 pub(super) fn lattice_scale(query: &Query) -> Option<Scale> {
-    let lattice =
-        query.process.model.lattice().filter(|_| query.process.horizon.discount() == 1.0)?;
+    let lattice = query.process.horizon.lattice_of_totals(query.process.model)?;
     let scale = Scale::exact(lattice);
     let on_lattice = |value: f64| scale.holds(value);
     // Between two levels a least risk is constant, but a linear loss is not, nor a policy that changes there.

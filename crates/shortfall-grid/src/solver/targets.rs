@@ -65,7 +65,7 @@ fn is_far(query: &Query, target: f64) -> bool {
 /// the loss has all but levelled off long before, so a window of ordinary size is tried first.
 fn solve(query: &Query) -> Result<Answer, Error> {
     let Query { process, starts, targets, options, anchors, .. } = *query;
-    let ((least, most), marks) = (query.target_range(), process.marks());
+    let ((least, most), breakpoints) = (query.target_range(), process.breakpoints());
     let most_steps = if process.horizon.must_arrive() { 32.0 } else { FAR_STEPS / 100.0 };
     let steps = (4.0 / (1.0 - process.horizon.discount())).min(most_steps);
     let is_far = |target: f64| is_far(query, target);
@@ -76,7 +76,8 @@ fn solve(query: &Query) -> Result<Answer, Error> {
     let mut near = Query::new(process, starts, targets, options);
     let sizes = targets.iter().filter(|&&target| !is_far(target)).map(|target| target.abs());
     near.anchors = anchors;
-    near.reach = sizes.fold(marks.1.max(-marks.0), f64::max) + steps * process.scale().largest;
+    near.reach =
+        sizes.fold(breakpoints.1.max(-breakpoints.0), f64::max) + steps * process.scale().largest;
     let first = grids::solve(&near)?;
     if first.solution.limit.is_none() || options.control.stop().is_some() {
         return Ok(first);
@@ -96,7 +97,7 @@ fn solve(query: &Query) -> Result<Answer, Error> {
 fn retry_alone(query: &Query, mut joint: Solution) -> Result<Solution, Error> {
     let Query { process, starts, targets, options, .. } = *query;
     let alone = Options { curve: options.curve.filter(|_| options.plan), ..options.clone() };
-    let exact = process.model.lattice().is_some() && process.horizon.discount() == 1.0;
+    let exact = process.horizon.lattice_of_totals(process.model).is_some();
     let is_wide = |solution: &Solution, at: usize| {
         query.ignored.get(at) != Some(&true)
             && query.excess(solution.entries[at].value, exact) > 1.0

@@ -16,6 +16,7 @@ use crate::pool::Pool;
 const MOST_VARIABLES: usize = 4000;
 /// The number of variables to begin with where the augmented states may be endless.
 const FIRST_VARIABLES: usize = 250;
+
 pub(crate) struct Program<'a> {
     product: Product<'a>,
 }

@@ -1,7 +1,7 @@
 //! The augmented states (state, remaining target, step) that a run can reach, as the columns of a program.
 //!
 //! Once the target is secured or lost only the expected total counts, so the run is credited with the
-//! best one and followed no further. The step is part of a augmented state where the horizon is fixed, and
+//! best one and followed no further. The step is part of an augmented state where the horizon is fixed, and
 //! where there is a discount, since it weighs rewards but not risk. They are expanded breadth
 //! first; a run that leaves the expanded ones is credited in the same way, and its risk is unknown.
 
@@ -58,7 +58,7 @@ impl<'a> Product<'a> {
         let scale = RewardScale::new(model, target).largest;
         precision.tolerance = Some(1e-10 * scale);
         precision.first_rule_only = true;
-        let lattice = model.lattice().filter(|_| horizon.discount() == 1.0);
+        let lattice = horizon.lattice_of_totals(model);
         let remaining = lattice.map_or(target, |lattice| {
             let units = target / lattice.unit();
             lattice.point((units - INPUT_NOISE * units.abs()).ceil())
@@ -112,7 +112,7 @@ impl<'a> Product<'a> {
         Ok(())
     }
 
-    /// The upper bound on the best expected total from `augmented state` on, weighed by the discount so far.
+    /// The upper bound on the best expected total from an augmented state on, weighed by the discount so far.
     pub(super) fn credit(&self, AugmentedState { state, step, .. }: AugmentedState) -> f64 {
         let best = &self.best[(step as usize).min(self.best.len() - 1)];
         self.horizon.discount().powf(step.into()) * best[state.index()].upper
@@ -131,7 +131,7 @@ impl<'a> Product<'a> {
         let (rewards, terminal) = (self.model.reward_range(), self.model.terminal_range());
         let (least, most) = (terminal.0.min(0.0), terminal.1.max(0.0));
         let ends = [least.min(longest(rewards.0, least)), most.max(longest(rewards.1, most))];
-        ends.map(|end| self.snapped(end)).into()
+        ends.map(|end| Lattice::snap(self.lattice, end)).into()
     }
 
     fn solve_expected(&mut self, step: u32) -> Result<(), Error> {
@@ -159,7 +159,8 @@ impl<'a> Product<'a> {
         let mut column =
             Column { node: self.expanded, choice, total: 0.0, miss: 0.0, onward: Vec::new() };
         for outcome in model.outcomes(choice) {
-            let remaining = self.snapped((from.remaining - outcome.reward) / discount);
+            let remaining =
+                Lattice::snap(self.lattice, (from.remaining - outcome.reward) / discount);
             let next = AugmentedState { state: outcome.next, remaining, step };
             let going = if self.is_over(next) { 0.0 } else { horizon.continuation() };
             let ending = horizon.stopping() + (horizon.continuation() - going);
@@ -191,10 +192,6 @@ impl<'a> Product<'a> {
         let (secured, lost) = self.undecided(node.step);
         let remaining = node.remaining - self.noise;
         (remaining <= secured || remaining > lost).then_some(f64::from(remaining > lost))
-    }
-
-    fn snapped(&self, total: f64) -> f64 {
-        self.lattice.map_or(total, |lattice| lattice.point((total / lattice.unit()).round()))
     }
 
     fn position(&mut self, node: AugmentedState) -> usize {

@@ -10,8 +10,9 @@ use shortfall_core::{Field, Valuations};
 use crate::error::Error;
 use crate::expression::{Node, State};
 
-/// The most values of a variable with a table, and the most entries of all tables with all evaluations for them.
+/// The most values of a variable with a table.
 const MOST_VALUES: u64 = 1 << 12;
+/// The most entries and evaluations that filling all tables may take.
 const MOST_WORK: usize = 4_000_000;
 
 pub(super) struct Guards {

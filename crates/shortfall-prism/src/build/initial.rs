@@ -49,7 +49,7 @@ impl<'a> Partial<'a> {
                     match part.truth(state, known) {
                         Ok(Some(own)) if own == *decisive => return Ok(Some(own)),
                         Ok(Some(_)) => {}
-                        // An open part before it may yet guard a fault.
+                        // A fault counts only if no undecided part before it could have kept it from being evaluated.
                         Err(fault) if truth.is_some() => return Err(fault),
                         _ => truth = None,
                     }

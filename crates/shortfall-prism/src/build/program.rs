@@ -17,7 +17,7 @@ use crate::settings::Settings;
 use crate::source::{Span, on_deep_stack};
 use crate::syntax::ProgramSyntax;
 
-/// The words of states that count as one against the limit of states.
+/// A state of more words than this counts as several against the default limit of states.
 const WORDS_PER_STATE: usize = 16;
 
 /// An `mdp` or a `dtmc` in the PRISM language.

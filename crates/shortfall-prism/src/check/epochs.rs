@@ -260,7 +260,8 @@ impl<'a> Pass<'a> {
         let (mut layers, mut filled) = (HashMap::<u32, Layer>::default(), vec![u32::MAX; ring]);
         let (mut levels, mut before, mut unchanged, mut last) =
             (vec![0usize; tops.len()], Vec::new(), 0, 0);
-        // Each step then takes at least one unit. A policy is wanted for every situation.
+        // If each step takes a unit of the one bound, an epoch need only hold the states that can be reached by then.
+        // But a policy is wanted for all of them.
         let is_countdown = matches!(self.axes, [only] if only.budget.relation.is_upper())
             && self.sweep.choices.is_empty()
             && self.delays.iter().all(|delay| delay[0] > 0);
@@ -312,7 +313,7 @@ impl<'a> Pass<'a> {
             self.sweep.steps = epochs - 1 - epoch;
             layer.solve(self.reach.aim, &mut self.sweep, control)?;
             self.note_choices(epoch, levels[0] == 0, &mut before, control);
-            // With one bound, the same epochs give the same next one from the whole span of a step on.
+            // With one bound, once all epochs that a step can span are equal, so are all later ones.
             let values = &self.sweep.values;
             let is_same = tops.len() == 1
                 && epoch > 0

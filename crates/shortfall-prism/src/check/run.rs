@@ -147,12 +147,7 @@ impl Checker<'_> {
         let asked = match (&property.filter, &task.filtered) {
             (None, _) => self.starts.to_vec(),
             (Some(_), None) => model.initial_states().to_vec(),
-            (_, Some(condition)) => model
-                .states()
-                .zip(self.subject.truths(condition)?)
-                .filter(|own| own.1)
-                .map(|own| own.0)
-                .collect(),
+            (_, Some(condition)) => self.subject.states(condition)?,
         };
         match (&property.filter, asked.len()) {
             (Some((Filter::ForAll | Filter::Exists | Filter::Count | Filter::Sum, _)), _)

@@ -21,12 +21,7 @@ pub fn states_where(model: &Model, expression: &str) -> Result<Vec<StateId>, Err
         let expression = parse::expression(expression)?;
         subject.scope(&[], &[])?.node(&expression, Type::Bool)
     })?;
-    Ok(model
-        .states()
-        .zip(subject.truths(&condition)?)
-        .filter(|own| own.1)
-        .map(|own| own.0)
-        .collect())
+    subject.states(&condition)
 }
 
 /// A model with its variables and the definitions of its program.
@@ -62,6 +57,12 @@ impl<'a> Subject<'a> {
         self.valuations.variables.iter().try_for_each(|own| scope.declare(own.clone(), None))?;
         scope.labels = Labels::Of(self.model);
         Ok(scope)
+    }
+
+    /// The states in which `condition` holds.
+    pub(super) fn states(&self, condition: &Node) -> Result<Vec<StateId>, Error> {
+        let truths = self.truths(condition)?;
+        Ok(self.model.states().filter(|state| truths[state.index()]).collect())
     }
 
     /// For each state, whether `condition` holds.

@@ -39,7 +39,7 @@ pub(crate) enum Node {
     Operation(Box<Operation>),
 }
 
-/// What can fail.
+/// Arithmetic or a call. It can fail, and so keeps its place in the text.
 #[derive(Clone, Debug)]
 pub(crate) struct Operation {
     pub(super) steps: Steps,
@@ -155,6 +155,10 @@ impl Node {
 }
 
 impl Operation {
+    fn division_by_zero(&self) -> Error {
+        self.span.error("this is a division by zero; guard it with a condition")
+    }
+
     fn int(&self, state: State) -> Result<i64, Error> {
         let overflow =
             || self.span.error("this overflows the integers of 64 bits; use smaller numbers");
@@ -192,9 +196,7 @@ impl Operation {
             }
             Function::Mod => match (first.int(state)?, rest[0].int(state)?) {
                 (value, modulus @ 1..) => Ok(value.rem_euclid(modulus)),
-                (_, 0) => {
-                    Err(self.span.error("this is a division by zero; guard it with a condition"))
-                }
+                (_, 0) => Err(self.division_by_zero()),
                 (_, other) => {
                     Err(self.span.error(format!("the modulus is {other}; it must be above 0")))
                 }
@@ -222,9 +224,7 @@ impl Operation {
                     Arithmetic::Multiply => value * operand,
                     Arithmetic::Divide if operand != 0.0 => value / operand,
                     Arithmetic::Divide => {
-                        return Err(self
-                            .span
-                            .error("this is a division by zero; guard it with a condition"));
+                        return Err(self.division_by_zero());
                     }
                 },
                 Steps::Call(Function::Min) => value.min(operand),

@@ -66,7 +66,7 @@ impl Range {
             .into_iter()
             .flat_map(|power| factors.iter().map(move |factor| factor * 10f64.powf(power)))
             .map(|tick| rounded(tick, 14))
-            .filter(|&tick| (-1e-9..=1.0 + 1e-9).contains(&self.share(tick)))
+            .filter(|&tick| self.between(0.0, 1.0).shows(tick))
             .collect()
     }
 

@@ -72,7 +72,7 @@ impl<'a> World<'a> {
             Bounds::new(least.min(0.0), most.max(0.0)).scaled(1.0 / (1.0 - discount))
                 + Bounds::new(least_end.min(0.0), most_end.max(0.0))
         });
-        let lattice = if discount == 1.0 { model.lattice() } else { None };
+        let lattice = horizon.lattice_of_totals(model);
         let kept = horizon.goal_mask(model)?;
         let horizon = settings.totals_until.as_ref().unwrap_or(horizon);
         let goal = horizon.goal_mask(model)?;

@@ -10,14 +10,13 @@
 
 use shortfall_core::numerics::range_of;
 use shortfall_core::{Bounds, Error, Horizon, Model, StateId, expected};
-use shortfall_grid::{Curve, Loss, Resolution};
+use shortfall_grid::{Curve, Loss, Plan, Resolution};
 
 use super::refine::{Outset, Reading};
 use super::share::{Promise, PromiseRow, Tail};
 use super::window::relative;
 use crate::Settings;
 use crate::question::{expected_under, options_under};
-use shortfall_grid::Plan;
 
 /// The engine's tolerance, relative, for a first look off the lattice.
 const ROUGH: f64 = 0.05;
@@ -80,7 +79,7 @@ impl Tail<'_> {
         let (window, _) = self.quantile_window(starts, 0.0)?;
         let (least, most) = window.hull();
         let mut options = options_under(&settings.control);
-        // The shortfall counts divided by the share.
+        // The shortfall is divided by the share, so a small share needs it more precisely.
         let tolerance = ROUGH * (10.0 * risk).min(1.0);
         (options.tolerance, options.relative) = (Some(tolerance), relative(tolerance, risk));
         let ends = [least, most].map(|end| self.snapped(end));

@@ -190,7 +190,7 @@ impl<'a> Guarantee<'a> {
         (values, Plan::stationary(rule), limit.or(apart))
     }
 
-    /// `value`, less what a policy must stay below it for the changes that were ignored not to add up.
+    /// `value` less a margin. Iteration ignores changes of the size of rounding, which can add up over a run.
     fn lowered(&self, value: f64) -> f64 {
         let noise =
             if value.is_finite() { self.noise.max(INPUT_NOISE * value.abs() / 16.0) } else { 0.0 };
@@ -241,9 +241,9 @@ impl<'a> Guarantee<'a> {
         Ok(())
     }
 
-    /// Finds the states from which the opponent can force, measured against `values`, a loss again and again
-    /// and never a gain, unless the planner takes an outsized loss. Their values fall by the least such loss,
-    /// or to minus infinity. The descent would take long to get there.
+    /// A shortcut for the descent. It finds the states from which the opponent can force one loss after another,
+    /// measured against `values`. Their values would fall slowly and for ever, so they are set to −∞ at once. If the
+    /// planner can escape by an outsized loss, they fall by the least such loss instead.
     fn drop_endless_losses(&mut self, values: &mut [f64]) -> Result<(), Limit> {
         let model = self.tail.model;
         let mut trapped = vec![false; values.len()];

@@ -87,7 +87,7 @@ impl Tail<'_> {
         let floor = starts.iter().map(|state| floors[state.index()].upper).fold(0.0, f64::max);
         let (window, tolerance) = self.quantile_window(starts, floor)?;
         let ceilings = window.brackets.iter().map(|bracket| bracket.upper).collect();
-        // The brackets are about as much too wide as the bounds on the risk were, so the right tolerance is known.
+        // A bracket's width is about proportional to the tolerance on the risk, which tells the tolerance to use next.
         let relative = self.settings.tolerance.unwrap_or(ROUNDED_TOLERANCE);
         let share = |bracket: &Bounds| relative * bracket.middle().abs() / bracket.width();
         let share = window.brackets.iter().map(share).fold(1.0, f64::min).max(relative);

@@ -81,7 +81,7 @@ impl<'a> Tail<'a> {
         risk: f64,
         settings: &'a Settings,
     ) -> Self {
-        let lattice = model.lattice().filter(|_| horizon.discount() == 1.0);
+        let lattice = horizon.lattice_of_totals(model);
         Self { model, horizon, risk, settings, lattice }
     }
 
@@ -129,18 +129,17 @@ impl<'a> Tail<'a> {
 
     /// The point of the lattice nearest to `total`, or else `total` itself.
     pub(super) fn snapped(&self, total: f64) -> f64 {
-        self.lattice.map_or(total, |lattice| lattice.point((total / lattice.unit()).round()))
+        Lattice::snap(self.lattice, total)
     }
 
     /// The total of a run that is over before its first step.
     pub(super) fn total_at_once(&self, state: StateId) -> Option<f64> {
-        let in_goal = self.horizon.goal().binary_search(&state).is_ok();
-        let stuck = self.model.choice_range(state).is_empty();
-        if stuck && !in_goal && self.horizon.must_arrive() {
+        let (is_over, stuck) =
+            (self.horizon.ends_at_once(state), self.model.choice_range(state).is_empty());
+        if stuck && !is_over && self.horizon.must_arrive() {
             return Some(f64::NEG_INFINITY);
         }
-        (in_goal || stuck || self.horizon.steps() == Some(0))
-            .then(|| self.model.terminal_reward(state))
+        (is_over || stuck).then(|| self.model.terminal_reward(state))
     }
 
     /// `promise` as the caller asked for it, or else `why` its first start has no answer if none has.

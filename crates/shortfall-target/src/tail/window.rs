@@ -66,7 +66,7 @@ impl Search<'_> {
         let means =
             means.filter(|mean| mean.is_finite()).map(|mean| mean.clamp(-1e4 * scale, 1e4 * scale));
         let (least, most) = range_of(means.chain([0.0]));
-        // The odd share keeps the ends off the atoms of the total, where rounded bounds never meet.
+        // An irrational factor near 1 keeps the ends off the atoms of the total, where rounded bounds never meet.
         let margin = scale * std::f64::consts::FRAC_PI_3;
         let searched = (2.0 * least - margin, 2.0 * most + margin);
         let window = Window {

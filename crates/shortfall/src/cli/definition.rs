@@ -6,8 +6,7 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use clap::{Arg, ArgAction, Args, value_parser};
 
-use crate::example;
-use crate::{Command, Item, Request};
+use crate::{Command, Item, Request, example};
 
 /// What a command line is for.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -5,7 +5,6 @@ use shortfall_core::Bounds;
 use shortfall_grid::Plan;
 use shortfall_inventory::{Inventory, Order, OrderRule};
 use shortfall_report::HeatMap;
-
 use shortfall_target::policy::Strategy;
 
 use super::Built;

@@ -4,8 +4,7 @@ use shortfall_core::numerics::{INPUT_NOISE, range_of};
 use shortfall_report::{Between, Chart, Page, Series};
 
 use crate::Answer;
-use crate::answer::Samples;
-use crate::answer::Words;
+use crate::answer::{Samples, Words};
 use crate::display::{counted, number, quoted, round_above, tidy};
 
 /// About how many bins there are, and the share of the runs that may lie beyond each end.

@@ -90,7 +90,7 @@ impl Rewards {
         Ok(Self { entries, cursor: 0, path: section.path.clone() })
     }
 
-    /// The reward of `key`; 0 if it has none. The states asked for must not fall.
+    /// The reward of `key`; 0 if it has none. States must be asked for in rising order.
     #[inline]
     pub(super) fn take(&mut self, key: Key) -> f64 {
         while self.entries.get(self.cursor).is_some_and(|entry| entry.key[0] < key[0]) {

@@ -47,7 +47,7 @@ impl Ranges {
     }
 }
 
-/// Numbers as doubles; none are all 0.
+/// Numbers as doubles. Without any bytes, all are 0.
 pub(super) struct Numbers(Vec<u8>);
 
 impl Numbers {

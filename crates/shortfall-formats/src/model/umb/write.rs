@@ -4,6 +4,7 @@ use std::path::Path;
 
 use shortfall_core::{ChoiceId, Model, Outcome, Rewards, StateId};
 
+use super::archive::{PROBABILITIES, TARGETS};
 use super::index::{
     Annotation, END, FileData, Index, LABELS, NAMES, OURS, Parameters, REWARDS, System, TERMINAL,
     Type, VERSION,
@@ -46,7 +47,7 @@ struct Writer<'a> {
     files: Vec<(String, Vec<u8>)>,
 }
 
-/// The choices of the file. A state without actions has none for the loop that other tools need there.
+/// The choices of the file. Other tools need a loop in a state without actions, for which `None` stands.
 fn choices(model: &Model) -> impl Iterator<Item = (StateId, Option<ChoiceId>)> + Clone {
     model.states().flat_map(|state| {
         let stand_in = (model.choices(state).len() == 0).then_some(None);
@@ -136,11 +137,8 @@ impl Writer<'_> {
         );
         self.add("state-is-initial.bin", self.bits(model.initial_states().iter().copied()));
         self.add("choice-to-branches.bin", ends(sizes));
-        self.add("branch-to-target.bin", words(branches(model).map(|to| to.next.index() as u64)));
-        self.add(
-            "branch-to-probability.bin",
-            words(branches(model).map(|to| to.probability.to_bits())),
-        );
+        self.add(TARGETS, words(branches(model).map(|to| to.next.index() as u64)));
+        self.add(PROBABILITIES, words(branches(model).map(|to| to.probability.to_bits())));
         let action = |(_, choice): (_, Option<_>)| {
             choice.map_or(names.len(), |own| model.action(own).index()) as u32
         };

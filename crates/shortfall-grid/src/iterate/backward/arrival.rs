@@ -29,7 +29,7 @@ impl<'a> Arrival<'a> {
         Self { product, cells: cells.collect(), levels, halvings: schedule.halvings(step), guards }
     }
 
-    /// Writes the `lines` of a state with this `ending`. Its line of `losses`, which holds on `reach`, is spoilt.
+    /// Writes the `lines` of a state with this `ending`. Its line of `losses`, which holds on `reach`, is used up.
     pub(super) fn run(
         &self,
         ending: &Ending,

@@ -291,7 +291,8 @@ impl Induction<'_> {
     fn rule(&self, step: usize, product: &Product, nodes: &[Node]) -> Rule {
         let (process, model) = (product.process, product.process.model);
         let rule = Rule::new(model.states().zip(nodes).map(|(state, node)| {
-            let has_none = process.status(state) != Status::Live && !process.is_over(state);
+            let has_none =
+                process.status(state) != Status::Live && !process.horizon.ends_at_once(state);
             let any = has_none.then(|| select::best_paid(model, model.choices(state))).flatten();
             select::in_targets(product, state, &node.selection)
                 .chain(any.map(|choice| (f64::INFINITY, choice)))

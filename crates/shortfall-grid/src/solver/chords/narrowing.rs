@@ -17,7 +17,7 @@ use crate::solver::refinement::Refinement;
 
 /// The share of the tolerance that the tails may take on each side.
 const TAILS: f64 = 1.0 / 64.0;
-/// The share of the tolerance that ties may take, in a run that is open for as long as a reward counts.
+/// The share of the tolerance that a merged rule may lose to near ties, over all steps together.
 const TIES: f64 = 1.0 / 16.0;
 /// The most points of a curve, and the most levels between 0 and a target.
 const MOST_POINTS: f64 = 4e6;
@@ -105,8 +105,7 @@ pub(in crate::solver) fn attempt(
     let is_secured =
         query.asked().any(|(start, target)| steps.loss(query, start, target).upper == 0.0);
     let securing = if merges && is_secured { Securing::new(query)? } else { Securing::default() };
-    // Each step costs as much as some hundred levels do, so fewer would save nothing.
-
+    // Each step of an induction has a fixed cost of some hundred levels, so a coarser scale would save nothing.
     let step = (process.scale().typical / 16.0)
         .max(process.reward_size() * weighted_steps(process) / 2048.0);
     let parts = grid.scale.step() / prelude.unwrap_or(step);
@@ -144,8 +143,8 @@ impl Refine for Narrowing<'_> {
         self.latest.as_ref().map_or(f64::MAX, |chords| chords.excess)
     }
 
-    /// A coarse scale may simply not yet tell the target from a jump beside it. But a judge may need a risk that
-    /// is exactly some share, which the slack of chords never shows. It then reads nothing, or always the same.
+    /// A few stalls are normal, while the scale is too coarse to tell the target from a jump beside it. With a
+    /// judge, chords give up sooner: it may be waiting for a risk to equal some value, which they never show.
     fn is_hopeless(&self, stalls: usize) -> bool {
         let work = self.latest.as_ref().map_or(0.0, |chords| chords.sides[0].induced.work);
         let (options, is_unread) = (self.query.options, self.excess() == f64::MAX);
@@ -284,8 +283,8 @@ impl Narrowing<'_> {
         if query.options.judge.is_some() { allowed / 64.0 } else { allowed }
     }
 
-    /// The policy of `bound`, with the bound that it achieves. Once securing the target would cost reward, the
-    /// risk-neutral policy has its turn, and is taken if it is as good but for a part of what is `allowed`.
+    /// The policy of `bound`, with the bound that it achieves. Securing the target can cost much reward, so the
+    /// risk-neutral policy is taken instead if its loss is higher by only a small part of the `allowed` gap.
     fn with_policy(
         &self,
         course: &Course,

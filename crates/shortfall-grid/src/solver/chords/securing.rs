@@ -1,8 +1,8 @@
 //! The choices that keep the target sure, for a rule that serves all steps.
 //!
-//! A rule that only stays clear of a risk may go along its edge for ever, and evaluating it would never show
-//! that it does not slip. So wherever the target can be guaranteed, it is replaced by one that provably keeps
-//! it so. That can cost much reward for no risk to speak of, and is done only where it is called for.
+//! A merged rule may keep the remaining target just at the most that can be guaranteed. Its risk is 0, but bounds
+//! on a grid can never show that. So wherever the target can be guaranteed, the rule is replaced by one that provably
+//! keeps it so. That can cost much reward to remove a negligible risk, and is done only where the gap calls for it.
 
 use shortfall_core::{ChoiceId, Error, StateId};
 

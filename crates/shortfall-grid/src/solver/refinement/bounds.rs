@@ -23,7 +23,6 @@ pub(crate) struct Refinement<'a> {
 pub(crate) struct Notes {
     /// How far the truth may lie outside the values.
     pub(super) slack: f64,
-
     /// The choices of the shortest path solver, if it had the last word on every loop.
     pub(crate) decisions: Option<Decisions>,
     /// Whether a pass left a gap in some loop, and whether the whole product was written out.

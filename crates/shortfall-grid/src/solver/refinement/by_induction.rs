@@ -12,7 +12,7 @@ use crate::solver::discretization::THRIFTY_WORK;
 
 /// The share of the tolerance that the tails may take on each side.
 const TAILS: f64 = 1.0 / 16.0;
-/// A risk that is not this many times the tails is solved again with them, so that it has digits of its own.
+/// A risk below this many times the tails that were left out is solved again with them, to be right in relative terms.
 const CLEAR_OF_TAILS: f64 = 1e4;
 /// With fewer levels, finding those that a state can have costs as much as solving them all.
 const MANY_LEVELS: usize = 256;

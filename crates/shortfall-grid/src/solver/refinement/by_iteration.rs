@@ -120,7 +120,7 @@ impl Refinement<'_> {
     /// enough that the totals just inside those changes, computed with the guess, are well within it.
     fn verifies(&self, query: &Query, guess: f64) -> bool {
         let (process, scale, window) = (query.process, self.grid.scale, &self.grid.window);
-        let ((least, most), (loss, gain)) = (process.marks(), process.rewards);
+        let ((least, most), (loss, gain)) = (process.breakpoints(), process.rewards);
         let is_within = |side: Side, level| {
             let (values, product) = (&self.values[side as usize], self.product(side));
             process

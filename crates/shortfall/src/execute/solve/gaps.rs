@@ -26,7 +26,7 @@ pub(super) fn are_narrow(problem: &Problem, rows: &[Row]) -> bool {
 /// Notes that a solver on a lattice stopped short of the digits that a lattice usually gives.
 pub(super) fn note_roughness(problem: &Problem, answer: &mut Answer) {
     let (request, model) = (problem.request, &problem.model);
-    let is_exact = model.lattice().is_some() && problem.horizon.discount() == 1.0;
+    let is_exact = problem.horizon.lattice_of_totals(model).is_some();
     let is_default = request.tolerance.is_none()
         && !request.has_own_grid()
         && problem.criterion != Criterion::Simulation;

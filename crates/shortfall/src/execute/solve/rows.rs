@@ -48,7 +48,7 @@ impl Problem<'_> {
 
     /// Whether a run from `state` ends before its first step.
     fn is_over(&self, state: StateId) -> bool {
-        self.horizon.steps() == Some(0) || self.horizon.goal().binary_search(&state).is_ok()
+        self.horizon.ends_at_once(state)
     }
 
     /// A row without figures for a policy that may begin with a coin toss.

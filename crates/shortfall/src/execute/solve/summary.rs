@@ -11,7 +11,7 @@ pub(super) fn describe(request: &Request, inputs: &Inputs) -> Result<Summary, Er
     let horizon = request.has_horizon().then(|| inputs.horizon(request)).transpose()?;
     let goal = horizon.as_ref().map_or(&[][..], Horizon::goal);
     let lattice = model.lattice();
-    let clean = |x: f64| lattice.map_or(x, |lattice| lattice.point((x / lattice.unit()).round()));
+    let clean = |x: f64| shortfall_core::Lattice::snap(lattice, x);
     let (least, greatest) = model.reward_range();
     let (least, greatest) = match (clean(least), clean(greatest)) {
         (least, greatest) if inputs.costs => (0.0 - greatest, 0.0 - least),
