@@ -13,8 +13,9 @@ mod question;
 mod simd;
 mod solution;
 mod solver;
-#[cfg(test)]
-mod tests;
+#[cfg(debug_assertions)]
+#[doc(hidden)]
+pub mod switches;
 
 #[doc(hidden)]
 pub use interim::Interim;

@@ -26,11 +26,10 @@ impl<K: Kernel> WithSimd for Dispatched<K> {
 /// Runs `kernel` with the widest instructions that the processor has.
 #[inline]
 pub(crate) fn dispatch<K: Kernel>(kernel: K) -> K::Output {
-    #[cfg(test)]
-    if PORTABLE.get() {
-        return Arch::Scalar.dispatch(Dispatched(kernel));
-    }
-    Arch::new().dispatch(Dispatched(kernel))
+    let arch = Arch::new();
+    #[cfg(debug_assertions)]
+    let arch = if crate::switches::PORTABLE.get() { Arch::Scalar } else { arch };
+    arch.dispatch(Dispatched(kernel))
 }
 
 impl<T, F: FnOnce() -> T> Kernel for F {
@@ -46,12 +45,6 @@ impl<T, F: FnOnce() -> T> Kernel for F {
 #[inline]
 pub(crate) fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
     dispatch(kernel)
-}
-
-#[cfg(test)]
-thread_local! {
-    /// Makes this thread use the portable kernels.
-    pub(crate) static PORTABLE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
 }
 
 /// `start + Σ weight · source[place..][..WIDTH]`, over the places and their weights.

@@ -19,7 +19,5 @@ mod order;
 mod solve;
 
 pub(crate) use context::Traversal;
-#[cfg(test)]
-pub(crate) use events::DENSE;
 pub(crate) use events::suits as is_sparse;
 pub(crate) use solve::{solve, solve_densely, solve_sparsely};

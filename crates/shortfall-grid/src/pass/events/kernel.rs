@@ -43,17 +43,11 @@ struct Events<'a> {
     work: usize,
 }
 
-#[cfg(test)]
-thread_local! {
-    /// Makes this thread leave every pass to the dense kernel.
-    pub(crate) static DENSE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
-}
-
 /// Whether few values are likely to change at each of so many `levels`. After a choice with many outcomes,
 /// one or another of them changes all the time.
 pub(crate) fn suits(process: &Process, shifts: &Shifts, levels: usize) -> bool {
-    #[cfg(test)]
-    if DENSE.get() {
+    #[cfg(debug_assertions)]
+    if crate::switches::DENSE.get() {
         return false;
     }
     let (model, longest) = (process.model, shifts.range.1.max(-shifts.range.0).min(levels as i64));

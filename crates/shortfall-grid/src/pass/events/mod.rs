@@ -4,7 +4,5 @@ mod choices;
 mod graph;
 mod kernel;
 
-#[cfg(test)]
-pub(crate) use kernel::DENSE;
 pub(super) use kernel::run;
 pub(crate) use kernel::suits;

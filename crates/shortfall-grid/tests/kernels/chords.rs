@@ -1,9 +1,9 @@
 //! Chords against closed forms, and against steps.
 
 use shortfall_core::{Control, Horizon, Model, ModelBuilder};
+use shortfall_grid::{Loss, Measure, Options, Solution, evaluate, optimize};
 
 use super::{START, model};
-use crate::{Loss, Measure, Options, Solution, evaluate, optimize};
 
 fn solve(model: &Model, horizon: &Horizon, targets: &[f64], options: &Options) -> Solution {
     let solution = optimize(model, horizon, Loss::Miss, &START, targets, options).unwrap();
@@ -23,8 +23,10 @@ fn a_smooth_risk_has_six_digits_on_few_levels() {
         (square(0.0) - square(root) - square(2.0) + square(2.0 + root)) / (4.0 * root)
     };
     for plan in [false, true] {
-        let options =
-            Options { tolerance: Some(1e-6), curve: Some((-1.0, 4.0)), plan, ..Options::default() };
+        let options = Options::default()
+            .with_tolerance(Some(1e-6))
+            .with_curve(Some((-1.0, 4.0)))
+            .with_policy(plan);
         let found = solve(&model, &horizon, &[0.3, 1.7, 3.1], &options);
         assert!(found.resolution.levels < 100_000, "{:?}", found.resolution);
         assert!(found.entries.iter().all(|entry| entry.value.width() <= 1e-6));
@@ -45,11 +47,11 @@ fn the_least_risk_and_its_policy_agree_with_backward_induction() {
         let model = model(8, rewards, seed).map_rewards(|reward| 1.1 * reward).unwrap();
         let means = shortfall_core::expected::solve(&model, &endless, &Default::default()).unwrap();
         let targets = [-3.1, 0.2, 2.3].map(|offset| means.values[0].lower + offset);
-        let options = Options { tolerance: Some(2e-3), ..Options::default() };
+        let options = Options::default().with_tolerance(Some(2e-3));
         let least = solve(&model, &long, &targets, &options);
-        let close = Options { tolerance: Some(1e-4), ..Options::default() };
+        let close = Options::default().with_tolerance(Some(1e-4));
         let plain = solve(&model, &endless, &targets, &close);
-        let found = solve(&model, &endless, &targets, &Options { plan: true, ..close });
+        let found = solve(&model, &endless, &targets, &close.with_policy(true));
         let plan = found.plan.as_ref().unwrap();
         let own = evaluate(&model, &long, plan, Measure::Risk, &START, &targets, &options).unwrap();
         assert!(plain.resolution.levels < 100_000, "{:?}", plain.resolution);
@@ -75,7 +77,7 @@ fn a_target_that_is_promised_for_sure_is_met_for_sure() {
         builder.add("play", "gamble", "play", 0.125, reward);
     }
     let (model, horizon) = (builder.build().unwrap(), Horizon::infinite(0.9).unwrap());
-    let options = Options { curve: Some((0.0, 9.0)), plan: true, ..Options::default() };
+    let options = Options::default().with_curve(Some((0.0, 9.0))).with_policy(true);
     let found = solve(&model, &horizon, &[3.0, 13.0], &options);
     let rule = found.plan.as_ref().unwrap().rule(0);
     let &(promised, _) =
@@ -99,7 +101,7 @@ fn a_target_on_a_jump_is_left_to_the_steps() {
     let mut builder = ModelBuilder::new();
     builder.add("s", "pay", "s", 1.0, -2.0);
     let (model, horizon) = (builder.build().unwrap(), Horizon::infinite(0.6).unwrap());
-    let options = Options { tolerance: Some(2e-5), ..Options::default() };
+    let options = Options::default().with_tolerance(Some(2e-5));
     assert_eq!(solve(&model, &horizon, &[-5.0], &options).entries[0].value.upper, 0.0);
 }
 
@@ -110,7 +112,7 @@ fn a_remaining_target_that_drifts_far_off_takes_no_memory() {
     let (model, horizon) =
         (builder.build().unwrap(), Horizon::geometric(0.5).unwrap().discounted(0.5).unwrap());
     let control = Control::default().with_max_memory(1 << 24);
-    let options = Options { tolerance: Some(1e-19), control, ..Options::default() };
+    let options = Options::default().with_tolerance(Some(1e-19)).with_control(control);
     // No total is below 0.7, and one in ten is just that.
     let found =
         optimize(&model, &horizon, Loss::Shortfall, &START, &[0.65, 0.75], &options).unwrap();

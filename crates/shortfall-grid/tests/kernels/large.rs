@@ -2,9 +2,9 @@
 //! to, chords over a fixed horizon, and a lattice that is solved to fewer digits.
 
 use shortfall_core::{ChoiceId, Horizon, Model, ModelBuilder};
+use shortfall_grid::{Loss, Measure, Options, Plan, Solution, optimize};
 
 use super::{START, measure, model};
-use crate::{Loss, Measure, Options, Plan, Solution, optimize};
 
 const REWARDS: [i32; 9] = [-311, -97, 0, 13, 101, 257, 389, 503, 641];
 
@@ -18,6 +18,7 @@ fn plain_induction(model: &Model, steps: usize, loss: Loss, target: i64) -> f64 
         Loss::Shortfall => short.max(0.0),
         // The total is the first target less what is short.
         Loss::Penalty(penalty) => penalty * f64::from(short > 0.0) + short - target as f64,
+        _ => unreachable!(),
     };
     let last =
         |state| levels(steps).map(|x| at_end(x as f64 - model.terminal_reward(state))).collect();
@@ -43,7 +44,7 @@ fn plain_induction(model: &Model, steps: usize, loss: Loss, target: i64) -> f64 
 }
 
 fn solve(model: &Model, horizon: &Horizon, loss: Loss, target: f64) -> Solution {
-    let options = Options { plan: true, ..Options::default() };
+    let options = Options::default().with_policy(true);
     let solution = optimize(model, horizon, loss, &START, &[target], &options).unwrap();
     assert_eq!(solution.limit, None);
     solution
@@ -94,7 +95,7 @@ fn thrifty_induction_and_chords_agree_with_a_plain_induction() {
                 Loss::Penalty(penalty) => {
                     penalty * of(Measure::Risk).lower - of(Measure::Expected).upper
                 }
-                Loss::Shortfall => continue,
+                _ => continue,
             };
             assert!(achieved <= promised.upper + noise, "{loss:?}: {achieved} for {promised:?}");
         }

@@ -7,13 +7,12 @@ mod large;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use shortfall_core::{Bounds, Control, Horizon, Limit, Model, ModelBuilder, Outcome, StateId};
+use shortfall_grid::{Loss, Measure, Options, Plan, Solution, evaluate, optimize};
 
-use crate::{Loss, Measure, Options, Plan, Solution, evaluate, optimize};
-
-pub(crate) const START: [StateId; 1] = [StateId::new(0)];
+const START: [StateId; 1] = [StateId::new(0)];
 
 /// Three actions a state over a pool of shared rows, with rewards from `rewards`, half of them by outcome.
-pub(crate) fn model(states: usize, rewards: &[i32], seed: u64) -> Model {
+fn model(states: usize, rewards: &[i32], seed: u64) -> Model {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let reward = |rng: &mut ChaCha8Rng| f64::from(rewards[rng.random_range(0..rewards.len())]);
     let row =
@@ -37,7 +36,7 @@ pub(crate) fn model(states: usize, rewards: &[i32], seed: u64) -> Model {
 
 fn solve(model: &Model, horizon: &Horizon, loss: Loss, target: f64, plan: bool) -> Solution {
     let solution =
-        optimize(model, horizon, loss, &START, &[target], &Options { plan, ..Options::default() })
+        optimize(model, horizon, loss, &START, &[target], &Options::default().with_policy(plan))
             .unwrap();
     assert_eq!(solution.limit, None);
     solution
@@ -103,9 +102,11 @@ fn a_plan_achieves_its_bound() {
 }
 
 #[test]
+#[cfg(debug_assertions)]
 fn the_sparse_kernel_agrees_with_the_dense_one() {
     // The least risk comes from events, and that of its plan from blocks. The zero-reward components here are large.
-    let dense = rayon::ThreadPoolBuilder::new().start_handler(|_| crate::pass::DENSE.set(true));
+    let dense = rayon::ThreadPoolBuilder::new()
+        .start_handler(|_| shortfall_grid::switches::DENSE.set(true));
     let dense = dense.build().unwrap();
     for (sign, horizon) in
         [(1.0, Horizon::geometric(0.9)), (-1.0, Horizon::until((1..90).map(StateId::new)))]
@@ -125,6 +126,7 @@ fn the_sparse_kernel_agrees_with_the_dense_one() {
 }
 
 #[test]
+#[cfg(debug_assertions)]
 fn threads_and_instruction_sets_change_no_bit() {
     let geometric = Horizon::geometric(0.8).unwrap();
     let discounted = geometric.clone().discounted(0.7).unwrap();
@@ -139,7 +141,7 @@ fn threads_and_instruction_sets_change_no_bit() {
             [(1, false), (3, false), (2, true)].map(|(threads, portable)| {
                 let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
                 let pool = pool
-                    .start_handler(move |_| crate::simd::PORTABLE.set(portable))
+                    .start_handler(move |_| shortfall_grid::switches::PORTABLE.set(portable))
                     .build()
                     .unwrap();
                 pool.install(|| solve(&model, &horizon, Loss::Miss, target, true))
@@ -156,7 +158,7 @@ fn a_limit_widens_the_bounds_and_says_so() {
     for (control, limit) in
         [(stopped, Limit::Time), (Control::default().with_max_memory(300_000), Limit::Memory)]
     {
-        let options = Options { control, ..Options::default() };
+        let options = Options::default().with_control(control);
         let solution =
             optimize(&model, &horizon, Loss::Miss, &START, &[30_000.0], &options).unwrap();
         let bounds = solution.entries[0].value;
@@ -170,7 +172,7 @@ fn a_coarse_lattice_is_not_traded_for_a_rounded_grid() {
     // However loose the tolerance, rounding these rewards would only make free steps of them.
     let (model, horizon) = (model(3, &[1, 2], 6), Horizon::geometric(0.999_999_9).unwrap());
     let control = Control::default().with_time_limit(std::time::Duration::ZERO);
-    let options = Options { tolerance: Some(0.1), control, ..Options::default() };
+    let options = Options::default().with_tolerance(Some(0.1)).with_control(control);
     let solution = optimize(&model, &horizon, Loss::Miss, &START, &[3e7], &options).unwrap();
     assert!(solution.resolution.exact);
 }
@@ -181,7 +183,7 @@ fn a_prize_at_the_goal_takes_one_pass() {
     builder.add("road", "go", "road", 0.5, -1.0).add("road", "go", "home", 0.5, 10.0);
     let model = builder.build().unwrap();
     let horizon = Horizon::until([model.state("home").unwrap()]).unwrap();
-    assert_eq!(crate::describe(&model, &horizon), "one pass, exact on the lattice");
+    assert_eq!(shortfall_grid::describe(&model, &horizon), "one pass, exact on the lattice");
     // Three delays are one too many.
     assert_eq!(solve(&model, &horizon, Loss::Miss, 8.0, false).entries[0].value.middle(), 0.125);
 }

@@ -1,0 +1,12 @@
+//! Switches by which the tests compare one kernel with another. A release build has none.
+//!
+//! They are public so that those tests can link to the library: as unit tests they would compile every kernel again.
+
+use std::cell::Cell;
+
+thread_local! {
+    /// Makes this thread leave every pass to the dense kernel.
+    pub static DENSE: Cell<bool> = const { Cell::new(false) };
+    /// Makes this thread do without vector instructions.
+    pub static PORTABLE: Cell<bool> = const { Cell::new(false) };
+}
