@@ -14,13 +14,14 @@ RISK = 0.0461573291655
 def test_the_pickled_model_answer_and_policy_work():
     stored = pickle.loads((RELEASE / "freelancer.pickle").read_bytes())
     model, answer, policy = stored["model"], stored["answer"], stored["policy"]
-    assert answer.risk.upper == pytest.approx(RISK)
-    assert "4.616%" in str(answer) and answer.curve is not None
-    assert policy.act("unknown", remaining=45, step=0) == answer.action == "agency work"
-    assert sf.solve(model, steps=12, target=45).risk.upper == pytest.approx(RISK)
+    row = answer.results[0]
+    assert row.risk.upper == pytest.approx(RISK)
+    assert "4.616%" in str(answer) and answer.curves[0].state == "unknown"
+    assert policy("unknown", remaining=45, step=0) == row.action == "agency work"
+    assert sf.solve(model, steps=12, target=45).results[0].risk.upper == pytest.approx(RISK)
     for own in policy, answer.policy:
         found = sf.evaluate(model, policy=own, steps=12, target=45)
-        assert found.risk.upper == pytest.approx(RISK)
+        assert found.results[0].risk.upper == pytest.approx(RISK)
 
 
 def test_a_model_has_the_bytes_that_it_had():
@@ -35,5 +36,6 @@ def test_the_batch_folder_is_reused(tmp_path):
     job = dict(command="inventory", budget=4, steps=2, **item)
     batch = sf.batch({"bolts": job}, out=out)
     assert batch.reused == ["bolts"]
-    assert batch.answers["bolts"].expected == (3, 3) and batch.answers["bolts"].action == "1"
+    row = batch.answers["bolts"].results[0]
+    assert row.expected == (3, 3) and row.action == "1"
     assert (out / "bolts.json").read_bytes() == (RELEASE / "batch" / "bolts.json").read_bytes()

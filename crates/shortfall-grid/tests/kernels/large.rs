@@ -26,15 +26,17 @@ fn plain_induction(model: &Model, steps: usize, loss: Loss, target: i64) -> f64 
     for step in (0..steps).rev() {
         let best = |state| {
             let mut best = vec![f64::INFINITY; levels(step).count()];
-            for choice in model.choices(state) {
-                let mut sums = vec![0.0; best.len()];
-                for to in model.outcomes(choice) {
-                    let later = &losses[to.next.index()][(most - to.reward as i64) as usize..];
-                    sums.iter_mut()
-                        .zip(later)
-                        .for_each(|(sum, loss)| *sum += to.probability * loss);
+            // A stretch of the levels at a time stays in the cache.
+            for (first, best) in (0..).step_by(1024).zip(best.chunks_mut(1024)) {
+                for choice in model.choices(state) {
+                    let sums = &mut [0.0; 1024][..best.len()];
+                    for to in model.outcomes(choice) {
+                        let later = &losses[to.next.index()]
+                            [first + (most - to.reward as i64) as usize..][..best.len()];
+                        (0..best.len()).for_each(|at| sums[at] += to.probability * later[at]);
+                    }
+                    (0..best.len()).for_each(|at| best[at] = best[at].min(sums[at]));
                 }
-                best.iter_mut().zip(sums).for_each(|(best, sum)| *best = best.min(sum));
             }
             best
         };
