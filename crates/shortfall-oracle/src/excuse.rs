@@ -28,7 +28,7 @@ const DEPTH: u32 = 24;
 pub fn control(excused: &[bool]) -> Control {
     let (time, mebibytes) = match excused.iter().filter(|&&excused| excused).count() {
         0 => (time_limit(), 256),
-        count if count < excused.len() => (time_limit() / 5, 32),
+        count if count < excused.len() => (time_limit(), 32),
         _ => (Duration::from_millis(50), 32),
     };
     Control::default().with_max_memory(mebibytes << 20).with_time_limit(time)
