@@ -7,6 +7,9 @@ use std::cell::Cell;
 thread_local! {
     /// Makes this thread leave every pass to the dense kernel.
     pub static DENSE: Cell<bool> = const { Cell::new(false) };
+    /// Makes the event-driven kernel on this thread never give up, and either never pull, or begin and end that
+    /// as often as it can.
+    pub static PULLS: Cell<Option<bool>> = const { Cell::new(None) };
     /// Makes this thread do without vector instructions.
     pub static PORTABLE: Cell<bool> = const { Cell::new(false) };
 }

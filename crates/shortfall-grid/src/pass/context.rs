@@ -98,6 +98,13 @@ impl<'a> Pass<'a> {
         *self.traversal.preferred.get(state.index())?
     }
 
+    /// Whether the mask forbids `choice` at `index`.
+    #[inline]
+    pub(super) fn bars(&self, choice: ChoiceId, index: usize) -> bool {
+        let level = self.traversal.level(index as i64);
+        self.product.mask.is_some_and(|mask| mask.spans(choice).around(level).is_none())
+    }
+
     /// Notes that `decision` holds in `state` from `index` on, unless the kernel keeps the whole rule.
     pub(super) fn record(&self, state: StateId, index: i64, decision: Decision) {
         if self.traversal.chooses {

@@ -3,6 +3,8 @@
 
 mod chords;
 mod large;
+#[cfg(debug_assertions)]
+mod pull;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;

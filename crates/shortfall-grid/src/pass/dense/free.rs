@@ -70,7 +70,7 @@ impl Free {
         let level = pass.traversal.level(index as i64);
         let arrival = |state: StateId, loss: f64| pass.endings.of(state).arrival(level, loss);
         let value = |of: &Move, slots: &[f64], arrivals: &[f64]| {
-            if pass.product.mask.is_some_and(|mask| mask.spans(of.choice).around(level).is_none()) {
+            if pass.bars(of.choice, index) {
                 return f64::INFINITY;
             }
             let known = of.cost + of.slot.map_or(0.0, |slot| slots[slot as usize]);

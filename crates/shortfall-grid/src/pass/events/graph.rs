@@ -3,6 +3,8 @@
 //! Each outcome is an input that holds the G value it last received, so a node is evaluated from one
 //! stretch of memory. Each node lists the inputs that it feeds.
 
+use std::ops::Range;
+
 use shortfall_core::StateId;
 use shortfall_core::graph::least_distances;
 
@@ -16,7 +18,7 @@ pub(super) struct Node {
     pub(super) arrival: f64,
     pub(super) state: StateId,
     pub(super) ending: u32,
-    first_input: u32,
+    pub(super) first_input: u32,
     first_edge: u32,
 }
 
@@ -25,6 +27,23 @@ pub(super) struct Input {
     /// The probability; negative on the last input of a choice.
     weight: f64,
     pub(super) value: f64,
+}
+
+impl Input {
+    /// Calls `each` with the sum of each choice, given its inputs with their values.
+    #[inline(always)]
+    pub(super) fn sums<'a>(
+        terms: impl Iterator<Item = (&'a Self, f64)>,
+        mut each: impl FnMut(f64),
+    ) {
+        let mut sum = 0.0;
+        for (input, value) in terms {
+            sum += input.weight.abs() * value;
+            if input.weight < 0.0 {
+                each(std::mem::take(&mut sum));
+            }
+        }
+    }
 }
 
 /// From a node to one of the inputs that read it.
@@ -42,6 +61,8 @@ pub(super) struct DependencyGraph {
     pub(super) nodes: Vec<Node>,
     pub(super) inputs: Vec<Input>,
     edges: Vec<Edge>,
+    /// The first node with an outcome of no delay.
+    pub(super) first_free: usize,
     /// Each with its first node. The outcomes that stay inside one are not inputs.
     pub(super) components: Vec<(usize, ZeroRewardComponent)>,
     /// By state, the least delay with which a start can reach it; zero if every state is asked for.
@@ -107,27 +128,34 @@ impl DependencyGraph {
         }
         nodes.iter_mut().zip(first_edge).for_each(|(node, first)| node.first_edge = first);
         let components = ZeroRewardComponent::all(pass, &order, 0);
-        Self { nodes, inputs, edges, components, distance }
+        Self { nodes, inputs, edges, first_free: order.first_free, components, distance }
+    }
+
+    pub(super) fn node_count(&self) -> usize {
+        self.nodes.len() - 1
     }
 
     /// Calls `each` with the sum of the inputs of each choice of `node`.
     #[inline]
-    pub(super) fn sums(&self, node: usize, mut each: impl FnMut(f64)) {
-        let mut sum = 0.0;
+    pub(super) fn sums(&self, node: usize, each: impl FnMut(f64)) {
         let [first, end] = [node, node + 1].map(|node| self.nodes[node].first_input as usize);
-        for input in &self.inputs[first..end] {
-            sum += input.weight.abs() * input.value;
-            if input.weight < 0.0 {
-                each(std::mem::take(&mut sum));
-            }
-        }
+        Input::sums(self.inputs[first..end].iter().map(|input| (input, input.value)), each);
+    }
+
+    /// The edges that leave `node`.
+    pub(super) fn edges_of(&self, node: usize) -> &[Edge] {
+        &self.edges[self.edge_range(node)]
+    }
+
+    #[inline]
+    fn edge_range(&self, node: usize) -> Range<usize> {
+        self.nodes[node].first_edge as usize..self.nodes[node + 1].first_edge as usize
     }
 
     /// The edges that leave `node`, and all inputs.
     #[inline]
     pub(super) fn edges(&mut self, node: usize) -> (&[Edge], &mut [Input]) {
-        let [first, end] = [node, node + 1].map(|node| self.nodes[node].first_edge as usize);
-        (&self.edges[first..end], &mut self.inputs)
+        (&self.edges[self.edge_range(node)], &mut self.inputs)
     }
 }
 

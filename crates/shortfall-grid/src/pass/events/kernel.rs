@@ -2,8 +2,8 @@
 //!
 //! In protocols and planning tasks a state's risk is a staircase with few steps, and most states are
 //! either decided or out of the start's reach at most levels. When G of a state changes, the new value
-//! is sent to the outcomes that lead there, and arrives after their delay. Where changes prove dense,
-//! the kernel gives up.
+//! is sent to the outcomes that lead there, and arrives after their delay. Where changes are frequent,
+//! the nodes `pull` their inputs instead. Where that is so for most nodes at most levels, the kernel gives up.
 
 use std::cmp::Reverse;
 
@@ -12,6 +12,7 @@ use shortfall_core::{ChoiceId, Limit};
 
 use super::choices::Choices;
 use super::graph::{DependencyGraph, Edge, Node};
+use super::pull::Pull;
 use crate::pass::context::{Pass, Reached};
 use crate::pass::order::is_free;
 use crate::plan::Rule;
@@ -21,6 +22,10 @@ use crate::product::{Decision, Process, Shifts, Span, Table, places};
 const LONGEST_DELAY: i64 = 1 << 22;
 /// A value sent costs about as much as this many outcomes of the dense kernel.
 const SENDING_COST: usize = 8;
+/// So many inputs are pulled in the time that sending one value takes.
+const PULLS_PER_SENDING: usize = 8;
+/// With fewer outcomes, no level is shared among threads.
+const PARALLEL_OUTCOMES: usize = 30_000;
 /// The most outcomes that a choice may have, on average.
 const MOST_OUTCOMES: usize = 8;
 /// The work between two looks at the clock.
@@ -40,7 +45,12 @@ struct Events<'a> {
     choices: Option<Choices<'a>>,
     /// Room for the loss of each choice of some nodes.
     losses: Vec<(ChoiceId, f64)>,
+    /// In values sent.
     work: usize,
+    pull: Option<Pull>,
+    /// The longest delay, and the work after which pulling is tried next.
+    longest: usize,
+    next_pull: usize,
 }
 
 /// Whether few values are likely to change at each of so many `levels`. After a choice with many outcomes,
@@ -60,17 +70,27 @@ pub(crate) fn suits(process: &Process, shifts: &Shifts, levels: usize) -> bool {
 
 /// Runs the pass, unless the dense kernel suits it better. Gives the rule too, if that is asked for.
 pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<(Reached, Option<Rule>)> {
+    if !suits(pass.product.process, pass.product.shifts, pass.length) {
+        None
+    } else if pass.product.process.model.transition_count() > PARALLEL_OUTCOMES {
+        // Inside the pool, handing out a level's work costs no wake-up.
+        rayon::scope(|_| set_up_and_run(pass, table))
+    } else {
+        set_up_and_run(pass, table)
+    }
+}
+
+fn set_up_and_run(pass: &Pass, table: &mut Table) -> Option<(Reached, Option<Rule>)> {
     let Pass { product, traversal, length, .. } = *pass;
     let (model, control) = (product.process.model, product.process.control);
-    if !suits(product.process, product.shifts, length) {
-        return None;
-    }
-    let longest = product.shifts.range.1.max(-product.shifts.range.0).min(length as i64);
+    let longest = product.shifts.range.1.max(-product.shifts.range.0).min(length as i64) as usize;
     let neutral = traversal.chooses.then(|| product.process.risk_neutral()).transpose().ok()?;
+    let graph = DependencyGraph::new(pass);
     let mut events = Events {
         pass,
-        graph: DependencyGraph::new(pass),
-        calendar: vec![Vec::new(); (longest as usize + 1).next_power_of_two()],
+        next_pull: Pull::cost(&graph, longest).map_or(usize::MAX, |cost| cost / 4),
+        graph,
+        calendar: vec![Vec::new(); (longest + 1).next_power_of_two()],
         stale: vec![0; model.state_count().div_ceil(64)],
         wanted: traversal.indices(table.levels.clone()),
         written: vec![0; model.state_count()],
@@ -78,6 +98,8 @@ pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<(Reached, O
         choices: neutral.map(|neutral| Choices::new(pass, neutral)),
         losses: Vec::new(),
         work: 0,
+        pull: None,
+        longest,
     };
     // The boundary is a fixed point, so a value can first change only at a level where ending the run
     // turns from a hit to a miss or back, or where a mask changes the allowed choices.
@@ -103,12 +125,20 @@ pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Option<(Reached, O
             mark(&mut events.stale, node);
             busy = true;
         }
+        if let Some(pull) = &mut events.pull {
+            let tabled = index as i64 > events.wanted.start;
+            let read = pull.run(pass, &mut events.graph, &mut events.stale, (index, tabled));
+            (events.work, busy) = (events.work + read / PULLS_PER_SENDING, true);
+        }
         if busy && let Err(limit) = events.settle(index) {
             return Some((Reached::nowhere(traversal, limit), events.into_rule(0)));
         }
+        events.steer(index);
         // The dense kernel would begin again, so it pays only if the levels still to come cost more than all of its work.
         let is_dense =
             events.work > budget && events.work / (index + 1) * (length - index - 1) > budget;
+        #[cfg(debug_assertions)]
+        let is_dense = is_dense && crate::switches::PULLS.get().is_none();
         if is_dense && !traversal.insists {
             return None;
         }
@@ -142,12 +172,22 @@ impl Events<'_> {
         self.choices.map(|choices| choices.into_rule(done, distances))
     }
 
+    /// After the level at `index`, begins or ends pulling. Each try that fails waits for twice the work.
+    fn steer(&mut self, index: usize) {
+        let is_due = self.work >= self.next_pull;
+        #[cfg(debug_assertions)]
+        let is_due = crate::switches::PULLS.get().unwrap_or(is_due);
+        if self.pull.is_none() && is_due {
+            self.pull = Some(Pull::new(&self.graph, self.longest));
+        } else if self.pull.take_if(|pull| !pull.advance(&self.graph, index)).is_some() {
+            self.next_pull = 2 * self.work;
+        }
+    }
+
     /// Adds the loss of each choice of `node` to the `losses`: infinity where it is barred at `index`.
     fn list_losses(&mut self, node: usize, index: usize) {
-        let (product, level) = (self.pass.product, self.pass.traversal.level(index as i64));
-        let mut choices = product.choices(self.graph.nodes[node].state);
-        let is_barred =
-            |choice| product.mask.is_some_and(|mask| mask.spans(choice).around(level).is_none());
+        let mut choices = self.pass.product.choices(self.graph.nodes[node].state);
+        let is_barred = |choice| self.pass.bars(choice, index);
         self.graph.sums(node, |sum| {
             self.losses.extend(
                 choices.next().map(|own| (own, if is_barred(own) { f64::INFINITY } else { sum })),
@@ -251,7 +291,12 @@ impl Events<'_> {
         let ending = &self.pass.endings.kinds[own.ending as usize];
         let value = ending.arrival(self.pass.traversal.level(index as i64), loss);
         own.loss = loss;
-        if std::mem::replace(&mut own.arrival, value) == value {
+        let has_changed = std::mem::replace(&mut own.arrival, value) != value;
+        if let Some(pull) = &mut self.pull {
+            pull.note(node, index, value);
+        }
+        if !has_changed || self.pull.as_mut().is_some_and(|pull| !pull.must_send(node, &self.graph))
+        {
             return;
         }
         let ((edges, inputs), wrap) = (self.graph.edges(node), self.calendar.len() - 1);

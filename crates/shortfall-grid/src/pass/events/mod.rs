@@ -1,8 +1,10 @@
-//! The event-driven kernel of a pass, and the dependency graph that it runs on.
+//! The event-driven kernel of a pass, the dependency `graph` that it runs on, and the `pull` that takes over
+//! where changes are frequent.
 
 mod choices;
 mod graph;
 mod kernel;
+mod pull;
 
 pub(super) use kernel::run;
 pub(crate) use kernel::suits;
