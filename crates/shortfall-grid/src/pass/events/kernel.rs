@@ -88,7 +88,7 @@ fn set_up_and_run(pass: &Pass, table: &mut Table) -> Option<(Reached, Option<Rul
     let graph = DependencyGraph::new(pass);
     let mut events = Events {
         pass,
-        next_pull: Pull::cost(&graph, longest).map_or(usize::MAX, |cost| cost / 4),
+        next_pull: Pull::cost(&graph, longest).map_or(usize::MAX, |cost| cost / 3),
         graph,
         calendar: vec![Vec::new(); (longest + 1).next_power_of_two()],
         stale: vec![0; model.state_count().div_ceil(64)],
@@ -282,7 +282,7 @@ impl Events<'_> {
     }
 
     /// Makes `loss` the value of `node` from `index` on, and sends what that changes.
-    #[inline]
+    #[inline(always)]
     fn set(&mut self, node: usize, loss: f64, index: usize) {
         if index as i64 > self.wanted.start && loss != self.graph.nodes[node].loss {
             self.write(node, index);
@@ -292,11 +292,8 @@ impl Events<'_> {
         let value = ending.arrival(self.pass.traversal.level(index as i64), loss);
         own.loss = loss;
         let has_changed = std::mem::replace(&mut own.arrival, value) != value;
-        if let Some(pull) = &mut self.pull {
-            pull.note(node, index, value);
-        }
-        if !has_changed || self.pull.as_mut().is_some_and(|pull| !pull.must_send(node, &self.graph))
-        {
+        let pull = self.pull.as_mut();
+        if !pull.map_or(has_changed, |pull| pull.note(&self.graph, node, index, has_changed)) {
             return;
         }
         let ((edges, inputs), wrap) = (self.graph.edges(node), self.calendar.len() - 1);

@@ -20,16 +20,18 @@ const SHARE: usize = 2048;
 /// With fewer nodes awake, a level is over before a second thread could help.
 const PARALLEL_NODES: usize = 4096;
 /// The shares of the awake nodes that must change at each level for pulling to begin, and to go on.
-const BEGINS: f64 = 1.0 / 3.0;
-const GOES_ON: f64 = 1.0 / 8.0;
+const BEGINS: f64 = 5.0 / 8.0;
+const GOES_ON: f64 = 1.0 / 3.0;
 /// The fewest levels over which those shares are measured.
-const PERIOD: usize = 8;
+const PERIOD: usize = 6;
 /// The place of an input that is not pulled: it has no delay, or never changes.
 const HELD: u32 = u32::MAX;
 
 /// Each phase lasts for whole periods, and a period is longer than any delay.
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
+    /// Changes are only counted, which costs little.
+    Watching,
     /// Changes are still sent, while the history fills.
     Recording,
     Pulling,
@@ -60,31 +62,34 @@ fn bit(node: usize) -> u64 {
 }
 
 impl Pull {
-    /// The values that a first period writes; none if the history of delays up to `longest` is too large.
+    /// The values that recording writes; none if the history of delays up to `longest` is too large.
     pub(super) fn cost(graph: &DependencyGraph, longest: usize) -> Option<usize> {
         let size = graph.node_count().checked_mul(longest + 1).filter(|&size| size < 1 << 31)?;
-        Some(graph.inputs.len() + size + size.max(PERIOD * graph.node_count()))
+        Some(graph.inputs.len() + size)
     }
 
     pub(super) fn new(graph: &DependencyGraph, longest: usize) -> Self {
-        let (count, rows) = (graph.node_count(), longest + 1);
-        let mut places = vec![HELD; graph.inputs.len()];
+        let (history, places, ties, levels, changes) = Default::default();
+        let (phase, rows, awake) =
+            (Phase::Watching, longest + 1, vec![0; graph.node_count().div_ceil(64)]);
+        Self { phase, history, rows, places, silent: awake.clone(), awake, ties, levels, changes }
+    }
+
+    fn begin_recording(&mut self, graph: &DependencyGraph) {
+        let (count, rows) = (graph.node_count(), self.rows);
+        self.places = vec![HELD; graph.inputs.len()];
         for node in 0..count {
             for edge in graph.edges_of(node).iter().filter(|edge| edge.delay > 0) {
-                places[edge.input as usize] = ((rows - edge.delay as usize) * count + node) as u32;
+                self.places[edge.input as usize] =
+                    ((rows - edge.delay as usize) * count + node) as u32;
             }
         }
-        Self {
-            phase: Phase::Recording,
-            history: (0..rows * count).map(|_| AtomicU64::new(0)).collect(),
-            rows,
-            places,
-            awake: vec![0; count.div_ceil(64)],
-            silent: vec![0; count.div_ceil(64)],
-            ties: vec![0; count],
-            levels: 0,
-            changes: 0,
-        }
+        self.history.resize_with(rows * count, AtomicU64::default);
+        self.ties = vec![0; count];
+    }
+
+    fn is_pulling(&self) -> bool {
+        matches!(self.phase, Phase::Pulling | Phase::Leaving)
     }
 
     /// Where the row of `index` begins.
@@ -96,23 +101,31 @@ impl Pull {
         self.awake.iter().map(|bits| bits.count_ones() as usize).sum()
     }
 
-    /// Takes note that `node` was evaluated at `index`, and has G = `value`.
-    pub(super) fn note(&mut self, node: usize, index: usize, value: f64) {
+    /// Takes note that `node` was evaluated at `index`, and says whether its G must be sent.
+    #[inline]
+    pub(super) fn note(
+        &mut self,
+        graph: &DependencyGraph,
+        node: usize,
+        index: usize,
+        has_changed: bool,
+    ) -> bool {
         self.awake[node / 64] |= bit(node);
-        self.history[self.row(index) + node].store(value.to_bits(), Ordering::Relaxed);
-    }
-
-    /// Takes note that `node` has changed, and says whether that must be sent.
-    pub(super) fn must_send(&mut self, node: usize, graph: &DependencyGraph) -> bool {
-        self.changes += 1;
-        let was_silent = self.silent[node / 64] & bit(node) != 0;
-        if self.phase == Phase::Pulling
-            && !was_silent
+        self.changes += usize::from(has_changed);
+        if !self.is_pulling() {
+            return has_changed;
+        }
+        self.history[self.row(index) + node]
+            .store(graph.nodes[node].arrival.to_bits(), Ordering::Relaxed);
+        let must_send = has_changed && self.silent[node / 64] & bit(node) == 0;
+        // Inputs without delay are not pulled, so a node that feeds one is never silent.
+        if must_send
+            && self.phase == Phase::Pulling
             && graph.edges_of(node).iter().all(|edge| edge.delay > 0)
         {
             self.silent[node / 64] |= bit(node);
         }
-        !was_silent
+        must_send
     }
 
     /// Ends the level at `index`, and says whether to go on.
@@ -129,18 +142,21 @@ impl Pull {
         let share = self.changes as f64 / (self.levels * self.awake_count()).max(1) as f64;
         #[cfg(debug_assertions)]
         let share = match crate::switches::PULLS.get() {
-            Some(true) => f64::from(self.phase == Phase::Recording || index.is_multiple_of(2)),
+            Some(true) => f64::from(!self.is_pulling() || index.is_multiple_of(2)),
             _ => share,
         };
         (self.levels, self.changes) = (0, 0);
         self.phase = match self.phase {
+            Phase::Watching if share >= BEGINS => Phase::Recording,
             Phase::Recording if share >= BEGINS => Phase::Pulling,
             Phase::Pulling if share >= GOES_ON => Phase::Pulling,
             Phase::Pulling => Phase::Leaving,
-            Phase::Recording | Phase::Leaving => return false,
+            Phase::Watching | Phase::Recording | Phase::Leaving => return false,
         };
-        if self.phase == Phase::Leaving {
-            self.silent.fill(0);
+        match self.phase {
+            Phase::Recording => self.begin_recording(graph),
+            Phase::Leaving => self.silent.fill(0),
+            _ => {}
         }
         true
     }
@@ -154,7 +170,7 @@ impl Pull {
         stale: &mut [u64],
         (index, tabled): (usize, bool),
     ) -> usize {
-        if self.phase == Phase::Recording {
+        if !self.is_pulling() {
             return 0;
         }
         self.awake
@@ -168,6 +184,7 @@ impl Pull {
             row: self.row(index),
             index,
             tabled,
+            tolerance: Tolerance { tie: pass.product.tie(), cutoff: 0.0 },
             distance: &graph.distance,
             independent: if self.phase == Phase::Pulling { graph.first_free } else { 0 },
         };
@@ -235,6 +252,7 @@ struct Level<'a> {
     row: usize,
     index: usize,
     tabled: bool,
+    tolerance: Tolerance,
     distance: &'a [i64],
     /// The nodes below this can be settled without any other of this level.
     independent: usize,
@@ -336,7 +354,7 @@ impl Level<'_> {
         if !traversal.chooses {
             return (loss, true);
         }
-        let limit = Tolerance { tie: product.tie(), cutoff: 0.0 }.limit(loss);
+        let limit = self.tolerance.limit(loss);
         let tied = sums.iter().fold(0, |tied: u32, &sum| tied << 1 | u32::from(sum <= limit));
         (loss, std::mem::replace(ties, tied) == tied && tied != 0 && sums.len() <= 32)
     }
