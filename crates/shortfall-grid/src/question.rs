@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use shortfall_core::Control;
+use shortfall_core::{Control, expected};
 
 use crate::solution::Solution;
 
@@ -73,6 +73,10 @@ pub struct Options {
     #[doc(hidden)]
     #[cfg_attr(feature = "serde", serde(skip))]
     pub judge: Option<Judge>,
+    /// Where the best expected totals are kept for the other parts of an answer.
+    #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub memo: Option<expected::Memo>,
     /// Limits on time and memory.
     #[cfg_attr(feature = "serde", serde(skip))]
     pub control: Control,

@@ -47,6 +47,10 @@ pub struct Settings {
     #[doc(hidden)]
     #[cfg_attr(feature = "serde", serde(skip))]
     pub totals_until: Option<Horizon>,
+    /// Where the best expected totals are kept for the other parts of an answer.
+    #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub memo: Option<expected::Memo>,
     /// Limits on time and memory.
     #[cfg_attr(feature = "serde", serde(skip))]
     pub control: Control,
@@ -125,7 +129,7 @@ impl Settings {
         options.tolerance = self.tolerance;
         options.plan = self.policy;
         options.smooth = self.smooth;
-        options.interim = self.interim.clone();
+        (options.interim, options.memo) = (self.interim.clone(), self.memo.clone());
         (options.may_drop_plan, options.cover) = (self.may_drop_policy, self.cover);
         Ok(options)
     }

@@ -30,6 +30,7 @@ mod absorbing;
 mod backward;
 mod equation;
 mod estimate;
+mod memo;
 mod method;
 mod policy_iteration;
 mod policy_matrix;
@@ -44,6 +45,8 @@ mod value_iteration;
 pub use absorbing::{
     Absorption, absorption, entrance_time, entrance_time_array, with_absorbing_state,
 };
+#[doc(hidden)]
+pub use memo::Memo;
 pub use program::{MAX_PROGRAM_CHOICES, MAX_PROGRAM_TRANSITIONS};
 pub use settings::{Iterate, Observer, Settings};
 pub use solution::Solution;

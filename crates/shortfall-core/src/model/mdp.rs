@@ -53,6 +53,13 @@ pub(super) struct Rescaled {
 }
 
 impl Model {
+    /// Whether the two share their storage of all that a total depends on.
+    pub(crate) fn is_clone_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.shape, &other.shape)
+            && Arc::ptr_eq(&self.payoffs, &other.payoffs)
+            && self.terminal == other.terminal
+    }
+
     /// The number of states.
     pub fn state_count(&self) -> usize {
         self.shape.first_choice.len() - 1

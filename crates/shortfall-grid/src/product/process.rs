@@ -10,6 +10,7 @@ use shortfall_core::{ChoiceId, Control, Error, Horizon, Model, RowId, StateId, e
 use super::objective::Objective;
 use super::risk_neutral::RiskNeutral;
 use crate::plan::Plan;
+use crate::question::Options;
 
 /// Where a run can take more steps than this on average, their rounding and their ties can add up to
 /// more than the last digits.
@@ -34,6 +35,7 @@ pub(crate) struct Process<'a> {
     pub(crate) objective: Objective,
     pub(crate) plan: Option<&'a Plan>,
     pub(crate) control: &'a Control,
+    memo: Option<&'a expected::Memo>,
     /// The least and the greatest reward of the choices that may be taken.
     pub(crate) rewards: (f64, f64),
     /// The least size of a target.
@@ -53,7 +55,7 @@ impl<'a> Process<'a> {
         horizon: &'a Horizon,
         objective: Objective,
         targets: &[f64],
-        control: &'a Control,
+        options: &'a Options,
     ) -> Result<Self, Error> {
         let goal = horizon.goal_mask(model)?;
         let stuck = if horizon.must_arrive() { Status::Lost } else { Status::Ended };
@@ -67,7 +69,8 @@ impl<'a> Process<'a> {
             horizon,
             objective,
             plan: None,
-            control,
+            control: &options.control,
+            memo: options.memo.as_ref(),
             rewards: model.reward_range(),
             target: range_of(targets.iter().map(|target| target.abs())).0,
             status: status.collect(),
@@ -218,7 +221,11 @@ impl<'a> Process<'a> {
             if self.objective.is_probability() && self.horizon.must_arrive() {
                 settings.tolerance = settings.tolerance.map(|tolerance| 1e3 * tolerance);
             }
-            RiskNeutral::new(self.model, self.horizon, &settings, || self.non_arrival())
+            let best = match self.memo {
+                Some(memo) => memo.solve(self.model, self.horizon, &settings),
+                None => expected::solve(self.model, self.horizon, &settings),
+            };
+            RiskNeutral::new(best?, self.horizon, || self.non_arrival())
         };
         self.risk_neutral.get_or_init(solve).as_ref().map_err(Clone::clone)
     }

@@ -13,13 +13,10 @@ pub(crate) struct RiskNeutral {
 impl RiskNeutral {
     /// `arriving` gives the policy that is most likely to arrive.
     pub(super) fn new<'a>(
-        model: &Model,
+        expected::Solution { values, mut rules, .. }: expected::Solution,
         horizon: &Horizon,
-        settings: &expected::Settings,
         arriving: impl Fn() -> Result<&'a expected::Solution, Error>,
     ) -> Result<Self, Error> {
-        let expected::Solution { values, mut rules, .. } =
-            expected::solve(model, horizon, settings)?;
         let mut rule = rules.swap_remove(if horizon.must_arrive() { rules.len() - 1 } else { 0 });
         for state in (0..rule.len()).filter(|&state| values[state].upper == f64::NEG_INFINITY) {
             rule[state] = arriving()?.rules[0][state];

@@ -25,8 +25,7 @@ pub fn optimize(
     options: &Options,
 ) -> Result<Solution, Error> {
     check(model, starts, targets, options)?;
-    let mut process =
-        Process::new(model, horizon, Objective::of_loss(loss)?, targets, &options.control)?;
+    let mut process = Process::new(model, horizon, Objective::of_loss(loss)?, targets, options)?;
     let query = Query::new(&process, starts, targets, options);
     if reachability::suits(&query) {
         return reachability::solve(&query);
@@ -57,7 +56,7 @@ pub fn evaluate(
     let plan = &plan.completed(model);
     let options = &Options { plan: false, cover: None, ..options.clone() };
     let process = |objective| {
-        let process = Process::new(model, horizon, objective, targets, &options.control);
+        let process = Process::new(model, horizon, objective, targets, options);
         process.map(|process| process.following(plan, starts))
     };
     if measure == Measure::Risk {
@@ -169,8 +168,8 @@ fn check(
 pub fn describe(model: &Model, horizon: &Horizon) -> &'static str {
     let lattice = horizon.lattice_of_totals(model);
     let scale = lattice.map_or(Scale::at_most(Default::default(), 1.0), Scale::exact);
-    let control = Default::default();
-    Process::new(model, horizon, Objective::MISS, &[], &control)
+    let options = Options::default();
+    Process::new(model, horizon, Objective::MISS, &[], &options)
         .map_or("none, since the goal is not of this model", |process| {
             Algorithm::choose(&process, scale).0.describe(&process, scale.exact)
         })

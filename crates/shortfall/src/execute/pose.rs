@@ -1,7 +1,5 @@
 //! The second step: the question of a request, in the terms of the libraries.
 
-use std::sync::OnceLock;
-
 use shortfall_core::{Control, Horizon, Limit, Model, StateId, expected};
 use shortfall_prism::Properties;
 use shortfall_target::conditions::{Conditioned, Conditions};
@@ -56,8 +54,8 @@ pub(super) struct Problem<'a> {
     pub(super) weights: Vec<f64>,
     /// The policy that was given, in the ids of `model`.
     pub(super) given: Option<Strategy>,
-    /// The best expected total at the default tolerance, if it was needed ahead of the comparison.
-    pub(super) risk_neutral: OnceLock<expected::Solution>,
+    /// The best expected totals, which the answer and the comparison both need.
+    pub(super) memo: expected::Memo,
     pub(super) control: &'a Control,
 }
 
@@ -108,7 +106,7 @@ pub(super) fn task<'a>(
         conditioned,
         weights,
         given,
-        risk_neutral: OnceLock::new(),
+        memo: expected::Memo::default(),
         control,
     })))
 }
@@ -197,7 +195,7 @@ impl Problem<'_> {
     pub(super) fn plain_settings(&self) -> Settings {
         let Request { tolerance, smooth, .. } = *self.request;
         let mut settings = Settings::default().with_tolerance(tolerance).with_smooth(smooth);
-        settings.totals_until = self.totals_until();
+        (settings.totals_until, settings.memo) = (self.totals_until(), Some(self.memo.clone()));
         settings.with_control(self.control.clone())
     }
 

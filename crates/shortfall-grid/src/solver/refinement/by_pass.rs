@@ -63,7 +63,13 @@ impl Refinement<'_> {
         };
         let most_slack = if process.objective.is_probability() { 0.0 } else { gap };
         let spares_a_side = self.grid.is_one_sided() && slack <= most_slack;
-        let mut passed = by_side(spares_a_side, run);
+        let both = || by_side(spares_a_side, run);
+        // A policy that is read from the table will need the best expected total, and a pass leaves threads idle.
+        let mut passed =
+            match query.options.plan && states.is_none() && self.grid.work > THRIFTY_WORK / 8.0 {
+                true => rayon::join(both, || process.risk_neutral()).0,
+                false => both(),
+            };
         if spares_a_side && passed[0].is_loose {
             passed.insert(0, run(Side::Lower));
         }

@@ -59,8 +59,13 @@ pub(super) fn compare(problem: &Problem, spent: Duration, answer: &mut Answer) {
     if !problem.request.requires_comparison() {
         settings.control = settings.control.with_time_limit(PATIENCE.max(3 * spent));
     }
-    let (average, own) =
-        rayon::join(|| average(problem, &settings), || own_totals(problem, &settings, answer));
+    let tolerance = settings.tolerance.filter(|&tolerance| tolerance < TOTAL_TOLERANCE);
+    let known = problem.memo.within(&problem.model, &problem.horizon, tolerance);
+    let precision = settings.for_expected().with_tolerance(tolerance);
+    let (average, own) = rayon::join(
+        || average(problem, known, (&settings, &precision)),
+        || own_totals(problem, &settings, answer),
+    );
     let average = average.and_then(|average| add_average(problem, average, &settings, answer));
     let own = own.map(|(totals, limit)| {
         answer
@@ -95,17 +100,18 @@ pub(super) fn compare(problem: &Problem, spent: Duration, answer: &mut Answer) {
     answer.fall_short(limit, format!("{SUBJECT} {what}"));
 }
 
-/// The policy that is best on average, and what it achieves.
-fn average(problem: &Problem, settings: &Settings) -> Result<Average, Missing> {
+/// The policy that is best on average, which may be `known` already, and what it achieves.
+fn average(
+    problem: &Problem,
+    known: Option<expected::Solution>,
+    (settings, precision): (&Settings, &expected::Settings),
+) -> Result<Average, Missing> {
     finished(settings.control.stop())?;
     let (model, question) = (&problem.model, problem.question());
-    let mut precision = settings.for_expected();
-    precision.tolerance = settings.tolerance.filter(|&tolerance| tolerance < TOTAL_TOLERANCE);
-    let known = problem.risk_neutral.get().filter(|_| precision.tolerance.is_none());
     let best = match (&problem.conditioned, known) {
         (Some(conditioned), _) => conditioned.risk_neutral(&settings.control)?.clone(),
-        (None, Some(best)) => best.clone(),
-        (None, None) => expected::solve(model, &problem.horizon, &precision)?,
+        (None, Some(best)) => best,
+        (None, None) => expected::solve(model, &problem.horizon, precision)?,
     };
     finished(best.limit)?;
     let plan = Plan::plain(best.rules)?;

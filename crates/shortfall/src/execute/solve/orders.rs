@@ -17,10 +17,12 @@ pub(super) fn usual_rule(problem: &Problem) -> Option<AverageRule> {
     let item = problem.planned_item().filter(|_| problem.request.time_limit.is_some())?;
     let settings =
         expected::Settings::default().with_control(Control::default().with_time_limit(RULE_TIME));
-    let best = expected::solve(&problem.model, &problem.horizon, &settings)
+    let best = problem
+        .memo
+        .solve(&problem.model, &problem.horizon, &settings)
         .ok()
         .filter(|best| best.limit.is_none())?;
-    let plan = Plan::plain(problem.risk_neutral.get_or_init(|| best).rules.clone()).ok()?;
+    let plan = Plan::plain(best.rules).ok()?;
     Some(AverageRule::new(&item.inventory, &plan))
 }
 
