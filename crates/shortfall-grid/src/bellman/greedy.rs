@@ -9,7 +9,7 @@ use super::masked::taken;
 use super::operator::TILE;
 use super::search::{Favourite, Search, Tolerance};
 use super::sweeper::Sweeper;
-use crate::product::{Mask, Product, Span, Spans, Term, contested, count, pieces, places};
+use crate::product::{Mask, Product, Span, Spans, Term, contested, count, overlap, pieces, places};
 
 /// Expected totals that differ by this share of a typical reward count as equal. They only rank choices that are
 /// equally safe, so the share can be large enough to cover the error of the totals.
@@ -102,7 +102,14 @@ fn by_tile(
             (vec![Spans::default(); end - first], Search::default(), 0);
         for tile in pieces(window.clone(), TILE) {
             for &state in states.iter().filter(|&&state| !sweeper.operator.sums(state).is_empty()) {
-                work(state, &tile, &mut search, &mut |choice, span| {
+                let levels = sweeper
+                    .reach
+                    .get(state.index())
+                    .map_or(tile.clone(), |reach| overlap(reach, &tile));
+                if levels.is_empty() {
+                    continue;
+                }
+                work(state, &levels, &mut search, &mut |choice, span| {
                     spans[choice.index() - first].push(span)
                 });
                 done += 1024;

@@ -3,7 +3,8 @@
 use shortfall_core::{ChoiceId, Model, StateId};
 
 use super::line::BLOCK;
-use crate::product::{Product, Span, Spans, count, places};
+use crate::plan::Rule;
+use crate::product::{FAR, Product, Span, Spans, count, places};
 
 /// The choices of one state by rising level, each with the level after its last.
 pub(crate) type Selection = Vec<(i64, ChoiceId)>;
@@ -93,4 +94,19 @@ pub(crate) fn in_targets<'a>(
 ) -> impl Iterator<Item = (f64, ChoiceId)> + use<'a> {
     let (scale, potential) = (product.scale(), product.shifts.potential(state));
     selection.iter().map(move |&(end, choice)| (scale.value(end - 1 + potential), choice))
+}
+
+/// `rule`, marked as solved only on the `reach` of each state, unless that is empty.
+pub(crate) fn solved_on(product: &Product, rule: Rule, reach: &[Span]) -> Rule {
+    let model = product.process.model;
+    rule.with_solved(model.states().zip(reach).map(|(state, levels)| {
+        let target = |end: i64| match end {
+            _ if end.abs() > FAR / 2 => end as f64 * f64::INFINITY,
+            _ => product.scale().value(end - 1 + product.shifts.potential(state)),
+        };
+        match model.choices(state).len() {
+            0 | 1 => (f64::NEG_INFINITY, f64::INFINITY),
+            _ => (target(levels.start), target(levels.end)),
+        }
+    }))
 }

@@ -40,6 +40,8 @@ pub(crate) struct Sweeper<'a> {
     pub(crate) operator: Operator,
     /// What an upper bound is raised by before it tightens the old one: see [`Product::surcharge`].
     pub(crate) surcharge: (f64, f64),
+    /// By state, the only levels at which the best choices are sought; empty for all of the window.
+    pub(crate) reach: &'a [Span],
     arrivals: Arrivals,
     lines: Vec<Line>,
 }
@@ -69,8 +71,9 @@ impl<'a> Sweeper<'a> {
                 .map(|ending| ended_line(product, ending, &levels)),
         );
         let arrivals = Arrivals::new(product, levels);
-        let (product, surcharge) = (*product, (0.0, 0.0));
-        let mut sweeper = Self { product, values, endings, operator, surcharge, arrivals, lines };
+        let (product, surcharge, reach) = (*product, (0.0, 0.0), &[][..]);
+        let mut sweeper =
+            Self { product, values, endings, operator, surcharge, reach, arrivals, lines };
         sweeper.fill(|_| EVERY_LEVEL);
         sweeper
     }
@@ -153,7 +156,7 @@ impl<'a> Sweeper<'a> {
 
     /// One Gauss-Seidel sweep over each state's band, `up` or down.
     pub(crate) fn gauss_seidel(&mut self, bands: &[Span], up: bool) -> Result<Change, Limit> {
-        let Self { product, values, endings, operator, surcharge, arrivals, lines } = self;
+        let Self { product, values, endings, operator, surcharge, arrivals, lines, .. } = self;
         let (origin, window) = (values.table.levels.start, values.window.clone());
         // An outcome that stays inside its tile reads the values of the sweep before.
         let shift = product.process.scale().typical / product.scale().step();

@@ -80,8 +80,9 @@ impl ZeroRewardComponent {
         }
         let is_asked =
             |starts: &Vec<StateId>| starts.iter().any(|s| states.binary_search(s).is_ok());
-        let Traversal { records, chooses, ref starts, .. } = *pass.traversal;
-        let records = records && (chooses || starts.as_ref().is_none_or(is_asked));
+        let Traversal { records, ref preferred, ref starts, .. } = *pass.traversal;
+        // Without a policy, only the first choices count.
+        let records = records && (!preferred.is_empty() || starts.as_ref().is_none_or(is_asked));
         let mut decisions = Vec::new();
         for &state in states.iter().filter(|_| records) {
             // Until the first change, the loss is that of the risk-neutral policy before the window.

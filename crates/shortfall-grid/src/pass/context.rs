@@ -18,11 +18,11 @@ pub(crate) struct Traversal {
     pub(crate) boundary: Vec<f64>,
     /// What lies after the window.
     pub(crate) beyond: Beyond,
-    /// The only states whose loss is asked for, if the rest of the table is not needed.
+    /// The only states whose loss is asked for, if a kernel may leave out what they cannot reach.
     pub(crate) starts: Option<Vec<StateId>>,
     /// The gap that each zero-reward component may leave.
     pub(crate) gap: f64,
-    /// Whether to record the choices in those components, and the rule that ties go to; that may be empty.
+    /// Whether to record the choices in those components, and the rule that ties go to; empty if no policy is wanted.
     pub(crate) records: bool,
     pub(crate) preferred: Vec<Option<ChoiceId>>,
     /// Whether the event-driven kernel is to give the rule as well, and whether it must go on however dense
@@ -37,6 +37,7 @@ pub(super) struct Pass<'a> {
     pub(super) traversal: &'a Traversal,
     pub(super) endings: Endings,
     pub(super) length: usize,
+    pub(super) distances: OnceLock<Vec<i64>>,
     /// Whether the bounds of some component stayed apart.
     pub(super) is_loose: AtomicBool,
     /// The limit that a component has met, and the time that is left for finishing its level.
@@ -90,8 +91,8 @@ impl Traversal {
 impl<'a> Pass<'a> {
     pub(super) fn new(product: &'a Product<'a>, traversal: &'a Traversal) -> Self {
         let (endings, length) = (Endings::new(product), count(&traversal.window));
-        let (is_loose, stopping, changes) = Default::default();
-        Self { product, traversal, endings, length, is_loose, stopping, changes }
+        let (distances, is_loose, stopping, changes) = Default::default();
+        Self { product, traversal, endings, length, distances, is_loose, stopping, changes }
     }
 
     pub(super) fn preferred(&self, state: StateId) -> Option<ChoiceId> {

@@ -8,9 +8,10 @@
 //! As in `product`, W(s, x) is the least loss of a run that goes on from s, and G(s, x) that of a run which has
 //! just arrived there and may stop. An outcome with delay d adds p · G(s′, i − d) to its choice at the index i.
 //!
-//! Two kernels give the same values: `dense` computes every level with vector instructions, and
-//! `events` only what changes.
+//! Two kernels give the same values: `dense` computes every level of each state's band (see `bands`) with vector
+//! instructions, and `events` only what changes.
 
+mod bands;
 mod component;
 mod context;
 mod dense;

@@ -7,7 +7,7 @@ use shortfall_core::Limit;
 use super::context::{Pass, Reached, Traversal};
 use super::{dense, events};
 use crate::plan::Rule;
-use crate::product::{Beyond, Decisions, Product, Table, ValueFunction};
+use crate::product::{Beyond, Decisions, Product, Span, Table, ValueFunction};
 
 /// What a pass gives.
 pub(crate) struct Passed {
@@ -16,6 +16,8 @@ pub(crate) struct Passed {
     pub(crate) decisions: Decisions,
     /// Whether the bounds of some component stayed apart, so that the other side needs a pass of its own.
     pub(crate) is_loose: bool,
+    /// By state, the levels that were solved; empty if all were. Elsewhere the values are too great.
+    pub(crate) reach: Vec<Span>,
     /// The policy, if the traversal chooses.
     pub(crate) rule: Option<Rule>,
     pub(crate) limit: Option<Limit>,
@@ -51,6 +53,7 @@ pub(crate) fn solve_densely(product: &Product, traversal: &Traversal, mut table:
 fn conclude(pass: Pass, reached: Reached, mut table: Table) -> Passed {
     let traversal = pass.traversal;
     let (length, is_loose) = (pass.length as i64, pass.is_loose.load(Ordering::Relaxed));
+    let reach = if table.has_every_state() { pass.reach() } else { Vec::new() };
     let decisions = pass.into_decisions();
     let wanted = traversal.indices(table.levels.clone());
     let mut done = wanted.start..wanted.end.min(reached.levels as i64);
@@ -67,5 +70,5 @@ fn conclude(pass: Pass, reached: Reached, mut table: Table) -> Passed {
     let (below, above) = if traversal.sign > 0 { (before, after) } else { (after, before) };
     let (values, limit) =
         (ValueFunction { table, window, below, above }, reached.stop.map(|stop| stop.0));
-    Passed { values, decisions, is_loose, rule: None, limit }
+    Passed { values, decisions, is_loose, reach, rule: None, limit }
 }

@@ -12,7 +12,7 @@ use crate::pass::{self, Traversal};
 use crate::plan::Rule;
 use crate::product::{
     Beyond, Decisions, Mask, Objective, Process, Product, Side, Span, Table, ValueFunction,
-    contested, hull,
+    contested, hull, overlap,
 };
 
 /// How an upper bound was found.
@@ -24,6 +24,8 @@ pub(crate) struct Evidence<'a> {
     pub(crate) decisions: Option<&'a Decisions>,
     /// Whether iteration stopped long before the last digits, so that hardly any tie is a true one.
     pub(crate) is_rough: bool,
+    /// By state, the levels that a run can come to, if only those were solved.
+    pub(crate) reach: &'a [Span],
 }
 
 /// The rule that achieves `values`, unless a limit comes first.
@@ -60,13 +62,20 @@ pub(crate) fn rule(
         let (model, state) = (process.model, StateId::new(state));
         let ranking = neutral.ranking(model, process.horizon, state, process.choices(state));
         let ties: Vec<_> = ranking.iter().map(|&choice| (choice, best.spans(choice))).collect();
+        let levels = evidence
+            .reach
+            .get(state.index())
+            .map_or(window.clone(), |reach| overlap(reach, &window));
+        let is_cut = levels.start > window.start;
         let mut selection = Selection::from_iter(
-            fallback.filter(|_| known_below).map(|choice| (window.start, choice)),
+            fallback
+                .filter(|_| known_below || is_cut)
+                .map(|choice| (levels.start.min(window.end), choice)),
         );
         if smooth {
             select::smoothly(model, &ties, &window, &mut selection);
-        } else {
-            select::by_rank(ties.into_iter(), &window, marks, &mut selection);
+        } else if !levels.is_empty() {
+            select::by_rank(ties.into_iter(), &levels, marks, &mut selection);
         }
         selection.extend(fallback.map(|choice| (window.end + 1, choice)));
         selection
@@ -77,9 +86,10 @@ pub(crate) fn rule(
         .with_min_len(16)
         .map_init(Vec::new, intervals)
         .collect();
-    Ok(Ok(Rule::new(
+    let rule = Rule::new(
         states().zip(&selections).map(|(state, own)| select::in_targets(product, state, own)),
-    )))
+    );
+    Ok(Ok(select::solved_on(product, rule, evidence.reach)))
 }
 
 /// The choices of which any may be taken, at each level of the window. Unless `all` are wanted, those that
@@ -101,6 +111,7 @@ fn best_choices(
 
     let mut sweeper =
         Sweeper::new(product, values, is_surcharged && process.horizon.discount() == 1.0);
+    sweeper.reach = evidence.reach;
     if !is_surcharged {
         sweeper.values.table = Table::of_all(0, window.clone());
     }

@@ -26,13 +26,17 @@ impl Table {
         Self { values: Self::of_all(states.len(), levels.clone()).values, states, levels }
     }
 
+    pub(crate) fn has_every_state(&self) -> bool {
+        self.states.is_empty()
+    }
+
     #[inline]
     pub(crate) fn width(&self) -> usize {
         count(&self.levels)
     }
 
     fn position(&self, state: StateId) -> Option<usize> {
-        if self.states.is_empty() {
+        if self.has_every_state() {
             Some(state.index())
         } else {
             self.states.binary_search(&state).ok()

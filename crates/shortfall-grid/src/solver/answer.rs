@@ -184,6 +184,7 @@ pub(super) fn policy(
         sign: latest.grid.algorithm.sign(),
         decisions: latest.notes.decisions.as_ref(),
         is_rough: query.is_rough,
+        reach: &latest.notes.reach,
     };
     let rule = policy::rule(&product, values, evidence, query.options.smooth)?;
     Ok(rule.map(Plan::stationary).map_err(|stop| query.process.control.stop().unwrap_or(stop)))

@@ -1,6 +1,7 @@
 //! The kernels against each other, on models too large for the exact oracle: wide blocks, long
 //! histories, several chunks, large zero-reward components.
 
+mod bands;
 mod chords;
 mod large;
 #[cfg(debug_assertions)]

@@ -17,7 +17,7 @@ pub(super) struct Group {
 pub(super) struct Landing {
     /// The place in the tracks that its sum lowers, counted from the position of the current level.
     pub(super) landing: u32,
-    pub(super) delay: u32,
+    pub(super) lead: u32,
     pub(super) cost: f64,
 }
 
@@ -27,7 +27,7 @@ pub(super) struct Prunable {
     /// a later index j, Q(j) ≥ floor + rise(j).
     pub(super) floor: f64,
     pub(super) landing: u32,
-    pub(super) delay: u32,
+    pub(super) lead: u32,
 }
 
 /// The entries of one width in one chunk of states.
@@ -36,9 +36,14 @@ pub(super) struct Batch {
     pub(super) groups: Vec<Group>,
     pub(super) places: Vec<u32>,
     pub(super) weights: Vec<f64>,
-    /// By group, then by rising delay.
+    /// Whether nearly every place is next to the one before, as where an action takes a random time.
+    pub(super) is_contiguous: bool,
+    /// By group, then by rising lead.
     pub(super) choices: Vec<Landing>,
-    /// The indices at which each choice may be taken; empty without a mask.
+    /// By group, the index up to which all that it reads is as before the window, and its sum until then. Empty
+    /// where the pass knows of no such indices.
+    pub(super) rests: Vec<(usize, f64)>,
+    /// For each choice, the indices from which it leads to one where it may be taken; empty without a mask.
     pub(super) allowed: Vec<Spans>,
     /// The last groups.
     pub(super) prunables: Vec<Prunable>,
@@ -56,7 +61,7 @@ impl Batch {
     ) -> Self {
         let shifts = pass.product.shifts;
         let key = |entry: &Delayed| (shifts.pattern(entry.choice), shifts.base(entry.choice) == 0);
-        entries.sort_unstable_by_key(|entry| (key(entry), entry.delay, entry.choice));
+        entries.sort_unstable_by_key(|entry| (key(entry), entry.lead, entry.choice));
         // Testing every choice of a shared sum would cost as much as pushing it.
         let (prunable_groups, leading): (Vec<&[Delayed]>, Vec<&[Delayed]>) = entries
             .chunk_by(|a, b| key(a) == key(b))
@@ -71,8 +76,11 @@ impl Batch {
             ..Self::default()
         };
         groups.for_each(|choices| batch.add(pass, delays, choices, source, &track));
+        let neighbours =
+            batch.places.windows(2).filter(|pair| pair[0].abs_diff(pair[1]) == 1).count();
+        batch.is_contiguous = 8 * neighbours > 7 * terms;
         let prunable =
-            |&Landing { landing, delay, .. }| Prunable { floor: f64::NEG_INFINITY, landing, delay };
+            |&Landing { landing, lead, .. }| Prunable { floor: f64::NEG_INFINITY, landing, lead };
         batch.prunables =
             batch.choices[entries.len() - prunable_groups.len()..].iter().map(prunable).collect();
         batch
@@ -89,15 +97,27 @@ impl Batch {
         let Pass { product, traversal, .. } = pass;
         let (first_term, first_choice) = (self.places.len() as u32, self.choices.len() as u32);
         let cut_off = self.add_terms(pass, delays, &choices[0], source);
+        if !delays.first_changes.is_empty() {
+            let terms = delays.terms(product, choices[0].choice);
+            let changes = terms.map(|term| {
+                delays.first_changes[term.next.index()] + term.shift - choices[0].delay
+            });
+            let sum = |sum, (&place, weight)| sum + weight * source.before(place as usize);
+            let terms = self.places.iter().zip(&self.weights).skip(first_term as usize);
+            self.rests.push((changes.min().unwrap_or(0) as usize, terms.fold(0.0, sum)));
+        }
         for entry in choices {
             self.choices.push(Landing {
                 landing: (track(entry.slot) + entry.delay as usize - source.width) as u32,
-                delay: entry.delay as u32,
+                lead: entry.lead.min(u32::MAX.into()) as u32,
                 cost: delays.cost(product, entry) + cut_off,
             });
             if let Some(mask) = product.mask {
                 let spans = mask.spans(entry.choice).within(traversal.window.clone());
-                self.allowed.push(Spans::of(spans.map(|levels| traversal.indices(levels))));
+                let indices = spans.map(|levels| traversal.indices(levels));
+                self.allowed.push(Spans::of(
+                    indices.map(|own| own.start - entry.delay..own.end - entry.delay),
+                ));
             }
         }
         let (terms, choices) =

@@ -22,6 +22,9 @@ pub(super) struct Delayed {
     pub(super) choice: ChoiceId,
     /// The least delay, above 0.
     pub(super) delay: i64,
+    /// That delay plus the distance of its state from the starts. What it reads matters only if the pass has more
+    /// indices left than this.
+    pub(super) lead: i64,
 }
 
 /// A choice with an outcome of no delay.
@@ -44,14 +47,43 @@ pub(super) struct Delays {
     /// By delay, with the last place for all greater ones: how much further than that the outcomes of an
     /// entry reach back, up to the length of the pass. None where no entry has the delay.
     pub(super) reach: [Option<usize>; WIDEST + 1],
+    /// One less than [`Pass::distances`], since the search for the best choices looks one level further.
+    pub(super) distances: Vec<i64>,
+    /// See [`Pass::first_changes`].
+    pub(super) first_changes: Vec<i64>,
 }
 
 impl Delays {
-    pub(super) fn new(pass: &Pass) -> Self {
+    pub(super) fn new(pass: &Pass, parallel: bool) -> Self {
+        // Without a goal, finding the bands seldom pays.
+        let bands = || match pass.product.process.horizon.must_arrive() {
+            true => (
+                pass.distances().iter().map(|distance| (distance - 1).max(0)).collect(),
+                pass.first_changes(),
+            ),
+            false => (vec![0; pass.product.process.model.state_count()], Vec::new()),
+        };
+        let (own, (distances, first_changes)) = match parallel {
+            true => rayon::join(|| Self::without_bands(pass), bands),
+            false => (Self::without_bands(pass), bands()),
+        };
+        Self { distances, first_changes, ..own }
+    }
+
+    fn without_bands(pass: &Pass) -> Self {
         let (product, length) = (pass.product, pass.length as i64);
         let (sign, state_count) = (pass.traversal.sign, product.process.model.state_count());
-        let (free, reach) = (Vec::new(), [None; WIDEST + 1]);
-        let mut own = Self { sign, state_count, free, slot_count: state_count, longest: 0, reach };
+        let ((free, distances, first_changes), reach) = (Default::default(), [None; WIDEST + 1]);
+        let mut own = Self {
+            sign,
+            state_count,
+            free,
+            slot_count: state_count,
+            longest: 0,
+            reach,
+            distances,
+            first_changes,
+        };
         for state in product.process.model.states() {
             for choice in product.choices(state) {
                 let delays = own.delays(product, choice);
@@ -94,11 +126,13 @@ impl Delays {
         for slot in states.clone() {
             for choice in product.choices(StateId::new(slot)) {
                 let (slot, delay) = (slot as u32, self.sign * product.shifts.base(choice));
-                entries.extend((delay != 0).then_some(Delayed { slot, choice, delay }));
+                let lead = delay + self.distances[slot as usize];
+                entries.extend((delay != 0).then_some(Delayed { slot, choice, delay, lead }));
             }
         }
-        let entry = |&FreeChoice { choice, slot, .. }| {
-            Some(Delayed { slot: slot?, choice, delay: self.delays(product, choice)?.0 })
+        let entry = |&FreeChoice { state, choice, slot }| {
+            let (slot, delay) = (slot?, self.delays(product, choice)?.0);
+            Some(Delayed { slot, choice, delay, lead: delay + self.distances[state.index()] })
         };
         entries.extend(self.free_of(states).iter().filter_map(entry));
         entries

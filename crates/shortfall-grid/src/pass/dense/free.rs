@@ -25,6 +25,8 @@ pub(super) struct Free {
     states: Vec<(StateId, Range<usize>)>,
     moves: Vec<Move>,
     terms: Vec<(StateId, f64)>,
+    /// By the position of a state, the first index at which no start can reach it.
+    ends: Vec<i64>,
     /// Each with the position of its first state.
     components: Vec<(usize, ZeroRewardComponent)>,
     /// G at the current level, by state.
@@ -57,7 +59,11 @@ impl Free {
         let leaves = others.filter(|state| is_read[state.index()]).collect();
         let components = ZeroRewardComponent::all(pass, &order, order.first_free);
         let (arrivals, outside) = (vec![0.0; delays.state_count], Vec::new());
-        Self { leaves, states, moves, terms, components, arrivals, outside }
+        let ends = states
+            .iter()
+            .map(|(state, _)| pass.length as i64 - delays.distances[state.index()])
+            .collect();
+        Self { leaves, states, moves, terms, ends, components, arrivals, outside }
     }
 
     /// Lowers the states' `slots`, which hold the least of their delayed choices at `index`, to W.
@@ -83,7 +89,12 @@ impl Free {
         }
         let (mut components, mut position) = (self.components.iter_mut().peekable(), 0);
         while let Some((state, moves)) = self.states.get(position) {
-            let Some((_, component)) = components.next_if(|(first, _)| *first == position) else {
+            let component = components.next_if(|(first, _)| *first == position);
+            if index as i64 >= self.ends[position] {
+                position += component.map_or(1, |(_, own)| own.states.len());
+                continue;
+            }
+            let Some((_, component)) = component else {
                 let values =
                     self.moves[moves.clone()].iter().map(|of| value(of, slots, &self.arrivals));
                 slots[state.index()] = values.fold(slots[state.index()], least);

@@ -41,7 +41,7 @@ pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Reached {
 }
 
 fn set_up_and_run(pass: &Pass, table: &mut Table, parallel: bool) -> Reached {
-    let (delays, mut before) = (Delays::new(pass), pass.arrivals_before());
+    let (delays, mut before) = (Delays::new(pass, parallel), pass.arrivals_before());
     if pass.slope_before() == 0.0 && before.iter().all(|&value| value == 0.0) {
         before.clear();
     }

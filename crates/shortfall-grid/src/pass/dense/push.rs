@@ -57,7 +57,7 @@ impl<const WIDTH: usize> Push<'_, WIDTH> {
     /// steps, each of which may have to wait for memory, so each is taken some turns ahead of the next.
     #[inline(always)]
     fn push_all(&mut self, count: usize, group: impl Fn(&Self, usize) -> usize) {
-        if self.source.len() <= SMALL_SOURCE {
+        if self.source.len() <= SMALL_SOURCE || self.batch.is_contiguous {
             for turn in 0..count {
                 self.push(group(self, turn));
             }
@@ -99,14 +99,30 @@ impl<const WIDTH: usize> Push<'_, WIDTH> {
         prefetch(self.tracks, landing as usize + WIDTH - 1);
     }
 
+    #[inline(always)]
+    fn sum(&self, group: usize) -> [f64; WIDTH] {
+        let Batch { groups, places, weights, rests, .. } = &*self.batch;
+        match rests.get(group) {
+            Some(&(until, sum)) if self.index + WIDTH <= until => [sum; WIDTH],
+            _ => {
+                let terms = widen(&groups[group].terms);
+                weighted_sum(0.0, &places[terms.clone()], &weights[terms], self.source)
+            }
+        }
+    }
+
     /// Lowers the slots of the choices of `group`.
     #[inline(always)]
     fn push(&mut self, group: usize) {
-        let Batch { groups, places, weights, choices, prunables, .. } = &mut *self.batch;
-        let terms = widen(&groups[group].terms);
-        let sum = weighted_sum::<WIDTH>(0.0, &places[terms.clone()], &weights[terms], self.source);
+        if self.batch.choices[self.batch.groups[group].choices.start as usize].lead as usize
+            >= self.left
+        {
+            return;
+        }
+        let sum = self.sum(group);
+        let Batch { groups, choices, prunables, .. } = &mut *self.batch;
         for choice in &choices[widen(&groups[group].choices)] {
-            if choice.delay as usize >= self.left {
+            if choice.lead as usize >= self.left {
                 break;
             }
             let (kept, mut lowered) = (&mut self.tracks[choice.landing as usize..][..WIDTH], sum);
@@ -130,7 +146,7 @@ impl<const WIDTH: usize> Push<'_, WIDTH> {
         let due = &mut self.due[..prunables.len()];
         for (prunable, needed) in prunables.iter().zip(&mut *due) {
             let mut lowers = false;
-            if (prunable.delay as usize) < self.left {
+            if (prunable.lead as usize) < self.left {
                 let kept = &self.tracks[prunable.landing as usize..][..WIDTH];
                 for lane in 0..WIDTH {
                     lowers |= prunable.floor + rise[lane] < kept[lane];
@@ -151,18 +167,17 @@ impl<const WIDTH: usize> Push<'_, WIDTH> {
     /// Pushes under a mask, and skips each sum of which no choice is allowed.
     #[inline(always)]
     fn push_allowed(self) {
-        let Batch { groups, places, weights, choices, allowed, .. } = &*self.batch;
-        for group in groups {
-            let (places, weights) = (&places[widen(&group.terms)], &weights[widen(&group.terms)]);
+        let (Batch { groups, choices, allowed, .. }, first) = (&*self.batch, self.index as i64);
+        for (number, group) in groups.iter().enumerate() {
             let (own, mut sum) = (widen(&group.choices), None);
             for (choice, allowed) in choices[own.clone()].iter().zip(&allowed[own]) {
-                let first = (self.index + choice.delay as usize) as i64;
+                if choice.lead as usize >= self.left {
+                    break;
+                }
                 for span in allowed.within(first..first + WIDTH as i64) {
                     let sum = match &sum {
                         Some(sum) => sum,
-                        None => {
-                            sum.insert(weighted_sum::<WIDTH>(0.0, places, weights, self.source))
-                        }
+                        None => sum.insert(self.sum(number)),
                     };
                     let kept = &mut self.tracks[choice.landing as usize..][..WIDTH];
                     for lane in (span.start - first) as usize..(span.end - first) as usize {

@@ -8,14 +8,14 @@ use crate::buffer::Buffer;
 use crate::pass::context::Pass;
 use crate::product::Span;
 
-pub(super) const WIDTHS: [usize; 5] = [1, 2, 4, 8, WIDEST];
-/// Above this many states, a source of the greatest width would only crowd the cache.
+pub(super) const WIDTHS: [usize; 6] = [1, 2, 4, 8, 16, WIDEST];
+/// Above this many states, sources of the two greatest widths would only crowd the cache.
 const FEW_STATES: usize = 4096;
 
 /// Evaluates `$body` with the width `$width` as the constant `$name`.
 macro_rules! with_width {
     ($width:expr, $name:ident => $body:expr) => {
-        with_width!($width, $name => $body; 1 2 4 8)
+        with_width!($width, $name => $body; 1 2 4 8 16)
     };
     ($width:expr, $name:ident => $body:expr; $($narrow:literal)*) => {
         match $width {
@@ -45,7 +45,7 @@ impl Source {
     /// `before` is G at the last of those; empty if that is zero everywhere.
     pub(super) fn all(pass: &Pass, delays: &Delays, before: &[f64]) -> Vec<Self> {
         let length = pass.length as i64;
-        let widths = &WIDTHS[..WIDTHS.len() - usize::from(delays.state_count > FEW_STATES)];
+        let widths = &WIDTHS[..WIDTHS.len() - 2 * usize::from(delays.state_count > FEW_STATES)];
         let mut reach = delays.reach;
         if !delays.free.is_empty() {
             reach[1].get_or_insert(0);
@@ -78,6 +78,11 @@ impl Source {
     #[inline]
     pub(super) fn place(&self, state: usize, back: usize) -> usize {
         state * self.stride + self.history - back
+    }
+
+    /// Until the first block is written: G at the last level before the window, of the state that has `place`.
+    pub(super) fn before(&self, place: usize) -> f64 {
+        self.values[(place / self.stride + 1) * self.stride - 1]
     }
 
     /// Takes note of a new block, in which G of every state has `gains` over the level before it.

@@ -49,9 +49,8 @@ impl<'a> Choices<'a> {
         }
     }
 
-    /// The rule of the first `done` levels. With `distances` from the starts, a state at distance d was
-    /// solved only for the first `length` − d of them.
-    pub(super) fn into_rule(mut self, done: usize, distances: Option<&[i64]>) -> Rule {
+    /// The rule of the first `done` levels.
+    pub(super) fn into_rule(mut self, done: usize) -> Rule {
         let Pass { product, traversal, .. } = *self.pass;
         let (process, rises) = (product.process, traversal.sign > 0);
         self.changes.retain(|change| (change.1 as usize) < done);
@@ -76,15 +75,6 @@ impl<'a> Choices<'a> {
             select::in_targets(product, state, &selection).collect::<Vec<_>>()
         };
         let rule = Rule::new(process.model.states().map(intervals));
-        let Some(distances) = distances else { return rule };
-        rule.with_solved(process.model.states().zip(distances).map(|(state, distance)| {
-            let edge = edge(self.pass.length as i64 - distance);
-            let edge = product.scale().value(edge - 1 + product.shifts.potential(state));
-            match process.model.choices(state).len() {
-                0 | 1 => (f64::NEG_INFINITY, f64::INFINITY),
-                _ if rises => (f64::NEG_INFINITY, edge),
-                _ => (edge, f64::INFINITY),
-            }
-        }))
+        select::solved_on(product, rule, &self.pass.reach())
     }
 }

@@ -6,7 +6,6 @@
 use std::ops::Range;
 
 use shortfall_core::StateId;
-use shortfall_core::graph::least_distances;
 
 use crate::pass::component::ZeroRewardComponent;
 use crate::pass::context::Pass;
@@ -72,7 +71,7 @@ pub(super) struct DependencyGraph {
 impl DependencyGraph {
     pub(super) fn new(pass: &Pass) -> Self {
         let (product, sign) = (pass.product, pass.traversal.sign);
-        let (order, distance) = rayon::join(|| Order::new(product), || distances(pass));
+        let (order, distance) = rayon::join(|| Order::new(product), || pass.distances().to_vec());
         let (count, before) = (order.states.len(), pass.arrivals_before());
         let mut node_of = vec![0u32; count];
         (0..).zip(&order.states).for_each(|(node, state)| node_of[state.index()] = node);
@@ -157,16 +156,4 @@ impl DependencyGraph {
     pub(super) fn edges(&mut self, node: usize) -> (&[Edge], &mut [Input]) {
         (&self.edges[self.edge_range(node)], &mut self.inputs)
     }
-}
-
-fn distances(pass: &Pass) -> Vec<i64> {
-    let Pass { product, traversal, length, .. } = pass;
-    let count = product.process.model.state_count();
-    let Some(starts) = &traversal.starts else { return vec![0; count] };
-    let steps = |state| {
-        let terms =
-            product.choices(StateId::new(state)).flat_map(|choice| product.shifts.terms(choice));
-        terms.map(|term| (term.next.index(), traversal.sign * term.shift))
-    };
-    least_distances(count, starts.iter().map(|start| start.index()), *length as i64, steps)
 }

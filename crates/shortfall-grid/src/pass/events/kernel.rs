@@ -101,18 +101,9 @@ fn set_up_and_run(pass: &Pass, table: &mut Table) -> Option<(Reached, Option<Rul
         pull: None,
         longest,
     };
-    // The boundary is a fixed point, so a value can first change only at a level where ending the run
-    // turns from a hit to a miss or back, or where a mask changes the allowed choices.
     let mut crossings: Vec<(i64, usize)> = Vec::new();
-    let index = |met: i64| traversal.index(met).max(traversal.index(met + 1));
     for (node, own) in events.graph.nodes[..model.state_count()].iter().enumerate() {
-        let thresholds = pass.endings.kinds[own.ending as usize].thresholds();
-        crossings.extend(thresholds.map(|met| (index(met), node)));
-        let Some(mask) = product.mask else { continue };
-        let spans = product.choices(own.state).flat_map(|choice| mask.spans(choice).iter());
-        let ends =
-            spans.flat_map(|span| [span.start, span.end]).map(|after| (index(after - 1), node));
-        crossings.extend(ends.filter(|&(at, _)| (0..length as i64).contains(&at)));
+        crossings.extend(pass.crossings(own.state).map(|at| (at, node)));
     }
     crossings.sort_unstable_by_key(|&crossing| Reverse(crossing));
 
@@ -168,8 +159,7 @@ fn mark(stale: &mut [u64], node: usize) {
 
 impl Events<'_> {
     fn into_rule(self, done: usize) -> Option<Rule> {
-        let distances = self.pass.traversal.starts.as_ref().map(|_| &self.graph.distance[..]);
-        self.choices.map(|choices| choices.into_rule(done, distances))
+        self.choices.map(|choices| choices.into_rule(done))
     }
 
     /// After the level at `index`, begins or ends pulling. Each try that fails waits for twice the work.

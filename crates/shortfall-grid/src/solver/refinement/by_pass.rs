@@ -29,6 +29,8 @@ impl Refinement<'_> {
         // The whole policy is worth solving where that is quick, though no run comes to most of it.
         let is_whole = query.options.plan
             && (self.grid.work <= THRIFTY_WORK / 8.0 || query.options.cover.is_some());
+        // Until a goal, ties need only a ranking, so a policy can be read from part of a table.
+        let keeps_to_reach = !is_whole && process.horizon.must_arrive() && !query.options.smooth;
         let whole_table = 8.0 * known.len() as f64 * self.grid.levels();
         let run = |side: Side| {
             let boundary = known.iter().map(|own| side.pick(own.lower, own.upper)).collect();
@@ -37,10 +39,8 @@ impl Refinement<'_> {
                 query.options.plan && states.is_some() && side == Side::Upper,
             );
             let traversal = Traversal {
-                starts: states
-                    .as_ref()
-                    .filter(|_| !(chooses && is_whole))
-                    .map(|_| query.starts.to_vec()),
+                starts: (keeps_to_reach || (states.is_some() && !(chooses && is_whole)))
+                    .then(|| query.starts.to_vec()),
                 gap,
                 records: records && side == Side::Upper,
                 preferred: preferred.to_vec(),
@@ -57,7 +57,7 @@ impl Refinement<'_> {
                 return pass::solve(product, &traversal, table);
             }
             pass::solve_sparsely(product, &traversal, table).unwrap_or_else(|_| {
-                let traversal = Traversal { starts: None, chooses: false, ..traversal };
+                let traversal = Traversal { chooses: false, ..traversal };
                 pass::solve_densely(product, &traversal, Table::of_all(known.len(), window.clone()))
             })
         };
@@ -79,6 +79,7 @@ impl Refinement<'_> {
         for side in passed {
             self.values.push(side.values);
             self.notes.decisions = records.then_some(side.decisions);
+            self.notes.reach = side.reach;
             self.notes.rules.extend(side.rule);
         }
         Ok(())
