@@ -13,7 +13,7 @@ use crate::product::{
     Beyond, Ending, Endings, Product, Side, Span, ValueFunction, clamped, count, hull, overlap,
     pieces, places,
 };
-use crate::simd::vectorised;
+use crate::simd::{prefetch, vectorised};
 
 /// The narrow block, for stretches so short that a wide one would be mostly waste.
 const NARROW: usize = 8;
@@ -211,6 +211,8 @@ impl Update<'_> {
     fn run(&self, state: StateId, levels: &Span, line: &mut [f64], search: &mut Search) -> Change {
         let (Self { product, sums, .. }, choices) = (*self, self.sums.operator.sums(state));
         let (worst, length) = (product.takes_worst(), count(levels));
+        // A tile of each state in turn is more streams than the processor follows by itself.
+        (0..length).step_by(8).for_each(|place| prefetch(line, place));
         if search.losses.len() < length + BLOCK {
             search.losses.resize(length + BLOCK, 0.0);
         }
