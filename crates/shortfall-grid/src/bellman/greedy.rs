@@ -69,12 +69,12 @@ pub(crate) fn choices(sweeper: &Sweeper, mask: Option<&Mask>, rival: Rival) -> R
                 &table.line(state).unwrap_or_default()[places(levels, table.levels.start)]
             }
             Rival::Best(_) => {
-                sums.follow::<BLOCK>(taken(), levels, false, best);
+                sums.follow(taken(), levels, false, best);
                 best
             }
         };
         for (sum, span) in taken() {
-            sums.follow::<BLOCK>([(sum, span.clone())].into_iter(), &span, false, own);
+            sums.follow([(sum, span.clone())].into_iter(), &span, false, own);
             let pairs = own.iter().zip(&rivals[places(&span, levels.start)]);
             let mut since = span.start;
             for (level, (&own, &rival)) in span.clone().zip(pairs) {

@@ -4,6 +4,8 @@ use crate::product::{Span, count};
 
 /// The number of levels that are computed at once.
 pub(crate) const BLOCK: usize = 32;
+/// The narrow block, for stretches so short that a wide one would be mostly waste.
+pub(super) const NARROW: usize = 8;
 
 /// A function that is constant below its band, and rises by a fixed slope above it.
 ///

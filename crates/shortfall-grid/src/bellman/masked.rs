@@ -2,12 +2,12 @@
 
 use std::sync::LazyLock;
 
-use shortfall_core::numerics::greatest;
+use shortfall_core::numerics::{greatest, least};
 
-use super::line::BLOCK;
+use super::line::{BLOCK, NARROW};
 use super::operator::{Sum, Sums};
 use crate::product::{Product, Span, Spans, count, places};
-use crate::simd::{lower, vectorised};
+use crate::simd::vectorised;
 
 /// Each of `choices` with the parts of `levels` at which `product` allows it.
 #[inline(always)]
@@ -29,7 +29,7 @@ impl Sums<'_> {
     /// Sets `losses`, which are those of `levels`, to the least of the `taken` sums, or to the greatest if
     /// `worst`. Each sum comes with levels at which it is taken. There must be room for a block more.
     #[inline]
-    pub(crate) fn follow<'s, const WIDTH: usize>(
+    pub(crate) fn follow<'s>(
         &self,
         taken: impl Iterator<Item = (&'s Sum, Span)>,
         levels: &Span,
@@ -38,26 +38,46 @@ impl Sums<'_> {
     ) {
         let barred = if worst { f64::NEG_INFINITY } else { f64::INFINITY };
         losses[places(levels, levels.start)].fill(barred);
-        taken.for_each(|(sum, span)| {
-            let kept = losses[places(&span, levels.start).start..].as_chunks_mut::<WIDTH>().0;
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (block, kept) in kept[..count(&span).div_ceil(WIDTH)].iter_mut().enumerate()
-                    {
-                        let first = span.start + (block * WIDTH) as i64;
-                        let own = until(self.block::<WIDTH>(sum, first), span.end - first, barred);
-                        if worst {
-                            for lane in 0..WIDTH {
-                                kept[lane] = greatest(own[lane], kept[lane]);
-                            }
-                        } else {
-                            lower(kept, &own);
-                        }
-                    }
-                },
+        taken.filter(|(_, span)| !span.is_empty()).for_each(|(sum, span)| {
+            // A short end is not worth a wide block.
+            let end = count(&span) % BLOCK;
+            let middle = span.end - if end <= 2 * NARROW { end as i64 } else { 0 };
+            let (wide, narrow) = (span.start..middle, middle..span.end);
+            self.keep::<BLOCK>(sum, &wide, worst, &mut losses[places(&wide, levels.start).start..]);
+            self.keep::<NARROW>(
+                sum,
+                &narrow,
+                worst,
+                &mut losses[places(&narrow, levels.start).start..],
             );
         });
+    }
+
+    /// Lowers `kept`, which begins at `span`, to the losses of `sum` there; or raises it if `worst`.
+    #[inline]
+    fn keep<const WIDTH: usize>(&self, sum: &Sum, span: &Span, worst: bool, kept: &mut [f64]) {
+        if span.is_empty() {
+            return;
+        }
+        let kept = &mut kept.as_chunks_mut::<WIDTH>().0[..count(span).div_ceil(WIDTH)];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (kept, first) in kept.iter_mut().zip(span.clone().step_by(WIDTH)) {
+                    // Passing through memory keeps the compiler from splitting the block unevenly.
+                    let own = std::hint::black_box(self.block::<WIDTH>(sum, first));
+                    let length = (span.end - first) as usize;
+                    for lane in 0..WIDTH {
+                        let better = if worst {
+                            greatest(own[lane], kept[lane])
+                        } else {
+                            least(own[lane], kept[lane])
+                        };
+                        kept[lane] = if lane < length { better } else { kept[lane] };
+                    }
+                }
+            },
+        );
     }
 
     /// Lowers `losses` on `span` to those of `sum`, wherever that gains more than a share of their size plus

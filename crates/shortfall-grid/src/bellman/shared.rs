@@ -55,7 +55,7 @@ impl Operator {
                         );
                     } else if !levels.is_empty() {
                         losses.resize(count(&levels) + BLOCK, 0.0);
-                        sums.follow::<BLOCK>(
+                        sums.follow(
                             [(sum, levels.clone())].into_iter(),
                             &levels,
                             false,

@@ -5,7 +5,7 @@ use shortfall_core::numerics::{greatest, least};
 use shortfall_core::{Limit, StateId};
 
 use super::arrivals::{Arrivals, Onward, padded};
-use super::line::{BLOCK, Line};
+use super::line::{BLOCK, Line, NARROW};
 use super::masked::taken;
 use super::operator::{Operator, Order, Sums, TILE, task_size};
 use super::search::Search;
@@ -15,8 +15,6 @@ use crate::product::{
 };
 use crate::simd::{prefetch, vectorised};
 
-/// The narrow block, for stretches so short that a wide one would be mostly waste.
-const NARROW: usize = 8;
 const EVERY_LEVEL: Span = i64::MIN..i64::MAX;
 
 /// How much a sweep moved the table.
@@ -216,20 +214,8 @@ impl Update<'_> {
         if search.losses.len() < length + BLOCK {
             search.losses.resize(length + BLOCK, 0.0);
         }
-        if length <= NARROW {
-            sums.follow::<NARROW>(
-                taken(product, choices, levels),
-                levels,
-                worst,
-                &mut search.losses,
-            );
-        } else if product.mask.is_some() || !product.is_monotone() {
-            sums.follow::<BLOCK>(
-                taken(product, choices, levels),
-                levels,
-                worst,
-                &mut search.losses,
-            );
+        if length <= NARROW || product.mask.is_some() || !product.is_monotone() {
+            sums.follow(taken(product, choices, levels), levels, worst, &mut search.losses);
         } else {
             search.least(sums, choices, levels, product.side, 0.0);
         }

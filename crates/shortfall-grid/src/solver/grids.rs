@@ -266,6 +266,10 @@ fn coarse<'a>(
                 (grid.levels() / 128.0).min(grid.work / (PRELUDE * exact.work))
             }
             _ if chords::suits(query, &grid) => (grid.levels() / 128.0).min(little),
+            // The first iteration starts from the a-priori bounds, and so takes the most rounds.
+            _ if matches!(grid.algorithm, Algorithm::Iteration) => {
+                (grid.levels() / 512.0).min(little)
+            }
             _ => (grid.levels() / 2048.0).min(little),
         };
         if fits(query, &grid) && (excess <= 1.0 || step > longest) {

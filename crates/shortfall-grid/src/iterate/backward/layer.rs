@@ -143,7 +143,7 @@ impl Layer<'_> {
             let inside = later.iter().take_while(|(_, span)| span.start < levels.end);
             let taken = inside.map(|(position, span)| (&choices[*position], overlap(span, levels)));
             room.search.losses.resize(room.search.losses.len().max(count(levels) + BLOCK), 0.0);
-            sums.follow::<BLOCK>(taken, levels, product.takes_worst(), &mut room.search.losses);
+            sums.follow(taken, levels, product.takes_worst(), &mut room.search.losses);
         } else if let Picking::None = self.picking {
             room.search.least(sums, choices, levels, product.side, tolerance.cutoff);
         } else {
