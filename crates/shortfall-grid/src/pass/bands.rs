@@ -55,11 +55,12 @@ impl Pass<'_> {
         self.endings.of(state).thresholds().map(index).chain(inside)
     }
 
-    /// By state, the first index at which G can differ from the boundary. Empty where the boundary has a slope.
+    /// By state, the first index at which G can differ from the boundary. Empty where a run can end
+    /// anywhere, so that this is soon, and where the boundary has a slope.
     pub(super) fn first_changes(&self) -> Vec<i64> {
         let Self { product, traversal, .. } = self;
         let (model, count) = (product.process.model, product.process.model.state_count());
-        if self.slope_before() != 0.0 {
+        if !product.process.horizon.must_arrive() || self.slope_before() != 0.0 {
             return Vec::new();
         }
         // Each state is read by some others, after a delay. One more node stands for the beginning of the pass.

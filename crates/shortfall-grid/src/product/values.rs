@@ -99,18 +99,18 @@ impl ValueFunction {
     /// The bound of `product` on the cell at `level` of `state`.
     pub(crate) fn get(&self, product: &Product, state: StateId, level: i64) -> f64 {
         let apriori = || product.apriori_bound(state, level);
-        let Some(line) = self.table.line(state) else { return apriori() };
         let nearest = level.clamp(self.window.start, self.window.end - 1);
-        let value = line[(nearest - self.table.levels.start) as usize];
-        if nearest == level {
-            return value;
-        }
         let above = level > nearest;
+        let beyond = (level != nearest).then_some(if above { &self.above } else { &self.below });
         let rise = |from: i64| if above { product.slope() * (level - from) as f64 } else { 0.0 };
-        match if above { &self.above } else { &self.below } {
-            Beyond::Known(values) => values[state.index()] + rise(self.window.end),
-            Beyond::Flat => value + rise(nearest),
-            Beyond::Open => match product.side {
+        let value =
+            self.table.line(state).map(|line| line[(nearest - self.table.levels.start) as usize]);
+        match (beyond, value) {
+            (Some(Beyond::Known(values)), _) => values[state.index()] + rise(self.window.end),
+            (_, None) => apriori(),
+            (None, Some(value)) => value,
+            (Some(Beyond::Flat), Some(value)) => value + rise(nearest),
+            (Some(Beyond::Open), Some(value)) => match product.side {
                 Side::Lower if product.is_monotone() && above && !product.objective.linear => {
                     apriori().max(value)
                 }

@@ -67,7 +67,12 @@ pub(crate) fn asked(
         let (mut least, mut most) = (0, 0);
         if query.process.plan.is_none() && query.process.choices(start).nth(1).is_some() {
             for term in query.process.choices(start).flat_map(|choice| shifts[0].terms(choice)) {
-                states.push(term.next);
+                // Before the window, the loss is known without a table.
+                let is_before = match term.shift > 0 {
+                    true => own.end - term.shift <= window.start,
+                    false => term.shift < 0 && own.start - term.shift >= window.end,
+                };
+                states.extend((!is_before).then_some(term.next));
                 (least, most) = (least.min(term.shift), most.max(term.shift));
             }
         }

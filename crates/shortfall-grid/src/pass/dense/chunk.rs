@@ -105,7 +105,8 @@ fn prime(pass: &Pass, delays: &Delays, entries: &[Delayed], before: &[f64], trac
             term.probability * (before[term.next.index()] + slope * (term.shift - 1) as f64)
         });
         let value = if before.is_empty() { 0.0 } else { first.sum() } + delays.cost(product, entry);
-        let delay = entry.delay.min(pass.length as i64);
+        let distance = entry.lead - entry.delay;
+        let delay = entry.delay.min(pass.length as i64 - distance).max(1);
         if let Some(mask) = product.mask {
             for levels in mask.spans(entry.choice).within(traversal.levels(0..delay)) {
                 let kept = &mut track[places(&traversal.indices(levels), 0)];

@@ -55,14 +55,14 @@ pub(super) struct Delays {
 
 impl Delays {
     pub(super) fn new(pass: &Pass, parallel: bool) -> Self {
-        // Without a goal, finding the bands seldom pays.
-        let bands = || match pass.product.process.horizon.must_arrive() {
-            true => (
-                pass.distances().iter().map(|distance| (distance - 1).max(0)).collect(),
-                pass.first_changes(),
-            ),
-            false => (vec![0; pass.product.process.model.state_count()], Vec::new()),
+        let (process, (least, most)) = (pass.product.process, pass.product.shifts.range);
+        // Without a goal, little is out of reach unless a few steps can use up the window.
+        let is_far = process.horizon.must_arrive() || 4 * most.max(-least) >= pass.length as i64;
+        let distances = || match is_far {
+            true => pass.distances().iter().map(|distance| (distance - 1).max(0)).collect(),
+            false => vec![0; process.model.state_count()],
         };
+        let bands = || (distances(), pass.first_changes());
         let (own, (distances, first_changes)) = match parallel {
             true => rayon::join(|| Self::without_bands(pass), bands),
             false => (Self::without_bands(pass), bands()),
