@@ -63,6 +63,8 @@ pub(crate) struct Sum {
     pub(crate) choice: ChoiceId,
     /// The mean reward, of all the steps that a return which is divided out stands for.
     reward: f64,
+    /// See [`Product::uncounted_of`].
+    uncounted: f64,
     taps: Range<u32>,
 }
 
@@ -108,7 +110,12 @@ impl Operator {
                     }
                 }
                 let reward = repeats * model.mean_reward(choice);
-                operator.sums.push(Sum { choice, reward, taps: begin..operator.taps.len() as u32 });
+                operator.sums.push(Sum {
+                    choice,
+                    reward,
+                    uncounted: repeats * product.uncounted_of(choice),
+                    taps: begin..operator.taps.len() as u32,
+                });
             }
             operator.first_sum.push(operator.sums.len() as u32);
         }
@@ -124,7 +131,12 @@ impl Operator {
     fn add_shared(&mut self, choice: ChoiceId, offsets: impl Iterator<Item = Term>) -> usize {
         let begin = self.taps.len() as u32;
         offsets.for_each(|to| self.add(to.next.index(), to.shift, to.probability));
-        self.shared.push(Sum { choice, reward: 0.0, taps: begin..self.taps.len() as u32 });
+        self.shared.push(Sum {
+            choice,
+            reward: 0.0,
+            uncounted: 0.0,
+            taps: begin..self.taps.len() as u32,
+        });
         self.own_lines + self.shared.len() - 1
     }
 
@@ -247,7 +259,7 @@ impl Sums<'_> {
     #[inline(always)]
     pub(crate) fn block<const WIDTH: usize>(&self, sum: &Sum, first: i64) -> [f64; WIDTH] {
         const { assert!(WIDTH <= BLOCK) };
-        let (taps, mut cost) = (self.operator.taps(sum), 0.0 - self.reward * sum.reward);
+        let (taps, mut cost) = (self.operator.taps(sum), sum.uncounted - self.reward * sum.reward);
         for tap in taps.iter().take_while(|_| self.slope > 0.0) {
             let beyond = self.lines[tap.line as usize].overshoot(first - tap.shift);
             cost += tap.weight * self.slope * beyond as f64;

@@ -203,7 +203,7 @@ impl Builder<'_> {
         let is_rounded = !scale.holds(outcome.reward);
         let product = &Product { straddles: self.product.straddles && is_rounded, ..*self.product };
         let (ending, level) = (*self.endings.of(term.next), level - term.shift);
-        let cost = -product.objective.reward * outcome.reward;
+        let cost = product.cost_of(outcome.reward);
         exit.0 += term.probability * ending.stop;
         exit.1 += term.probability * (ending.stop * cost + ended(product, &ending, level));
         if ending.go == 0.0 {

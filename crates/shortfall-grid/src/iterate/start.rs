@@ -72,7 +72,11 @@ fn secured_levels(product: &Product, lowest: i64, highest: i64) -> Option<Vec<i6
     for _ in (0..rounds).take_while(|_| process.control.stop().is_none()) {
         let mut settled = true;
         for state in process.live_states() {
-            let level = |term: Term| on_arrival[term.next.index()] + term.shift;
+            // No gain makes up for a loss that is too large to count.
+            let level = |Term { next, shift, .. }| match on_arrival[next.index()] {
+                secured if secured.min(shift) <= -FAR / 2 => -FAR,
+                secured => secured + shift,
+            };
             let sure =
                 product.choices(state).filter_map(|choice| shifts.terms(choice).map(level).min());
             let sure = if product.is_monotone() { sure.max() } else { sure.min() };

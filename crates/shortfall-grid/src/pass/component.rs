@@ -60,8 +60,7 @@ impl ZeroRewardComponent {
                 let (mut exit, mut cost) = (0.0, 0.0);
                 let outcomes = product.process.model.outcomes(choice);
                 for (term, to) in product.shifts.terms(choice).zip(outcomes) {
-                    let (own, mut leaving) =
-                        (-product.objective.reward * to.reward, to.probability);
+                    let (own, mut leaving) = (product.cost_of(to.reward), to.probability);
                     if let (Ok(next), 0) = (states.binary_search(&term.next), term.shift) {
                         if ending.go > 0.0 {
                             problem.add_edge(next, to.probability * ending.go, own);

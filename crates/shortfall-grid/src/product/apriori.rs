@@ -14,7 +14,7 @@ use super::lundberg::Lundberg;
 use super::objective::Objective;
 use super::process::{Process, Status};
 use super::query::Query;
-use super::scale::{Scale, Side};
+use super::scale::{FAR, Scale, Side};
 use crate::plan::Plan;
 
 /// Bounds by state; one entry stands for all states.
@@ -303,7 +303,7 @@ impl Apriori {
         let [secured, lost] = [false, true].map(|lost| self.when_decided(state, level, lost));
         // Each is `None` if the level is undecided, and else the most that the runs which are too long can change.
         let is_secured = match self.floors.get(state.index()) {
-            Some(&floor) if floor.is_finite() && level <= scale.floor(floor) => Some(0.0),
+            Some(&floor) if scale.floor(floor) > -FAR && level <= scale.floor(floor) => Some(0.0),
             _ => (level <= self.levels.secured).then_some(self.errors[0]),
         };
         let is_lost = match self.ceilings.get(state.index()) {
@@ -330,6 +330,11 @@ impl Apriori {
                 _ => lost.upper.max(0.0) + error.unwrap_or(0.0),
             },
         }
+    }
+
+    /// Whether the target is lost long before the levels that are too high to count.
+    pub(super) fn is_lost_far_off(&self) -> bool {
+        self.levels.lost < FAR
     }
 
     /// A lower bound on the least risk at a high `level`, if one is known that tends to 1.

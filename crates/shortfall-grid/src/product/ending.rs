@@ -126,7 +126,7 @@ fn ending(product: &Product, status: Status, terminal_reward: f64, potential: i6
         go: go * carry,
         stop: stop + horizon.lapsing() + go * complement(carry),
         least: if may_underflow { product.process.least_risk() } else { 0.0 },
-        constant: -stop * objective.reward * reward,
+        constant: stop * product.cost_of(reward),
         ends: [
             (product.scale().reward(reward, product.side) - potential - early, stop),
             (-potential - early, horizon.lapsing()),

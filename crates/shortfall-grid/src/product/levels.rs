@@ -58,6 +58,9 @@ impl AprioriLevels {
         let weight =
             if discount < 1.0 { (1.0 - discount.powf(steps)) / (1.0 - discount) } else { steps };
         let total = if step > 0 { (step as f64 * weight).ceil() } else { 0.0 };
-        (total.min(FAR as f64) as i64 + ending).min(FAR)
+        // What is too far to count must not be reached by a target or a reward that is too large to count.
+        Some(total.min(FAR as f64) as i64 + ending)
+            .filter(|&levels| levels < FAR / 2)
+            .unwrap_or(2 * FAR)
     }
 }

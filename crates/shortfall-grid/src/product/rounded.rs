@@ -78,7 +78,36 @@ impl Product<'_> {
     /// The running loss of `choice`.
     pub(crate) fn cost(&self, choice: ChoiceId) -> f64 {
         let weight = self.objective.reward;
-        if weight == 0.0 { 0.0 } else { -weight * self.process.model.mean_reward(choice) }
+        if weight == 0.0 {
+            self.uncounted_of(choice)
+        } else {
+            -weight * self.process.model.mean_reward(choice)
+        }
+    }
+
+    /// The running loss of one outcome with this `reward`.
+    pub(crate) fn cost_of(&self, reward: f64) -> f64 {
+        self.uncounted(reward) - self.objective.reward * reward
+    }
+
+    /// What a linear loss has beyond its levels, after a `reward` so low that they are too many to count. It is at
+    /// most the part that is left out, and all of that if the target is then lost.
+    pub(super) fn uncounted(&self, reward: f64) -> f64 {
+        let counts =
+            self.objective.linear && (self.side == Side::Upper || self.apriori.is_lost_far_off());
+        if counts { self.scale().beyond(-reward) } else { 0.0 }
+    }
+
+    /// The mean of that over the outcomes of `choice`.
+    pub(crate) fn uncounted_of(&self, choice: ChoiceId) -> f64 {
+        if self.uncounted(self.process.rewards.0) == 0.0 {
+            return 0.0;
+        }
+        self.process
+            .model
+            .outcomes(choice)
+            .map(|to| to.probability * self.uncounted(to.reward))
+            .sum()
     }
 
     /// What one more level of target adds to a loss that is linear in it.

@@ -3,7 +3,8 @@
 use shortfall_core::Lattice;
 use shortfall_core::numerics::INPUT_NOISE;
 
-/// A level that stands for infinity, with room to add a few of them.
+/// The level of all numbers that are too large to have their own, with room to add a few of them. Nothing may be
+/// concluded from comparing two such levels.
 pub(crate) const FAR: i64 = 1 << 60;
 
 /// Which bound is being computed.
@@ -78,6 +79,12 @@ impl Scale {
     #[inline]
     pub(crate) fn ceil(self, value: f64) -> i64 {
         -floor(-value / self.step)
+    }
+
+    /// How far `value` lies above the level [`FAR`], at which it is counted.
+    #[inline]
+    pub(crate) fn beyond(self, value: f64) -> f64 {
+        (value - FAR as f64 * self.step).max(0.0)
     }
 
     /// Whether `value` is on a level.

@@ -78,6 +78,7 @@ impl<'a> Shifts<'a> {
         // Rounded one by one, the rewards of choices with one pattern would give many.
         let rounds_apart = !scale.exact
             && process.plan.is_none()
+            && !process.scale().has_outsized
             && (process.horizon.steps().is_some() || process.horizon.discount() < 1.0)
             && model.transition_count() > MANY_TRANSITIONS
             && model.choice_count() > 4 * model.row_count();

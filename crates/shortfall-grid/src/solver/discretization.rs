@@ -6,7 +6,7 @@ use shortfall_core::{Error, StateId};
 use super::algorithm::Algorithm;
 use crate::plan::Plan;
 use crate::product::{
-    Apriori, AprioriLevels, Mask, Objective, Process, Product, Query, Scale, Schedule, Shifts,
+    Apriori, AprioriLevels, FAR, Mask, Objective, Process, Product, Query, Scale, Schedule, Shifts,
     Side, Span, count, hull, overlap, window,
 };
 use crate::{bellman, pass};
@@ -102,7 +102,12 @@ impl<'a> Discretization<'a> {
             }
         };
         let reach = query.reach * extent.widening;
-        let near = scale.floor(-reach)..scale.ceil(reach);
+        // A pass must begin where the loss is known, however far off that is.
+        let near = match algorithm.sign() {
+            Some(1) => window.start..scale.ceil(reach).max(window.start + 1),
+            Some(_) => scale.floor(-reach).min(window.end - 1)..window.end,
+            None => scale.floor(-reach)..scale.ceil(reach),
+        };
         let near = if schedule.is_some() { window.clone() } else { overlap(&window, &near) };
         let (open, window) = (open || near != window, near);
         // The event-driven kernel gives a policy without a table, where no tie needs more than a ranking.
@@ -137,6 +142,12 @@ impl<'a> Discretization<'a> {
 
     pub(crate) fn levels(&self) -> f64 {
         count(&self.window) as f64
+    }
+
+    /// Whether the window keeps clear of the levels that are too far to count. Then every reward and target of that
+    /// size leads out of it, on the right side.
+    pub(crate) fn is_countable(&self) -> bool {
+        self.window.start.abs().max(self.window.end.abs()) < FAR / 4
     }
 
     /// Whether one solve gives both bounds.

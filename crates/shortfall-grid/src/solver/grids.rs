@@ -54,8 +54,9 @@ pub(super) fn solve(query: &Query) -> Result<Answer, Error> {
         return solve(&rough);
     }
     let most_work = if query.options.tolerance.is_some() { MOST_WORK } else { LATTICE_WORK };
-    let lattice =
-        lattice.transpose()?.filter(|grid| grid.work <= most_work || !may_round(query, grid));
+    let lattice = lattice
+        .transpose()?
+        .filter(|grid| grid.is_countable() && (grid.work <= most_work || !may_round(query, grid)));
     let crowded_out = lattice.as_ref().is_some_and(|grid| !fits(query, grid));
     let mut lattice = lattice.filter(|_| !crowded_out);
     // Before a long exact solve comes a coarse one: it may do, and it gives bounds should time run out.
@@ -212,7 +213,10 @@ fn obstacle(query: &Query, grid: &Discretization) -> Option<Limit> {
     let finest = INPUT_NOISE * query.process.scale().typical;
     if !fits(query, grid) {
         Some(Limit::Memory)
-    } else if grid.levels().max(grid.extent.widening) > 1e11 || grid.scale.step() < finest {
+    } else if grid.levels().max(grid.extent.widening) > 1e11
+        || grid.scale.step() < finest
+        || !grid.is_countable()
+    {
         Some(Limit::Precision)
     } else {
         (grid.work > MOST_WORK).then_some(Limit::Iterations)
@@ -257,6 +261,10 @@ fn coarse<'a>(
     }
     loop {
         let grid = Discretization::new(query, Scale::at_most(base, step), Extent::FIRST)?;
+        if !grid.is_countable() {
+            step = 16.0 * grid.scale.step();
+            continue;
+        }
         let wanted =
             options.max_step.is_some_and(|most| step > most / 2.0) && !chords::suits(query, &grid);
         let little = grid.work / if wanted { MOST_WORK } else { LITTLE_WORK / 20.0 };

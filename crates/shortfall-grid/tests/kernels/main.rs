@@ -224,6 +224,26 @@ fn a_far_target_or_a_huge_loss_needs_no_huge_window() {
     }
 }
 
+#[test]
+fn a_forbidden_action_does_not_cut_off_the_beginning_of_a_pass() {
+    // A hundred gains of 1, and then a loss of 1 for each toss of a coin until it shows heads.
+    let mut builder = ModelBuilder::new();
+    (0..100).for_each(|at| _ = builder.add(&at.to_string(), "go", &(at + 1).to_string(), 1.0, 1.0));
+    builder.add("100", "toss", "100", 0.5, -1.0).add("100", "toss", "home", 0.5, -1.0);
+    builder.add("0", "forbidden", "home", 1.0, -1e9);
+    let model = builder.build().unwrap();
+    let horizon = Horizon::until([model.state("home").unwrap()]).unwrap();
+    for (start, target, tosses) in [(0, 10.0, 90), (0, 97.0, 3), (60, 5.0, 35)] {
+        let starts = [StateId::new(start)];
+        // A far target has the same effect on the window.
+        let options = Options::default().with_policy(true);
+        let found =
+            optimize(&model, &horizon, Loss::Miss, &starts, &[target, 1e9], &options).unwrap();
+        let (found, risk) = (found.entries[0].value, 0.5f64.powi(tosses));
+        assert!(found.holds(risk, 1e-12 * risk) && found.width() < 1e-9, "{found:?} for {risk}");
+    }
+}
+
 /// The least risk of every state at the whole `target` over a geometric horizon, level by level.
 /// The rewards are whole, have the sign of the target, and are not zero; there are no terminal ones.
 fn plain_pass(model: &Model, beta: f64, target: i32) -> Vec<f64> {

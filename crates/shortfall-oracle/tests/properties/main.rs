@@ -2,6 +2,7 @@
 //! closed forms.
 
 mod ask;
+mod astronomical;
 mod closed_forms;
 mod enumeration;
 mod evaluation;

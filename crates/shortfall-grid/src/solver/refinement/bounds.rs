@@ -136,6 +136,14 @@ impl<'a> Refinement<'a> {
             let raised = visible((1e10 * process.least_risk()).max(UNDERFLOW), lower);
             return Bounds { lower: (lower - raised).clamp(0.0, 1.0), upper: upper.min(1.0) };
         }
+        // A linear loss goes on rising with a target that is too high to count, and is at least its excess over the mean.
+        let (lower, upper) = match self.grid.scale.beyond(target) {
+            beyond if objective.linear && beyond > 0.0 => (
+                lower.max(self.apriori.when_decided(state, 0, true).lower + target),
+                upper + beyond,
+            ),
+            _ => (lower, upper),
+        };
         let least = if objective.linear { 0.0 } else { f64::NEG_INFINITY };
         Bounds { lower: lower.max(least), upper: if upper < least { least } else { upper } }
     }
