@@ -1,5 +1,5 @@
 //! The totals that each state can guarantee, and can at best attain, where a discount or a last step
-//! bounds them. They say where the risk is exactly 0 or 1, and which choices no policy needs.
+//! bounds them. They say where the risk is exactly 0 or 1.
 
 use shortfall_core::graph::Game;
 use shortfall_core::numerics::CLEAR_LEAD;
@@ -96,40 +96,11 @@ impl Extremes {
         (self.floors[state.index()] - margin, intervals)
     }
 
-    fn worst(&self, &Process { model, horizon, .. }: &Process, choice: ChoiceId) -> f64 {
+    pub(super) fn worst(&self, &Process { model, horizon, .. }: &Process, choice: ChoiceId) -> f64 {
         Game { model, horizon, chance: f64::min }.total(choice, &self.floors)
     }
 
-    fn best(&self, &Process { model, horizon, .. }: &Process, choice: ChoiceId) -> f64 {
+    pub(super) fn best(&self, &Process { model, horizon, .. }: &Process, choice: ChoiceId) -> f64 {
         Game { model, horizon, chance: f64::max }.total(choice, &self.ceilings)
     }
-}
-
-/// Where a reward is outsized, drops each choice whose best total is far below what its state can
-/// guarantee, and the states that are then out of reach. Every loss falls as the total rises, so the least
-/// one stays as it was, and the levels need not span a reward that only forbids an action.
-pub(crate) fn drop_ruinous_choices(process: &mut Process, starts: &[StateId]) -> Result<(), Error> {
-    let is_bounded = process.horizon.discount() < 1.0 || process.horizon.steps().is_some();
-    if !(is_bounded && process.scale().has_outsized) {
-        return Ok(());
-    }
-    let (mut useful, far) =
-        (vec![false; process.model.choice_count()], 1e3 * process.scale().largest);
-    let played = Extremes::new(process, |after| {
-        for state in process.live_states() {
-            let floor = match process.horizon.steps() {
-                Some(_) => {
-                    process.choices(state).map(|c| after.worst(process, c)).fold(f64::MIN, f64::max)
-                }
-                None => after.floors[state.index()],
-            };
-            let is_useful =
-                |choice| after.best(process, choice) >= floor - far - 1e-6 * floor.abs();
-            process.choices(state).for_each(|choice| useful[choice.index()] |= is_useful(choice));
-        }
-    })?;
-    if played.is_some() {
-        process.keep(|choice| useful[choice.index()], Some(starts));
-    }
-    Ok(())
 }

@@ -27,6 +27,7 @@ pub fn optimize(
     check(model, starts, targets, options)?;
     let mut process = Process::new(model, horizon, Objective::of_loss(loss)?, targets, options)?;
     let query = Query::new(&process, starts, targets, options);
+    let least = query.target_range().0;
     if reachability::suits(&query) {
         return reachability::solve(&query);
     } else if horizon.must_arrive() && !process.objective.is_probability() {
@@ -35,7 +36,7 @@ pub fn optimize(
         // The rewards of a state that never arrives would only widen the window.
         process.keep(|_| true, None);
     }
-    drop_ruinous_choices(&mut process, starts)?;
+    drop_ruinous_choices(&mut process, starts, least)?;
     answer(&Query::new(&process, starts, targets, options))
 }
 

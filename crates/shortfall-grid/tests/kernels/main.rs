@@ -225,6 +225,39 @@ fn a_far_target_or_a_huge_loss_needs_no_huge_window() {
 }
 
 #[test]
+fn a_forbidden_action_leaves_gains_to_one_pass() {
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "dig", "s", 0.75, 1.0).add("s", "dig", "end", 0.25, 1.0);
+    let plain = builder.clone().build().unwrap();
+    builder.add("s", "forbidden", "s", 1.0, -1e9);
+    let guarded = builder.build().unwrap();
+    let until = Horizon::until([plain.state("end").unwrap()]).unwrap();
+    for (horizon, going) in [(until, 0.75f64), (Horizon::geometric(0.8).unwrap(), 0.6)] {
+        let [plain, guarded] =
+            [&plain, &guarded].map(|model| solve(model, &horizon, Loss::Miss, 9.0, true));
+        assert!(
+            guarded.entries[0].value.holds(1.0 - going.powi(8), 1e-14),
+            "{:?}",
+            guarded.entries
+        );
+        assert_eq!(guarded.resolution.levels, plain.resolution.levels);
+    }
+}
+
+#[test]
+fn a_far_budget_leaves_the_risk_of_never_arriving() {
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "go", "s", 0.5, -1.0).add("s", "go", "home", 0.25, -2.0);
+    builder.add("s", "go", "pit", 0.25, 0.0).add("pit", "wait", "pit", 1.0, -3.0);
+    let model = builder.build().unwrap();
+    let horizon = Horizon::until([model.state("home").unwrap()]).unwrap();
+    let options = Options::default().with_policy(true);
+    let found = optimize(&model, &horizon, Loss::Miss, &START, &[-1e12, -2.0], &options).unwrap();
+    assert_eq!(found.limit, None);
+    assert!(found.entries[0].value.holds(0.5, 1e-14) && found.entries[1].value.holds(0.75, 1e-14));
+}
+
+#[test]
 fn a_forbidden_action_does_not_cut_off_the_beginning_of_a_pass() {
     // A hundred gains of 1, and then a loss of 1 for each toss of a coin until it shows heads.
     let mut builder = ModelBuilder::new();

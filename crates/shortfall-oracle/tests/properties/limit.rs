@@ -53,9 +53,14 @@ fn checked(case: &Case, max_risk: f64, method: Method, time: Time) -> Result<Com
 fn check_limit(case: &Case, max_risk: f64, time: Time) {
     let case = &with_one_target(case);
     let target = &case.targets[0];
+    let may_refuse =
+        |method| method == Method::LinearProgram && excuse::too_large_for_a_program(case, target);
     if best_mean(case).upper.is_infinite() {
         for method in METHODS {
             let found = ask(case, max_risk, method, time);
+            if matches!(found, Err(Error::TooLarge(_))) && may_refuse(method) {
+                continue;
+            }
             assert_refused(found.map(|found| found.limit), time.excuses(case, target));
         }
         return;
@@ -67,9 +72,7 @@ fn check_limit(case: &Case, max_risk: f64, time: Time) {
             Err(Error::NoAnswer(why)) => {
                 assert!(least.upper > max_risk, "{why}, but the least risk is {least:?}");
             }
-            Err(Error::TooLarge(_))
-                if method == Method::LinearProgram
-                    && excuse::too_large_for_a_program(case, target) => {}
+            Err(Error::TooLarge(_)) if may_refuse(method) => {}
             found => {
                 let expected = found.unwrap().expected;
                 let what = format!("{expected:?} by {method} within {max_risk:?}");

@@ -89,7 +89,10 @@ fn checked_cvar(case: &Case, risk: f64, time: Time, excused: bool) -> Option<Pro
         // Only a limit can keep the solver from seeing that there is no answer.
         Ok(found) if mean.upper.is_infinite() => {
             let value = found.rows[0].value;
-            assert_meets(value, mean, "the CVaR where there is none");
+            // Beside an unbounded mean, the worst share can still have a finite one.
+            if mean.upper < 0.0 {
+                assert_meets(value, mean, "the CVaR where there is none");
+            }
             assert_closed(false, found.limit, excused, &format!("{value:?} where there is none"));
             None
         }

@@ -30,8 +30,9 @@ struct Guarantee<'a> {
     running: Vec<StateId>,
     /// Changes up to this size are rounding.
     noise: f64,
-    /// Without a discount, no finite guarantee is larger in size than this.
+    /// Without a discount, no finite guarantee is larger in size than the first, or higher than the second.
     longest: f64,
+    highest: f64,
     sweeps: usize,
 }
 
@@ -69,11 +70,15 @@ impl Tail<'_> {
 impl<'a> Guarantee<'a> {
     fn new(tail: Tail<'a>) -> Self {
         let (model, scale) = (tail.model, reward_scale(tail.model));
+        let (ordinary, steps) =
+            (RewardScale::new(model, 0.0).largest, (model.state_count() + 1) as f64);
         Self {
             tail,
+            highest: ordinary.max(model.reward_range().1).max(model.terminal_range().1).min(scale)
+                * steps,
             running: model.states().filter(|&state| tail.total_at_once(state).is_none()).collect(),
-            noise: INPUT_NOISE * RewardScale::new(model, 0.0).largest,
-            longest: scale * (model.state_count() + 1) as f64,
+            noise: INPUT_NOISE * ordinary,
+            longest: scale * steps,
             sweeps: 0,
         }
     }
@@ -157,10 +162,10 @@ impl<'a> Guarantee<'a> {
         let mut upper = self.values(|_| self.longest / (1.0 - discount));
         let mut played = self.play(&mut upper);
         let mut lower = upper.clone();
-        if discount == 1.0 && played.is_ok() && upper.iter().any(|&value| value > self.longest) {
+        if discount == 1.0 && played.is_ok() && upper.iter().any(|&value| value > self.highest) {
             // A cycle gains, and whether it can be relied on depends on its probabilities. A policy that
             // never counts on more than a fixed gain gives a lower bound.
-            lower.iter_mut().for_each(|value| *value = value.min(3.0 * self.longest));
+            lower.iter_mut().for_each(|value| *value = value.min(3.0 * self.highest));
             played = self.play(&mut lower);
             let is_unsure =
                 |state: StateId| played.is_err() || lower[state.index()] == f64::NEG_INFINITY;
@@ -171,7 +176,7 @@ impl<'a> Guarantee<'a> {
             let endless = lower
                 .iter_mut()
                 .zip(risks)
-                .filter(|(sure, risk)| **sure > self.longest || *risk == 0.0);
+                .filter(|(sure, risk)| **sure > self.highest || *risk == 0.0);
             endless.for_each(|(sure, _)| *sure = f64::INFINITY);
         }
         let limit = played.as_ref().err().copied();
@@ -294,7 +299,7 @@ impl<'a> Guarantee<'a> {
                 });
                 let (most, of_state) = (kept[state.index()], &mut intervals[state.index()]);
                 let new =
-                    if most.is_infinite() && new > self.longest { most } else { new.min(most) };
+                    if most.is_infinite() && new > self.highest { most } else { new.min(most) };
                 if new
                     > reached[state.index()]
                         + self.noise * (1.0 - self.tail.horizon.discount()).max(1e-3)

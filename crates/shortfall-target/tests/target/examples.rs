@@ -57,9 +57,27 @@ fn waiting_for_ever_guarantees_nothing() {
 #[test]
 fn a_cycle_that_gains_leaves_no_best_target() {
     let pump = table(&[("s", "earn", "s", 1.0, 1.0), ("s", "go", "goal", 1.0, 0.0)]);
-    for risk in [0.0, 0.2] {
-        let answer = quantile_of(&pump, &until_goal(&pump), risk);
+    let forbidden = ("s", "jump", "goal", 1.0, -1e15);
+    let guarded = table(&[("s", "earn", "s", 1.0, 1.0), ("s", "go", "goal", 1.0, 0.0), forbidden]);
+    for (model, risk) in [(&pump, 0.0), (&pump, 0.2), (&guarded, 0.0)] {
+        let answer = quantile_of(model, &until_goal(model), risk);
         assert!(matches!(answer, Err(Error::NoAnswer(_))), "{answer:?}");
+    }
+}
+
+#[test]
+fn a_loss_of_more_levels_than_can_be_counted_enters_the_cvar_in_full() {
+    let crash = ("s", "go", "goal", 1e-30, -1e30);
+    let model = table(&[crash, ("s", "go", "goal", 0.5, 1.0), ("s", "go", "goal", 0.5, 2.0)]);
+    for horizon in [Horizon::fixed(4), until_goal(&model), Horizon::infinite(0.9).unwrap()] {
+        let found = cvar(&model, &horizon, &[START], 0.5, &Settings::default()).unwrap();
+        let value = found.rows[0].value;
+        assert!(value.holds(-1.0, 1e-9), "{horizon:?}: {value:?}");
+        // Until a goal, the solver does not see that no later gains can make up for the loss.
+        assert!(
+            value.width() <= 1e-3 || (horizon.must_arrive() && found.limit.is_some()),
+            "{found:?}"
+        );
     }
 }
 

@@ -51,7 +51,11 @@ pub(super) fn apriori(query: &Query, grid: &Discretization, guess: f64) -> Resul
     let any = grid.apriori(objective);
     match (&grid.algorithm, process.plan) {
         (Algorithm::Backward, _) => Ok(any),
-        (Algorithm::Pass(drift), None) if drift.sign < 0 && objective.is_probability() => Ok(any),
+        (Algorithm::Pass(drift), None)
+            if drift.sign < 0 && objective.is_probability() && !grid.open =>
+        {
+            Ok(any)
+        }
         (Algorithm::Pass(_), None) => any.for_best_policy(process),
         (Algorithm::Pass(drift), Some(plan)) => {
             let (least, most) = query.target_range();
