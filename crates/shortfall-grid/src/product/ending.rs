@@ -56,6 +56,11 @@ impl Ending {
         (first == self.at(levels.end - 1)).then_some(first)
     }
 
+    /// Whether the loss changes at the thresholds. Its values cannot tell: a large one hides a small change.
+    pub(crate) fn has_loss_for_missing(&self) -> bool {
+        self.short != 0.0 || self.slope != 0.0
+    }
+
     /// The highest levels that meet the target, for each way in which a run can end here.
     pub(crate) fn thresholds(&self) -> impl Iterator<Item = i64> + use<> {
         self.ends.into_iter().filter(|&(_, weight)| weight > 0.0).map(|(met, _)| met)

@@ -1,4 +1,4 @@
-//! Numbers that are more levels than an integer can count. The bounds need not close, but they must hold.
+//! Numbers that are more levels than a float, or even an integer, can count. The bounds need not close, but they must hold.
 
 use shortfall_grid::{Error, Loss, Options, optimize};
 use shortfall_oracle::generate::{BoxedStrategy, Strategy, ordinary};
@@ -9,11 +9,12 @@ use shortfall_oracle::{
 
 use crate::ask::START;
 
-/// An ordinary case, in which some rewards, terminal rewards and targets are of 1e18 or more, in either direction.
+/// An ordinary case, in which some rewards, terminal rewards and targets are of 1e14 or more, in either direction.
 fn astronomical(seed: u64) -> BoxedStrategy<Case> {
     let spoil = |mut case: Case| {
         // No few of these sizes cancel, for floats could not tell what is left.
-        let (mut turn, size) = (case.variant, case.pick(&[16, 18, 28]));
+        let (mut turn, size) = (case.variant, case.pick(&[12, 14, 16, 18, 28]));
+        let ends_once_in = case.pick(&[13, 2, 13]);
         let mut spoil = |number: &mut Q, once_in: usize| {
             turn = turn * 5 % 1009 + 1;
             if turn % once_in == 0 {
@@ -26,7 +27,7 @@ fn astronomical(seed: u64) -> BoxedStrategy<Case> {
             .flatten()
             .flatten()
             .for_each(|outcome| spoil(&mut outcome.reward, 5));
-        case.terminal.iter_mut().for_each(|reward| spoil(reward, 13));
+        case.terminal.iter_mut().for_each(|reward| spoil(reward, ends_once_in));
         case.targets.iter_mut().for_each(|target| spoil(target, 5));
         case.targets.sort();
         Case { has_unit: false, ..case }

@@ -82,6 +82,19 @@ fn a_loss_of_more_levels_than_can_be_counted_enters_the_cvar_in_full() {
 }
 
 #[test]
+fn a_huge_terminal_reward_keeps_its_runs_out_of_the_tail() {
+    // A quarter of the runs end at -6, half at -3, and the rest with the terminal reward.
+    let horizon = Horizon::fixed(2).discounted(0.5).unwrap().discount_as_stopping();
+    for exponent in [1, 12, 15, 17, 25] {
+        let reward = std::f64::consts::PI * 10f64.powi(exponent);
+        let model = table(&[("s", "pay", "s", 1.0, -3.0)]).with_terminal_rewards([(START, reward)]);
+        let found = cvar(&model.unwrap(), &horizon, &[START], 0.4, &Settings::default());
+        let value = found.unwrap().rows[0].value;
+        assert!(value.holds(-4.875, 1e-9) && value.width() < 0.01, "1e{exponent}: {value:?}");
+    }
+}
+
+#[test]
 fn runs_that_never_arrive_use_up_the_risk() {
     let trap = table(&[("s", "go", "goal", 0.7, 5.0), ("s", "go", "ditch", 0.3, 9.0)]);
     let horizon = until_goal(&trap);

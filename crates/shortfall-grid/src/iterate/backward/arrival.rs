@@ -101,7 +101,7 @@ impl<'a> Arrival<'a> {
             true => losses.band(),
             false => shrunk(&losses.band(), product.process.horizon.discount()),
         });
-        let thresholds = ending.thresholds().filter(|&met| ending.flat(met..met + 3).is_none());
+        let thresholds = ending.thresholds().filter(|_| ending.has_loss_for_missing());
         let band = hull(thresholds.map(|met| met..met + 2).chain(onward));
         let band = clamped(&band, levels);
         let loss = |level: i64| match self.cells.get((level - self.levels.start) as usize) {
