@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 use shortfall_core::numerics::{greatest, least};
-use shortfall_core::{Limit, StateId};
+use shortfall_core::{ChoiceId, Limit, StateId};
 
 use super::arrivals::{Arrivals, Onward, padded};
 use super::line::{BLOCK, Line, NARROW};
@@ -78,6 +78,14 @@ impl<'a> Sweeper<'a> {
 
     pub(crate) fn sums(&self) -> Sums<'_> {
         self.operator.on(&self.product, &self.lines)
+    }
+
+    /// A choice of least loss among those that `state` may take at `level`.
+    pub(crate) fn best_choice(&self, state: StateId, level: i64) -> Option<ChoiceId> {
+        let (sums, levels) = (self.sums(), level..level + 1);
+        let losses = taken(&self.product, self.operator.sums(state), &levels)
+            .map(|(sum, _)| (sums.at(sum, level), sum.choice));
+        losses.min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
     }
 
     /// How many states one thread takes at a time, for a sweep over `levels`.

@@ -7,9 +7,10 @@
 
 use shortfall_core::{Limit, StateId};
 
+use super::focus::{self, Felt};
 use super::outside;
 use crate::bellman::{Change, Sweeper};
-use crate::product::{Endings, Product, Span, Status, ValueFunction, count, hull};
+use crate::product::{Endings, Product, Span, Status, ValueFunction, count, hull, overlap, places};
 
 /// The most outcomes that one iteration may evaluate: about a minute of work.
 const MOST_WORK: f64 = 5e11;
@@ -17,15 +18,20 @@ const MOST_WORK: f64 = 5e11;
 /// Where a finer grid follows, levels whose gap is below this share of the tolerance are not swept.
 const SETTLED: f64 = 1.0 / 32.0;
 
+/// The share of the tolerance that is given up for sweeping only the levels which the starts feel.
+const UNFELT: f64 = 0.2;
+
 /// When iteration has done its part.
 #[derive(Clone, Copy)]
-pub(crate) struct Aim {
+pub(crate) struct Aim<'a> {
     /// The gap that is wanted.
     pub(crate) gap: f64,
     /// Whether a finer grid follows, so that iteration may stop once rounding is the main cause of the gap.
     pub(crate) rough: bool,
     /// Whether every level counts, and not only the targets.
     pub(crate) everywhere: bool,
+    /// The states and levels where runs begin, if the levels that they hardly reach may keep the bounds they have.
+    pub(crate) sources: Option<&'a [(StateId, i64)]>,
     /// The most rounds, if fewer than the work allows.
     pub(crate) rounds: u64,
     /// What the upper bound is raised by at each step.
@@ -93,82 +99,146 @@ fn most_rounds(work: f64) -> u64 {
     (MOST_WORK / work).clamp(1e3, 1e6) as u64
 }
 
-/// For each live state, the levels between the first and the last whose gap exceeds `least`; and the sum of the gaps.
-fn bands(product: &Product, [lower, upper]: &[ValueFunction; 2], least: f64) -> (Vec<Span>, f64) {
-    let mut total = 0.0;
-    let band = |state: StateId| {
-        let lines = lower.table.line(state).zip(upper.table.line(state));
-        let (lower_line, upper_line) =
-            lines.filter(|_| product.process.status(state) == Status::Live)?;
-        let gaps = lower_line.iter().zip(upper_line).map(|(lower, upper)| upper - lower);
-        let (first, last) =
-            (gaps.clone().position(|gap| gap > least)?, gaps.clone().rposition(|gap| gap > least)?);
-        total += gaps.take(last + 1).skip(first).sum::<f64>();
-        Some(lower.window.start + first as i64..lower.window.start + last as i64 + 1)
-    };
-    (product.process.model.states().map(band).map(Option::unwrap_or_default).collect(), total)
+/// The iterations of both sides.
+struct Sides<'a> {
+    lower: Iteration<'a>,
+    upper: Iteration<'a>,
+    aim: Aim<'a>,
+}
+
+impl Sides<'_> {
+    fn values(&self) -> [&ValueFunction; 2] {
+        [&self.lower.sweeper.values, &self.upper.sweeper.values]
+    }
+
+    /// What the starts feel under the best choices of each side.
+    fn felt(&self) -> Option<[Felt; 2]> {
+        let (sources, allowed) = (self.aim.sources?, UNFELT * self.aim.gap);
+        let (lower, upper) = (&self.lower.sweeper, &self.upper.sweeper);
+        let (lower, upper) = rayon::join(
+            || focus::follow(lower, upper, sources, allowed),
+            || focus::follow(upper, lower, sources, allowed),
+        );
+        Some([lower?, upper?])
+    }
+
+    /// For each live state, its `felt` levels between the first and the last whose gap counts; and the sum of the gaps.
+    fn bands(&self, felt: Option<&[Felt; 2]>) -> (Vec<Span>, f64) {
+        let (process, [lower, upper]) = (self.upper.sweeper.product.process, self.values());
+        let (least, mut total) = (if self.aim.rough { SETTLED * self.aim.gap } else { 0.0 }, 0.0);
+        let band = |state: StateId| {
+            let levels =
+                felt.map(|both| hull(both.iter().map(|own| own.levels[state.index()].clone())));
+            let levels = overlap(&lower.window, levels.as_ref().unwrap_or(&lower.window));
+            let lines = lower.table.line(state).zip(upper.table.line(state));
+            let (below, above) =
+                lines.filter(|_| process.status(state) == Status::Live && !levels.is_empty())?;
+            let own = places(&levels, lower.window.start);
+            let gaps =
+                below[own.clone()].iter().zip(&above[own]).map(|(below, above)| above - below);
+            let (first, last) = (
+                gaps.clone().position(|gap| gap > least)?,
+                gaps.clone().rposition(|gap| gap > least)?,
+            );
+            total += gaps.take(last + 1).skip(first).sum::<f64>();
+            Some(levels.start + first as i64..levels.start + last as i64 + 1)
+        };
+        (process.model.states().map(band).map(Option::unwrap_or_default).collect(), total)
+    }
+
+    /// Iterates on the `felt` levels, or else on all, until the aim is met or nothing more is gained.
+    fn iterate(
+        &mut self,
+        felt: Option<&[Felt; 2]>,
+        excess: impl Fn([&ValueFunction; 2]) -> f64,
+    ) -> Option<Limit> {
+        let (product, aim) = (self.upper.sweeper.product, self.aim);
+        let (process, (bands, mut gap)) = (product.process, self.bands(felt));
+        let contraction = process.horizon.continuation() * process.horizon.discount();
+        let still = aim.gap * (1.0 - contraction).max(1e-4) / 16.0;
+        let (work, first_gap) = (self.upper.work_of_round(&bands), gap);
+        let (mut before, mut last_excess, mut last_gain) =
+            (f64::INFINITY, f64::INFINITY, f64::INFINITY);
+        for round in 1..=most_rounds(work).min(aim.rounds) {
+            let Self { lower, upper, .. } = self;
+            let changes = if work > 1e5 {
+                rayon::join(|| lower.round(&bands), || upper.round(&bands))
+            } else {
+                (lower.round(&bands), upper.round(&bands))
+            };
+            let change = match (changes, process.control.stop()) {
+                ((Ok(lower), Ok(upper)), None) => lower.and(upper),
+                ((Err(stop), _) | (_, Err(stop)), _) | (_, Some(stop)) => return Some(stop),
+            };
+            gap -= change.total;
+            process.control.report("narrowing the bounds", 1.0 - gap / first_gap);
+            // The changes shrink about geometrically, which tells what all further ones would add up to.
+            let (ratio, now) = (change.total / before, excess(self.values()));
+            let is_minor = |change: f64, ratio: f64, gap: f64| {
+                change == 0.0 || ratio < 1.0 && change * ratio / (1.0 - ratio) < 0.2 * gap
+            };
+            // Where no finer grid follows, or rounds cost little beside one, the gap at the targets must have
+            // stopped shrinking too.
+            let gain = (last_excess - now).abs();
+            let gain_ratio = if product.scale().exact || felt.is_some() {
+                ratio.max(gain / last_gain)
+            } else {
+                ratio
+            };
+            // The first rounds mostly smooth the values taken over from the coarser grid, so their ratio is no guide.
+            let has_levelled_off = round > 2
+                && is_minor(change.total, ratio, gap)
+                && is_minor(gain, gain_ratio, now.max(1.0));
+            if change.greatest <= still
+                || (aim.rough && has_levelled_off)
+                || (now <= 1.0 && !aim.everywhere)
+            {
+                let levels: usize = bands.iter().map(count).sum();
+                log::debug!(
+                    "interval iteration took {round} rounds, on {levels} levels of all states"
+                );
+                return None;
+            }
+            (before, last_excess, last_gain) = (change.total, now, gain);
+        }
+        Some(Limit::Iterations)
+    }
+}
+
+/// What an iteration has found.
+pub(crate) struct Narrowed {
+    pub(crate) values: [ValueFunction; 2],
+    pub(crate) limit: Option<Limit>,
+    /// Whether the runs that leave the window are known to keep the gap open.
+    pub(crate) blames_window: bool,
 }
 
 /// Narrows both bounds until `aim` is met. `excess` is their gap at the targets over the allowed one.
 pub(crate) fn narrow(
     products: &[Product; 2],
-    values: [ValueFunction; 2],
+    [lower, upper]: [ValueFunction; 2],
     aim: Aim,
     excess: impl Fn([&ValueFunction; 2]) -> f64,
-) -> ([ValueFunction; 2], Option<Limit>) {
-    let process = products[0].process;
-    let (bands, mut gap) =
-        bands(&products[0], &values, if aim.rough { SETTLED * aim.gap } else { 0.0 });
-    let [lower, upper] = values;
-    let (mut lower, mut upper) = rayon::join(
+) -> Narrowed {
+    let (lower, upper) = rayon::join(
         || Iteration::new(&products[0], lower, aim.surcharge),
         || Iteration::new(&products[1], upper, aim.surcharge),
     );
-    let contraction = process.horizon.continuation() * process.horizon.discount();
-    let still = aim.gap * (1.0 - contraction).max(1e-4) / 16.0;
-    let (work, mut before, mut limit) =
-        (upper.work_of_round(&bands), f64::INFINITY, Some(Limit::Iterations));
-    let (first_gap, mut last_excess, mut last_gain, mut rounds) =
-        (gap, f64::INFINITY, f64::INFINITY, 0);
-    for _ in 0..most_rounds(work).min(aim.rounds) {
-        let changes = if work > 1e5 {
-            rayon::join(|| lower.round(&bands), || upper.round(&bands))
-        } else {
-            (lower.round(&bands), upper.round(&bands))
-        };
-        let change = match (changes, process.control.stop()) {
-            ((Ok(lower), Ok(upper)), None) => lower.and(upper),
-            ((Err(stop), _) | (_, Err(stop)), _) | (_, Some(stop)) => {
-                limit = Some(stop);
-                break;
-            }
-        };
-        gap -= change.total;
-        process.control.report("narrowing the bounds", 1.0 - gap / first_gap);
-        // The changes shrink about geometrically, which tells what all further ones would add up to.
-        let ratio = change.total / before;
-        let now = excess([&lower.sweeper.values, &upper.sweeper.values]);
-        rounds += 1;
-        let is_minor = |change: f64, ratio: f64, gap: f64| {
-            change == 0.0 || ratio < 1.0 && change * ratio / (1.0 - ratio) < 0.2 * gap
-        };
-        // On a lattice no finer grid follows, so the gap at the targets must have stopped shrinking too.
-        let gain = (last_excess - now).abs();
-        let gain_ratio =
-            if products[0].scale().exact { ratio.max(gain / last_gain) } else { ratio };
-        // The first rounds mostly smooth the values taken over from the coarser grid, so their ratio is no guide.
-        let has_levelled_off = rounds > 2
-            && is_minor(change.total, ratio, gap)
-            && is_minor(gain, gain_ratio, now.max(1.0));
-        if change.greatest <= still
-            || (aim.rough && has_levelled_off)
-            || (now <= 1.0 && !aim.everywhere)
-        {
-            limit = None;
-            break;
-        }
-        (before, last_excess, last_gain) = (change.total, now, gain);
+    let mut sides = Sides { lower, upper, aim };
+    let felt = sides.felt();
+    let mut limit = sides.iterate(felt.as_ref(), &excess);
+    let left = excess(sides.values());
+    let outside = |felt: &Felt| felt.gap_from_outside([&sides.lower.sweeper, &sides.upper.sweeper]);
+    let blames_window =
+        felt.iter().flatten().any(|felt| outside(felt) > aim.gap * (left / 3.0).max(0.5));
+    // A finer grid or a wider window looks again at what the starts feel, but a lattice has the last word.
+    let is_last = felt.is_some() && products[0].scale().exact && !blames_window;
+    if is_last && limit.is_none() && left > 1.0 {
+        limit = sides.iterate(None, &excess);
     }
-    log::debug!("interval iteration took {rounds} rounds");
-    ([lower.sweeper.values, upper.sweeper.values], limit)
+    Narrowed {
+        values: [sides.lower.sweeper.values, sides.upper.sweeper.values],
+        limit,
+        blames_window,
+    }
 }

@@ -39,6 +39,8 @@ struct Grids<'a> {
     widens: bool,
     /// The excess before the last widening. One that gains nothing is not tried again, unless a run may linger.
     unwidened: f64,
+    /// Whether the last widening was for a window that was seen to be too narrow.
+    saw_narrow: bool,
 }
 
 /// The solution of `query`, and for each entry the first choices that may be best.
@@ -65,8 +67,15 @@ pub(super) fn solve(query: &Query) -> Result<Answer, Error> {
         None => coarse(query, lattice.as_ref())?,
     };
     let latest = Refinement::solve(query, first, None)?;
-    let mut grids =
-        Grids { query, latest, lattice, reserve: None, widens: false, unwidened: f64::NAN };
+    let mut grids = Grids {
+        query,
+        latest,
+        lattice,
+        reserve: None,
+        widens: false,
+        unwidened: f64::NAN,
+        saw_narrow: false,
+    };
     let attempt = match &grids.lattice {
         Some(lattice) if !has_chords_first(query, &grids.latest.grid, lattice) => Attempt::Declined,
         lattice => chords::attempt(
@@ -153,6 +162,8 @@ impl Refine for Grids<'_> {
             return Ok(*limit);
         }
         let Discretization { scale, open, .. } = *grid;
+        // A step that is too long is no sign of what keeps the gap open.
+        let stalls = if self.coarseness() >= excess { 0 } else { stalls };
         let is_closed = scale.exact && !open;
         let suspects_loops = if grid.algorithm.sign().is_some() {
             notes.is_loose
@@ -164,12 +175,15 @@ impl Refine for Grids<'_> {
         let (extent, is_new) =
             (Extent { blames_loops, ..grid.extent }, blames_loops != grid.extent.blames_loops);
         let is_wide = (excess / self.unwidened - 1.0).abs() < 1e-2 && !query.process.may_linger();
-        self.widens = (self.widens ^ (stalls > 0)) && !is_wide;
+        let was_seen = std::mem::replace(&mut self.saw_narrow, notes.blames_window);
+        let is_its_turn = !was_seen && self.widens ^ (stalls > 0);
+        self.widens = (is_its_turn || notes.blames_window) && !is_wide;
         self.unwidened = if self.widens { excess } else { self.unwidened };
         let next = if is_closed && !is_new {
             Err(Limit::Precision)
         } else if is_closed || (open && (scale.exact || self.widens)) {
-            let growth = if stalls > 0 || !scale.exact { 4.0 } else { 2.0 };
+            let growth =
+                if stalls > 0 || !(scale.exact || notes.blames_window) { 4.0 } else { 2.0 };
             let widening = extent.widening * if is_new && scale.exact { 1.0 } else { growth };
             let wider = Discretization::new(query, scale, Extent { widening, ..extent })?;
             obstacle(query, &wider).map_or(Ok(wider), Err)
@@ -265,8 +279,8 @@ fn coarse<'a>(
             step = 16.0 * grid.scale.step();
             continue;
         }
-        let wanted =
-            options.max_step.is_some_and(|most| step > most / 2.0) && !chords::suits(query, &grid);
+        let wanted = options.max_step.is_some_and(|most| step > most / 2.0)
+            && !(chords::suits(query, &grid) || matches!(grid.algorithm, Algorithm::Iteration));
         let little = grid.work / if wanted { MOST_WORK } else { LITTLE_WORK / 20.0 };
         // Before chords it need not be fine. Before a lattice it takes a small part of that one's work.
         let excess = match lattice.filter(|exact| exact.schedule.is_some()) {

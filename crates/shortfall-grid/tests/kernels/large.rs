@@ -1,5 +1,5 @@
 //! What only large problems set off: tails that are left out, policies for the situations that a run can come
-//! to, chords over a fixed horizon, and a lattice that is solved to fewer digits.
+//! to, chords over a fixed horizon, sweeps of only some levels, and a lattice that is solved to fewer digits.
 
 use shortfall_core::{ChoiceId, Horizon, Model, ModelBuilder};
 use shortfall_grid::{Loss, Measure, Options, Plan, Solution, optimize};
@@ -158,6 +158,39 @@ fn a_fine_lattice_with_gains_and_losses_is_solved_to_three_digits() {
             what == Measure::Expected || truth.lower <= bounds.upper,
             "{truth:?} for {bounds:?}"
         );
+    }
+}
+
+#[test]
+fn sweeps_of_the_levels_that_the_start_feels_agree_with_an_induction() {
+    // No total changes sides in the unrounded model, which has no lattice.
+    let (whole, unit) = (model(60, &REWARDS.map(|reward| reward - 311), 6), 2f64.sqrt());
+    let unrounded = whole.map_rewards(|reward| unit * reward + 1e-7 * reward.sin()).unwrap();
+    let stopped = |horizon: Horizon| horizon.discounted(0.6).unwrap().discount_as_stopping();
+    let (endless, long) = (stopped(Horizon::infinite(0.6).unwrap()), stopped(Horizon::fixed(40)));
+    let (target, options) =
+        (unit * 299.5, Options::default().with_policy(true).with_tolerance(1e-4));
+    for (loss, scaled, size) in
+        [(Loss::Miss, Loss::Miss, 1.0), (Loss::Penalty(9e3), Loss::Penalty(9e3 * unit), unit)]
+    {
+        let truth = size * solve(&whole, &long, loss, 300.0).entries[0].value.middle();
+        let found = optimize(&unrounded, &endless, scaled, &START, &[target], &options).unwrap();
+        let (bounds, noise) = (found.entries[0].value, 1e-7 * truth.abs());
+        assert!(
+            found.limit.is_none() && found.resolution.levels > 12_000,
+            "{:?}: {bounds:?} for {truth}",
+            found.resolution
+        );
+        assert!(bounds.holds(truth, noise), "{loss:?}: {bounds:?} for {truth}");
+        assert!(bounds.width() <= 1e-4 * truth.abs().max(1.0), "{loss:?}: {bounds:?}");
+        let of = |what| measure(&unrounded, &endless, found.plan.as_ref().unwrap(), what, target);
+        let achieved = match scaled {
+            Loss::Penalty(penalty) => {
+                penalty * of(Measure::Risk).lower - of(Measure::Expected).upper
+            }
+            _ => of(Measure::Risk).lower,
+        };
+        assert!(achieved <= bounds.upper + noise, "{loss:?}: {achieved} for {bounds:?}");
     }
 }
 

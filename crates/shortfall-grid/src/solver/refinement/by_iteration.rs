@@ -1,15 +1,19 @@
 //! A solve by interval iteration, which leaves the loops that are too slow to the shortest path solver.
 
-use shortfall_core::{Error, Limit};
+use shortfall_core::{Error, Limit, StateId};
 
 use super::bounds::{Refinement, apriori};
 use crate::iterate::explicit;
-use crate::iterate::interval::{self, Aim};
+use crate::iterate::interval::{self, Aim, Narrowed};
 use crate::iterate::start::first_values;
-use crate::product::{Query, Side, Status, ValueFunction};
+use crate::product::{Query, Side, Span, Status, ValueFunction, window};
 
 /// The rounds of iteration that take about as long as the shortest path solver would.
 const EXPLICIT_ROUNDS: u64 = 2000;
+
+/// From so many levels, and outcomes in a sweep, it pays to find the levels that the starts feel.
+const MANY_LEVELS: f64 = 2048.0;
+const MANY_EDGES: f64 = 1e7;
 
 impl Refinement<'_> {
     pub(super) fn iterate(&mut self, query: &Query, earlier: Option<&Self>) -> Result<(), Error> {
@@ -72,17 +76,36 @@ impl Refinement<'_> {
         let edges = self.grid.levels() * process.model.transition_count() as f64;
         let lingers = process.may_linger();
         let has_other_way = lingers && explicit::fits(edges, process.control.max_memory());
+        let asks_more = options.plan || options.curve.is_some();
+        let is_large = self.grid.levels() > MANY_LEVELS && edges > MANY_EDGES;
+        let focuses = is_large
+            && !(is_precise || lingers || self.needs_every_level(options.cover.is_some()))
+            && process.horizon.discount() == 1.0;
+        let sources = focuses.then(|| self.sources(query));
         let aim = Aim {
+            sources: sources.as_deref(),
             gap: losses.map(allowed).fold(f64::INFINITY, f64::min),
             // Where a run can linger, a change may take many rounds to reach the start.
             rough: !(is_precise || lingers && process.horizon.discount() == 1.0),
-            everywhere: self
-                .needs_every_level((options.plan || options.curve.is_some()) && !query.is_rough),
+            everywhere: self.needs_every_level(asks_more && !query.is_rough),
             rounds: if has_other_way { EXPLICIT_ROUNDS } else { u64::MAX },
             surcharge: if lingers && options.plan { products[1].surcharge() } else { (0.0, 0.0) },
         };
-        let (values, limit) = interval::narrow(&products, values, aim, excess);
-        (self.values, self.limit) = (values.into(), limit);
+        let Narrowed { values, limit, blames_window } =
+            interval::narrow(&products, values, aim, excess);
+        (self.values, self.limit, self.notes.blames_window) = (values.into(), limit, blames_window);
+    }
+
+    /// The states and levels at which runs begin: those that are asked for, and some along each curve.
+    fn sources(&self, query: &Query) -> Vec<(StateId, i64)> {
+        let shifts = self.grid.shifts(Side::Upper);
+        let asked = query.asked().map(|(start, target)| (start, shifts.level(start, target)));
+        let along = |&start| {
+            let Span { start: first, end } = window::targets(query, shifts, start);
+            (0..=4).map(move |quarter| (start, first + (end - first) / 4 * quarter))
+        };
+        let curves = query.starts.iter().filter(|_| query.options.curve.is_some());
+        asked.chain(curves.flat_map(along)).collect()
     }
 
     /// Narrows the bounds by the shortest path solver.

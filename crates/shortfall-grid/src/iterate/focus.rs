@@ -1,0 +1,116 @@
+//! The levels whose gap the starts feel.
+//!
+//! The gap at a start is the mean of the gaps where its runs come to. Following those runs on a coarse grid shows
+//! which levels they seldom reach while the gap there is still wide. Iteration may leave such levels as they are:
+//! they are bounds already, so a wrong guess here costs only time.
+
+use shortfall_core::StateId;
+
+use crate::bellman::Sweeper;
+use crate::product::{Span, Status, count, hull};
+
+/// The stretches into which the window is cut. Each is known by its middle level.
+const STRETCHES: usize = 128;
+/// Runs that are not done with after so many sweeps are too long to follow.
+const MOST_SWEEPS: usize = 400;
+
+/// Where the runs from some starts go.
+pub(super) struct Felt {
+    /// By state, the levels to which they keep.
+    pub(super) levels: Vec<Span>,
+    /// By state, the share of them that leave the window there, below and above.
+    left: Vec<[f64; 2]>,
+}
+
+impl Felt {
+    /// What the runs that leave the window add to the gap between two `sides`.
+    pub(super) fn gap_from_outside(&self, sides: [&Sweeper; 2]) -> f64 {
+        let window = &sides[0].values.window;
+        let of_state = |(state, [below, above]): (StateId, &[f64; 2])| {
+            below * gap(sides, state, window.start - 1) + above * gap(sides, state, window.end)
+        };
+        (0..).map(StateId::new).zip(&self.left).map(of_state).sum()
+    }
+}
+
+fn gap(sides: [&Sweeper; 2], state: StateId, level: i64) -> f64 {
+    let [one, other] = sides.map(|side| side.values.get(&side.product, state, level));
+    if sides[0].product.process.status(state) == Status::Live { (one - other).abs() } else { 0.0 }
+}
+
+/// The runs that have yet to be followed, by state and stretch.
+struct Runs<'a> {
+    sweeper: &'a Sweeper<'a>,
+    /// The levels of a stretch.
+    width: i64,
+    mass: Vec<f64>,
+    /// By state, those that have left the window, below and above.
+    left: Vec<[f64; 2]>,
+}
+
+impl Runs<'_> {
+    fn middle(&self, stretch: usize) -> i64 {
+        self.sweeper.values.window.start + stretch as i64 * self.width + self.width / 2
+    }
+
+    /// Shares `mass` between the two stretches whose middles enclose `level`.
+    fn add(&mut self, state: StateId, level: i64, mass: f64) {
+        let position = (level - self.middle(0)) as f64 / self.width as f64;
+        let window = &self.sweeper.values.window;
+        if !window.contains(&level) {
+            return self.left[state.index()][usize::from(level >= window.end)] += mass;
+        }
+        let below = (position.max(0.0) as usize).min(STRETCHES - 2);
+        let part = (position - below as f64).clamp(0.0, 1.0);
+        let own = &mut self.mass[state.index() * STRETCHES + below..][..2];
+        (own[0], own[1]) = (own[0] + mass * (1.0 - part), own[1] + mass * part);
+    }
+}
+
+/// Follows the runs from `sources` under the best choices of `sweeper`, until the rest adds only `allowed` to the gap
+/// between its bound and that of the `other`. `None` if they are too long for that, or a limit comes first.
+pub(super) fn follow(
+    sweeper: &Sweeper,
+    other: &Sweeper,
+    sources: &[(StateId, i64)],
+    allowed: f64,
+) -> Option<Felt> {
+    let (product, window) = (&sweeper.product, &sweeper.values.window);
+    let (process, width) = (product.process, count(window).div_ceil(STRETCHES) as i64);
+    let states = process.model.state_count();
+    let (mass, left) = (vec![0.0; states * STRETCHES], vec![[0.0; 2]; states]);
+    let mut runs = Runs { sweeper, width, mass, left };
+    sources.iter().for_each(|&(state, level)| runs.add(state, level, 1.0));
+    let place = |runs: &Runs, cell: usize| {
+        (StateId::new(cell / STRETCHES), runs.middle(cell % STRETCHES).min(window.end - 1))
+    };
+    let gaps = (0..runs.mass.len()).map(|cell| place(&runs, cell));
+    let gaps: Vec<f64> = gaps.map(|(state, level)| gap([sweeper, other], state, level)).collect();
+    let (mut choices, mut levels) = (vec![None; gaps.len()], vec![0..0; states]);
+    for _ in (0..MOST_SWEEPS).take_while(|_| process.control.stop().is_none()) {
+        let open = runs.mass.iter().zip(&gaps).map(|(mass, gap)| mass * gap);
+        let (total, cells) = open
+            .fold((0.0, 0.0), |(total, cells), own| (total + own, cells + f64::from(own > 0.0)));
+        if total <= allowed {
+            let left = runs.left.iter().map(|own| own.map(|mass| mass / sources.len() as f64));
+            return Some(Felt { levels, left: left.collect() });
+        }
+        for (cell, gap) in gaps.iter().enumerate() {
+            if runs.mass[cell] * gap < total / cells {
+                continue;
+            }
+            let (state, level) = place(&runs, cell);
+            let choice = *choices[cell].get_or_insert_with(|| {
+                let own = &mut levels[state.index()];
+                *own = hull([own.clone(), level - width..level + width]);
+                sweeper.best_choice(state, level)
+            });
+            let mass = std::mem::take(&mut runs.mass[cell]);
+            for to in choice.into_iter().flat_map(|choice| product.shifts.terms(choice)) {
+                let onward = mass * to.probability * sweeper.endings.of(to.next).go;
+                runs.add(to.next, level - to.shift, onward);
+            }
+        }
+    }
+    None
+}
