@@ -40,6 +40,8 @@ pub(crate) struct Sweeper<'a> {
     pub(crate) surcharge: (f64, f64),
     /// By state, the only levels at which the best choices are sought; empty for all of the window.
     pub(crate) reach: &'a [Span],
+    /// Whether a Gauss-Seidel sweep takes long tiles. They read memory faster, but more of what they read is old.
+    pub(crate) has_long_tiles: bool,
     arrivals: Arrivals,
     lines: Vec<Line>,
 }
@@ -69,9 +71,18 @@ impl<'a> Sweeper<'a> {
                 .map(|ending| ended_line(product, ending, &levels)),
         );
         let arrivals = Arrivals::new(product, levels);
-        let (product, surcharge, reach) = (*product, (0.0, 0.0), &[][..]);
-        let mut sweeper =
-            Self { product, values, endings, operator, surcharge, reach, arrivals, lines };
+        let (product, surcharge, reach, has_long_tiles) = (*product, (0.0, 0.0), &[][..], false);
+        let mut sweeper = Self {
+            product,
+            values,
+            endings,
+            operator,
+            surcharge,
+            reach,
+            has_long_tiles,
+            arrivals,
+            lines,
+        };
         sweeper.fill(|_| EVERY_LEVEL);
         sweeper
     }
@@ -170,7 +181,8 @@ impl<'a> Sweeper<'a> {
         // A narrow tile costs about as much as a block does, and pays only where runs are long.
         let is_narrow = size < BLOCK / 2 && product.process.horizon.continuation() > 0.98;
         let size = if is_narrow { NARROW } else { (size / 2).max(1).next_multiple_of(BLOCK) };
-        let mut tiles = pieces(hull(bands.iter().cloned()), size as i64);
+        let size = if self.has_long_tiles { 2 * TILE } else { size as i64 };
+        let mut tiles = pieces(hull(bands.iter().cloned()), size);
         let (mut change, mut search, mut work) = (Change::default(), Search::default(), 0);
         let copies = product.lines_per_state();
         while let Some(tile) = if up { tiles.next() } else { tiles.next_back() } {

@@ -21,6 +21,9 @@ const SETTLED: f64 = 1.0 / 32.0;
 /// The share of the tolerance that is given up for sweeping only the levels which the starts feel.
 const UNFELT: f64 = 0.2;
 
+/// So many values do not stay in the cache from one sweep to the next.
+const UNCACHED: usize = 250_000;
+
 /// When iteration has done its part.
 #[derive(Clone, Copy)]
 pub(crate) struct Aim<'a> {
@@ -99,6 +102,25 @@ fn most_rounds(work: f64) -> u64 {
     (MOST_WORK / work).clamp(1e3, 1e6) as u64
 }
 
+/// Tries long tiles where short ones converge slowly anyway, and keeps them while they converge almost as fast.
+#[derive(Default)]
+struct TileTrial {
+    /// What a round of short tiles left of the change, if long ones are in use.
+    short_ratio: Option<f64>,
+}
+
+impl TileTrial {
+    /// Whether to take long tiles after a `round` whose change was `ratio` times that of the one before.
+    fn goes_on(&mut self, round: u64, ratio: f64) -> bool {
+        self.short_ratio = match round {
+            4 => Some(ratio).filter(|&ratio| ratio > 0.4),
+            ..8 => self.short_ratio,
+            _ => self.short_ratio.filter(|short| ratio < short.sqrt()),
+        };
+        self.short_ratio.is_some()
+    }
+}
+
 /// The iterations of both sides.
 struct Sides<'a> {
     lower: Iteration<'a>,
@@ -159,6 +181,9 @@ impl Sides<'_> {
         let (work, first_gap) = (self.upper.work_of_round(&bands), gap);
         let (mut before, mut last_excess, mut last_gain) =
             (f64::INFINITY, f64::INFINITY, f64::INFINITY);
+        let cells: usize = bands.iter().map(count).sum();
+        let mut trial =
+            (!aim.rough && cells > UNCACHED && !process.may_linger()).then(TileTrial::default);
         for round in 1..=most_rounds(work).min(aim.rounds) {
             let Self { lower, upper, .. } = self;
             let changes = if work > 1e5 {
@@ -193,12 +218,12 @@ impl Sides<'_> {
                 || (aim.rough && has_levelled_off)
                 || (now <= 1.0 && !aim.everywhere)
             {
-                let levels: usize = bands.iter().map(count).sum();
-                log::debug!(
-                    "interval iteration took {round} rounds, on {levels} levels of all states"
-                );
+                log::debug!("interval iteration took {round} rounds, on {cells} values");
                 return None;
             }
+            let is_long = trial.as_mut().is_some_and(|trial| trial.goes_on(round, ratio));
+            (self.lower.sweeper.has_long_tiles, self.upper.sweeper.has_long_tiles) =
+                (is_long, is_long);
             (before, last_excess, last_gain) = (change.total, now, gain);
         }
         Some(Limit::Iterations)

@@ -162,8 +162,10 @@ impl Refine for Grids<'_> {
             return Ok(*limit);
         }
         let Discretization { scale, open, .. } = *grid;
-        // A step that is too long is no sign of what keeps the gap open.
-        let stalls = if self.coarseness() >= excess { 0 } else { stalls };
+        // A step that is too long is no sign of what keeps the gap open, nor is the tighter tolerance of a lattice.
+        let is_first_exact =
+            scale.exact && grid.extent.widening == 1.0 && !query.process.may_linger();
+        let stalls = if self.coarseness() >= excess || is_first_exact { 0 } else { stalls };
         let is_closed = scale.exact && !open;
         let suspects_loops = if grid.algorithm.sign().is_some() {
             notes.is_loose
