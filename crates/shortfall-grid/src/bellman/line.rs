@@ -106,6 +106,12 @@ impl Line {
         &self.values[BLOCK - more..self.values.len() - BLOCK + more]
     }
 
+    /// Asks the processor for the value at `level`.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, level: i64) {
+        crate::simd::prefetch(&self.values, (level - self.origin) as usize);
+    }
+
     pub(crate) fn bytes(&self) -> usize {
         size_of::<Self>() + size_of_val(&self.values[..])
     }

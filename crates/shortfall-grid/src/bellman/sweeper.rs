@@ -173,7 +173,17 @@ impl<'a> Sweeper<'a> {
 
     /// One Gauss-Seidel sweep over each state's band, `up` or down.
     pub(crate) fn gauss_seidel(&mut self, bands: &[Span], up: bool) -> Result<Change, Limit> {
-        let Self { product, values, endings, operator, surcharge, arrivals, lines, .. } = self;
+        let Self {
+            product,
+            values,
+            endings,
+            operator,
+            surcharge,
+            has_long_tiles,
+            arrivals,
+            lines,
+            ..
+        } = self;
         let (origin, window) = (values.table.levels.start, values.window.clone());
         // An outcome that stays inside its tile reads the values of the sweep before.
         let shift = product.process.scale().typical / product.scale().step();
@@ -181,9 +191,12 @@ impl<'a> Sweeper<'a> {
         // A narrow tile costs about as much as a block does, and pays only where runs are long.
         let is_narrow = size < BLOCK / 2 && product.process.horizon.continuation() > 0.98;
         let size = if is_narrow { NARROW } else { (size / 2).max(1).next_multiple_of(BLOCK) };
-        let size = if self.has_long_tiles { 2 * TILE } else { size as i64 };
+        let size = if *has_long_tiles { 2 * TILE } else { size as i64 };
         let mut tiles = pieces(hull(bands.iter().cloned()), size);
         let (mut change, mut search, mut work) = (Change::default(), Search::default(), 0);
+        // The next tile reads G this far ahead of its own levels.
+        let (least, most) = product.shifts.range;
+        let (stride, lead) = if up { (size, -least.max(-TILE)) } else { (-size, -most.min(TILE)) };
         let copies = product.lines_per_state();
         while let Some(tile) = if up { tiles.next() } else { tiles.next_back() } {
             for (state, band) in product.process.model.states().zip(bands) {
@@ -193,6 +206,12 @@ impl<'a> Sweeper<'a> {
                 };
                 let update =
                     Update { product, sums: operator.on(product, lines), surcharge: *surcharge };
+                // A tile of each state in turn is more streams than the processor follows by itself.
+                for level in tile.clone().step_by(8).take_while(|_| !*has_long_tiles) {
+                    prefetch(line, (level + stride - origin) as usize);
+                    let own = &lines[state.index() * copies..][..copies];
+                    own.iter().for_each(|line| line.prefetch(level + stride + lead));
+                }
                 let own =
                     update.run(state, &levels, &mut line[places(&levels, origin)], &mut search);
                 if own.greatest > 0.0 {
@@ -229,8 +248,6 @@ impl Update<'_> {
     fn run(&self, state: StateId, levels: &Span, line: &mut [f64], search: &mut Search) -> Change {
         let (Self { product, sums, .. }, choices) = (*self, self.sums.operator.sums(state));
         let (worst, length) = (product.takes_worst(), count(levels));
-        // A tile of each state in turn is more streams than the processor follows by itself.
-        (0..length).step_by(8).for_each(|place| prefetch(line, place));
         if search.losses.len() < length + BLOCK {
             search.losses.resize(length + BLOCK, 0.0);
         }

@@ -102,7 +102,7 @@ fn most_rounds(work: f64) -> u64 {
     (MOST_WORK / work).clamp(1e3, 1e6) as u64
 }
 
-/// Tries long tiles where short ones converge slowly anyway, and keeps them while they converge almost as fast.
+/// Tries long tiles where short ones converge slowly anyway, and keeps them unless they take far more rounds.
 #[derive(Default)]
 struct TileTrial {
     /// What a round of short tiles left of the change, if long ones are in use.
@@ -114,8 +114,8 @@ impl TileTrial {
     fn goes_on(&mut self, round: u64, ratio: f64) -> bool {
         self.short_ratio = match round {
             4 => Some(ratio).filter(|&ratio| ratio > 0.4),
-            ..8 => self.short_ratio,
-            _ => self.short_ratio.filter(|short| ratio < short.sqrt()),
+            8 => self.short_ratio.filter(|short| ratio < short.powf(0.4)),
+            _ => self.short_ratio,
         };
         self.short_ratio.is_some()
     }
