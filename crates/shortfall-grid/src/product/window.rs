@@ -104,8 +104,13 @@ pub(crate) fn of_iteration(
         let moved = steps * process.reward_size().min(process.scale().largest);
         let (least, most) =
             ((least - moved).min(least_end).min(0.0), (most + moved).max(most_end).max(0.0));
-        // Where the loss outside the window is iterated too, the changes of a policy need no margin.
-        let share = if process.encloses_outside() { 0.0 } else { widening };
+        // Where the loss outside the window is iterated too, the changes of a policy need a margin only for the
+        // last digits.
+        let share = match process.encloses_outside() {
+            true if scale.exact && !query.is_rough => 0.5 * widening,
+            true => 0.0,
+            false => widening,
+        };
         let least = (least - widening * below).min(breakpoints.0 - share * below);
         let most = (most + widening * above).max(breakpoints.1 + share * above);
         scale.floor(least)..scale.ceil(most) + 1
