@@ -4,6 +4,7 @@
 //! which levels they seldom reach while the gap there is still wide. Iteration may leave such levels as they are:
 //! they are bounds already, so a wrong guess here costs only time.
 
+use rayon::prelude::*;
 use shortfall_core::StateId;
 
 use crate::bellman::Sweeper;
@@ -12,7 +13,7 @@ use crate::product::{Span, Status, count, hull};
 /// The stretches into which the window is cut. Each is known by its middle level.
 const STRETCHES: usize = 128;
 /// Runs that are not done with after so many sweeps are too long to follow.
-const MOST_SWEEPS: usize = 400;
+const MOST_SWEEPS: usize = 1000;
 
 /// Where the runs from some starts go.
 pub(super) struct Felt {
@@ -25,17 +26,17 @@ pub(super) struct Felt {
 impl Felt {
     /// What the runs that leave the window add to the gap between two `sides`.
     pub(super) fn gap_from_outside(&self, sides: [&Sweeper; 2]) -> f64 {
-        let window = &sides[0].values.window;
-        let of_state = |(state, [below, above]): (StateId, &[f64; 2])| {
-            below * gap(sides, state, window.start - 1) + above * gap(sides, state, window.end)
+        let (process, window) = (sides[0].product.process, &sides[0].values.window);
+        let gap = |state: StateId, level: i64| {
+            let [lower, upper] = sides.map(|side| side.values.get(&side.product, state, level));
+            upper - lower
         };
-        (0..).map(StateId::new).zip(&self.left).map(of_state).sum()
+        let of_state = |state: StateId| {
+            let [below, above] = self.left[state.index()];
+            below * gap(state, window.start - 1) + above * gap(state, window.end)
+        };
+        process.live_states().map(of_state).sum()
     }
-}
-
-fn gap(sides: [&Sweeper; 2], state: StateId, level: i64) -> f64 {
-    let [one, other] = sides.map(|side| side.values.get(&side.product, state, level));
-    if sides[0].product.process.status(state) == Status::Live { (one - other).abs() } else { 0.0 }
 }
 
 /// The runs that have yet to be followed, by state and stretch.
@@ -67,16 +68,49 @@ impl Runs<'_> {
     }
 }
 
-/// Follows the runs from `sources` under the best choices of `sweeper`, until the rest adds only `allowed` to the gap
-/// between its bound and that of the `other`. `None` if they are too long for that, or a limit comes first.
+/// Follows the runs from `sources` under the best choices of each of the `sides`, until the rest adds only `allowed`
+/// to the gap. `None` if they are too long for that, or a limit comes first.
 pub(super) fn follow(
+    sides: [&Sweeper; 2],
+    sources: &[(StateId, i64)],
+    allowed: f64,
+) -> Option<[Felt; 2]> {
+    let (process, width) = (sides[0].product.process, width(sides[0]));
+    // Where the loss jumps, the gap is in a few levels of a stretch. So it is averaged, and not sampled.
+    let of_state = |(state, gaps): (usize, &mut [f64])| {
+        let state = StateId::new(state);
+        let [lower, upper] = sides.map(|side| side.values.table.line(state).unwrap_or_default());
+        let stretches = lower.chunks(width).zip(upper.chunks(width));
+        for (gap, (lower, upper)) in gaps.iter_mut().zip(stretches) {
+            let all = lower.iter().zip(upper).map(|(lower, upper)| upper - lower);
+            *gap = if process.status(state) == Status::Live {
+                all.sum::<f64>() / lower.len() as f64
+            } else {
+                0.0
+            };
+        }
+    };
+    let mut gaps = vec![0.0; process.model.state_count() * STRETCHES];
+    gaps.par_chunks_mut(STRETCHES).enumerate().for_each(of_state);
+    let of_side = |side: usize| follow_side(sides[side], &gaps, sources, allowed);
+    let (lower, upper) = rayon::join(|| of_side(0), || of_side(1));
+    Some([lower?, upper?])
+}
+
+/// The levels of a stretch.
+fn width(sweeper: &Sweeper) -> usize {
+    count(&sweeper.values.window).div_ceil(STRETCHES)
+}
+
+/// Moves on the runs whose share of the gap is above average, again and again. `gaps` are by state and stretch.
+fn follow_side(
     sweeper: &Sweeper,
-    other: &Sweeper,
+    gaps: &[f64],
     sources: &[(StateId, i64)],
     allowed: f64,
 ) -> Option<Felt> {
     let (product, window) = (&sweeper.product, &sweeper.values.window);
-    let (process, width) = (product.process, count(window).div_ceil(STRETCHES) as i64);
+    let (process, width) = (product.process, width(sweeper) as i64);
     let states = process.model.state_count();
     let (mass, left) = (vec![0.0; states * STRETCHES], vec![[0.0; 2]; states]);
     let mut runs = Runs { sweeper, width, mass, left };
@@ -84,11 +118,9 @@ pub(super) fn follow(
     let place = |runs: &Runs, cell: usize| {
         (StateId::new(cell / STRETCHES), runs.middle(cell % STRETCHES).min(window.end - 1))
     };
-    let gaps = (0..runs.mass.len()).map(|cell| place(&runs, cell));
-    let gaps: Vec<f64> = gaps.map(|(state, level)| gap([sweeper, other], state, level)).collect();
     let (mut choices, mut levels) = (vec![None; gaps.len()], vec![0..0; states]);
     for _ in (0..MOST_SWEEPS).take_while(|_| process.control.stop().is_none()) {
-        let open = runs.mass.iter().zip(&gaps).map(|(mass, gap)| mass * gap);
+        let open = runs.mass.iter().zip(gaps).map(|(mass, gap)| mass * gap);
         let (total, cells) = open
             .fold((0.0, 0.0), |(total, cells), own| (total + own, cells + f64::from(own > 0.0)));
         if total <= allowed {

@@ -133,15 +133,8 @@ impl Sides<'_> {
         [&self.lower.sweeper.values, &self.upper.sweeper.values]
     }
 
-    /// What the starts feel under the best choices of each side.
-    fn felt(&self) -> Option<[Felt; 2]> {
-        let (sources, allowed) = (self.aim.sources?, UNFELT * self.aim.gap);
-        let (lower, upper) = (&self.lower.sweeper, &self.upper.sweeper);
-        let (lower, upper) = rayon::join(
-            || focus::follow(lower, upper, sources, allowed),
-            || focus::follow(upper, lower, sources, allowed),
-        );
-        Some([lower?, upper?])
+    fn sweepers(&self) -> [&Sweeper<'_>; 2] {
+        [&self.lower.sweeper, &self.upper.sweeper]
     }
 
     /// For each live state, its `felt` levels between the first and the last whose gap counts; and the sum of the gaps.
@@ -234,8 +227,8 @@ impl Sides<'_> {
 pub(crate) struct Narrowed {
     pub(crate) values: [ValueFunction; 2],
     pub(crate) limit: Option<Limit>,
-    /// Whether the runs that leave the window are known to keep the gap open.
-    pub(crate) blames_window: bool,
+    /// If the runs were followed: whether those that leave the window keep the gap open.
+    pub(crate) blames_window: Option<bool>,
 }
 
 /// Narrows both bounds until `aim` is met. `excess` is their gap at the targets over the allowed one.
@@ -250,14 +243,17 @@ pub(crate) fn narrow(
         || Iteration::new(&products[1], upper, aim.surcharge),
     );
     let mut sides = Sides { lower, upper, aim };
-    let felt = sides.felt();
+    let felt =
+        aim.sources.and_then(|sources| focus::follow(sides.sweepers(), sources, UNFELT * aim.gap));
+    // Runs that could be followed to their end do not linger.
+    sides.aim.rough |= felt.is_some();
     let mut limit = sides.iterate(felt.as_ref(), &excess);
     let left = excess(sides.values());
-    let outside = |felt: &Felt| felt.gap_from_outside([&sides.lower.sweeper, &sides.upper.sweeper]);
-    let blames_window =
-        felt.iter().flatten().any(|felt| outside(felt) > aim.gap * (left / 3.0).max(0.5));
+    let outside = |felt: &Felt| felt.gap_from_outside(sides.sweepers());
+    let is_wide = |felt: &Felt| outside(felt) > aim.gap * (left / 3.0).max(0.5);
+    let blames_window = felt.as_ref().map(|both| both.iter().any(is_wide));
     // A finer grid or a wider window looks again at what the starts feel, but a lattice has the last word.
-    let is_last = felt.is_some() && products[0].scale().exact && !blames_window;
+    let is_last = products[0].scale().exact && blames_window == Some(false);
     if is_last && limit.is_none() && left > 1.0 {
         limit = sides.iterate(None, &excess);
     }

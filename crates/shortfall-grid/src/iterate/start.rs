@@ -1,5 +1,7 @@
 //! The values that an iteration starts from.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 use shortfall_core::{Limit, StateId};
 
@@ -22,6 +24,11 @@ pub(crate) fn first_values(
     let earlier_cells: Vec<i64> = earlier.map_or(Vec::new(), |(coarse, _)| {
         window.clone().map(|level| coarse.scale().ceil(scale.value(level))).collect()
     });
+    // Inside its own window, the earlier bound has the a-priori one in it.
+    let known = earlier.map_or(0..0, |(_, values)| {
+        let before = |level: i64| earlier_cells.partition_point(|&cell| cell < level);
+        before(values.window.start)..before(values.window.end)
+    });
 
     let (origin, tighter) = (table.levels.start, product.side.tighter());
     let lines: Vec<_> =
@@ -29,14 +36,25 @@ pub(crate) fn first_values(
     lines.into_par_iter().try_for_each(|(state, line)| {
         process.control.check()?;
         let line = &mut line[places(&window, origin)];
-        ValueFunction::fill_apriori(product, state, window.start, line);
+        let apriori = |line: &mut [f64], own: Range<usize>| {
+            ValueFunction::fill_apriori(
+                product,
+                state,
+                window.start + own.start as i64,
+                &mut line[own],
+            )
+        };
+        apriori(line, 0..known.start);
+        apriori(line, known.end..line.len());
         if let Some((coarse, values)) = earlier {
-            let (mut cell, mut bound) = (i64::MIN, 0.0);
-            for (value, &earlier_cell) in line.iter_mut().zip(&earlier_cells) {
-                if earlier_cell != cell {
-                    (cell, bound) = (earlier_cell, values.get(&coarse, state, earlier_cell));
-                }
-                *value = tighter(*value, bound);
+            let (bounds, first) =
+                (values.table.line(state).unwrap_or_default(), values.table.levels.start);
+            for (value, cell) in line[known.clone()].iter_mut().zip(&earlier_cells[known.clone()]) {
+                *value = bounds[(cell - first) as usize];
+            }
+            for place in (0..known.start).chain(known.end..line.len()) {
+                line[place] =
+                    tighter(line[place], values.get(&coarse, state, earlier_cells[place]));
             }
         }
         let sure =

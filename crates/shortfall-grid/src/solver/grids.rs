@@ -39,8 +39,6 @@ struct Grids<'a> {
     widens: bool,
     /// The excess before the last widening. One that gains nothing is not tried again, unless a run may linger.
     unwidened: f64,
-    /// Whether the last widening was for a window that was seen to be too narrow.
-    saw_narrow: bool,
 }
 
 /// The solution of `query`, and for each entry the first choices that may be best.
@@ -67,15 +65,8 @@ pub(super) fn solve(query: &Query) -> Result<Answer, Error> {
         None => coarse(query, lattice.as_ref())?,
     };
     let latest = Refinement::solve(query, first, None)?;
-    let mut grids = Grids {
-        query,
-        latest,
-        lattice,
-        reserve: None,
-        widens: false,
-        unwidened: f64::NAN,
-        saw_narrow: false,
-    };
+    let mut grids =
+        Grids { query, latest, lattice, reserve: None, widens: false, unwidened: f64::NAN };
     let attempt = match &grids.lattice {
         Some(lattice) if !has_chords_first(query, &grids.latest.grid, lattice) => Attempt::Declined,
         lattice => chords::attempt(
@@ -177,15 +168,15 @@ impl Refine for Grids<'_> {
         let (extent, is_new) =
             (Extent { blames_loops, ..grid.extent }, blames_loops != grid.extent.blames_loops);
         let is_wide = (excess / self.unwidened - 1.0).abs() < 1e-2 && !query.process.may_linger();
-        let was_seen = std::mem::replace(&mut self.saw_narrow, notes.blames_window);
-        let is_its_turn = !was_seen && self.widens ^ (stalls > 0);
-        self.widens = (is_its_turn || notes.blames_window) && !is_wide;
+        let is_its_turn = self.widens ^ (stalls > 0);
+        // What the runs show counts, unless following it has stalled.
+        let seen = notes.blames_window.filter(|&blames| stalls == 0 || blames != self.widens);
+        self.widens = seen.unwrap_or(is_its_turn) && !is_wide;
         self.unwidened = if self.widens { excess } else { self.unwidened };
         let next = if is_closed && !is_new {
             Err(Limit::Precision)
         } else if is_closed || (open && (scale.exact || self.widens)) {
-            let growth =
-                if stalls > 0 || !(scale.exact || notes.blames_window) { 4.0 } else { 2.0 };
+            let growth = if seen.is_none() && (stalls > 0 || !scale.exact) { 4.0 } else { 2.0 };
             let widening = extent.widening * if is_new && scale.exact { 1.0 } else { growth };
             let wider = Discretization::new(query, scale, Extent { widening, ..extent })?;
             obstacle(query, &wider).map_or(Ok(wider), Err)
@@ -317,8 +308,10 @@ fn finer<'a>(
     extent: Extent,
     excess: f64,
 ) -> Result<Result<Discretization<'a>, Limit>, Error> {
-    // An iteration starts from the last bounds, so small strides are cheap. The others start afresh.
+    // An iteration starts from the last bounds, so small strides are cheap, unless it sweeps so few levels that
+    // setting up costs more. The others start afresh.
     let longest_stride = match latest.grid.algorithm {
+        Algorithm::Iteration if latest.notes.blames_window.is_some() => 4.0,
         Algorithm::Iteration if excess > 32.0 => 4.0,
         Algorithm::Iteration => 2.0,
         _ => 16.0,

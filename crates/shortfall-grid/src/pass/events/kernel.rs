@@ -22,6 +22,9 @@ use crate::product::{Decision, Process, Shifts, Span, Table, places};
 const LONGEST_DELAY: i64 = 1 << 22;
 /// A value sent costs about as much as this many outcomes of the dense kernel.
 const SENDING_COST: usize = 8;
+/// The same where a typical delay is many levels: the calendar is then out of the cache, and all vectors are full.
+const FAR_SENDING_COST: usize = 48;
+const MANY_LEVELS: f64 = 128.0;
 /// So many inputs are pulled in the time that sending one value takes.
 const PULLS_PER_SENDING: usize = 8;
 /// With fewer outcomes, no level is shared among threads.
@@ -107,7 +110,9 @@ fn set_up_and_run(pass: &Pass, table: &mut Table) -> Option<(Reached, Option<Rul
     }
     crossings.sort_unstable_by_key(|&crossing| Reverse(crossing));
 
-    let budget = model.transition_count().saturating_mul(length / SENDING_COST + 4);
+    let is_far = product.process.scale().typical > MANY_LEVELS * product.scale().step();
+    let cost = if is_far { FAR_SENDING_COST } else { SENDING_COST };
+    let budget = model.transition_count().saturating_mul(length / cost + 4);
     let budget = if traversal.chooses { budget.max(POLL_WORK) } else { budget };
     let (mut reached, mut polled) = (Reached { levels: length, stop: None }, 0);
     for index in 0..length {

@@ -28,8 +28,8 @@ pub(crate) struct Notes {
     /// Whether a pass left a gap in some loop, and whether the whole product was written out.
     pub(crate) is_loose: bool,
     pub(crate) is_explicit: bool,
-    /// Whether iteration saw that the window is too narrow.
-    pub(crate) blames_window: bool,
+    /// If iteration followed the runs from the starts: whether the window is too narrow for them.
+    pub(crate) blames_window: Option<bool>,
     /// From backward induction, the best first choices of each start and target.
     pub(crate) first_choices: Vec<Vec<ChoiceId>>,
     /// By state, the levels to which a pass has kept its table; empty if it has them all.

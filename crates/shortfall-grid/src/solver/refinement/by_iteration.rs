@@ -79,7 +79,7 @@ impl Refinement<'_> {
         let asks_more = options.plan || options.curve.is_some();
         let is_large = self.grid.levels() > MANY_LEVELS && edges > MANY_EDGES;
         let focuses = is_large
-            && !(is_precise || lingers || self.needs_every_level(options.cover.is_some()))
+            && !(is_precise || self.needs_every_level(options.cover.is_some()))
             && process.horizon.discount() == 1.0;
         let sources = focuses.then(|| self.sources(query));
         let aim = Aim {
