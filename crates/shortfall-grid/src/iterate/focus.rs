@@ -102,7 +102,8 @@ fn width(sweeper: &Sweeper) -> usize {
     count(&sweeper.values.window).div_ceil(STRETCHES)
 }
 
-/// Moves on the runs whose share of the gap is above average, again and again. `gaps` are by state and stretch.
+/// Moves on the runs of each stretch that adds more than its share of `allowed`, again and again.
+/// `gaps` are by state and stretch.
 fn follow_side(
     sweeper: &Sweeper,
     gaps: &[f64],
@@ -128,7 +129,7 @@ fn follow_side(
             return Some(Felt { levels, left: left.collect() });
         }
         for (cell, gap) in gaps.iter().enumerate() {
-            if runs.mass[cell] * gap < total / cells {
+            if runs.mass[cell] * gap < allowed / cells {
                 continue;
             }
             let (state, level) = place(&runs, cell);

@@ -177,6 +177,11 @@ impl Sides<'_> {
         let cells: usize = bands.iter().map(count).sum();
         let mut trial =
             (!aim.rough && cells > UNCACHED && !process.may_linger()).then(TileTrial::default);
+        // Whether the gap at the targets must have stopped shrinking too: no finer grid follows, rounds cost little
+        // beside one, or a change may be slow to come.
+        let is_patient = product.scale().exact
+            || felt.is_some()
+            || process.may_linger() && process.horizon.discount() == 1.0;
         for round in 1..=most_rounds(work).min(aim.rounds) {
             let Self { lower, upper, .. } = self;
             let changes = if work > 1e5 {
@@ -195,14 +200,9 @@ impl Sides<'_> {
             let is_minor = |change: f64, ratio: f64, gap: f64| {
                 change == 0.0 || ratio < 1.0 && change * ratio / (1.0 - ratio) < 0.2 * gap
             };
-            // Where no finer grid follows, or rounds cost little beside one, the gap at the targets must have
-            // stopped shrinking too.
             let gain = (last_excess - now).abs();
-            let gain_ratio = if product.scale().exact || felt.is_some() {
-                ratio.max(gain / last_gain)
-            } else {
-                ratio
-            };
+            let gain_ratio =
+                if is_patient && now > 1.0 { ratio.max(gain / last_gain) } else { ratio };
             // The first rounds mostly smooth the values taken over from the coarser grid, so their ratio is no guide.
             let has_levelled_off = round > 2
                 && is_minor(change.total, ratio, gap)

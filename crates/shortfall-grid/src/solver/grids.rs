@@ -181,7 +181,8 @@ impl Refine for Grids<'_> {
             let wider = Discretization::new(query, scale, Extent { widening, ..extent })?;
             obstacle(query, &wider).map_or(Ok(wider), Err)
         } else {
-            let (finer, insists) = (finer(query, &self.latest, extent, excess)?, self.insists());
+            let (finer, insists) =
+                (finer(query, &self.latest, extent, self.coarseness())?, self.insists());
             let is_near = |lattice: &mut Discretization| {
                 insists || finer.as_ref().map_or(true, |finer| 2.0 * finer.work >= lattice.work)
             };
@@ -301,22 +302,23 @@ fn coarse<'a>(
     }
 }
 
-/// A finer discretization than that of `latest`, whose gap is `excess` times too wide.
+/// A finer discretization than that of `latest`, whose step is at least `coarseness` times too long.
 fn finer<'a>(
     query: &'a Query,
     latest: &Refinement,
     extent: Extent,
-    excess: f64,
+    coarseness: f64,
 ) -> Result<Result<Discretization<'a>, Limit>, Error> {
+    let excess = (1.1 * latest.excess(query)).max(coarseness);
     // An iteration starts from the last bounds, so small strides are cheap, unless it sweeps so few levels that
     // setting up costs more. The others start afresh.
     let longest_stride = match latest.grid.algorithm {
         Algorithm::Iteration if latest.notes.blames_window.is_some() => 4.0,
-        Algorithm::Iteration if excess > 32.0 => 4.0,
+        Algorithm::Iteration if excess > 35.0 => 4.0,
         Algorithm::Iteration => 2.0,
         _ => 16.0,
     };
-    let mut parts = (1.1 * excess).log2().ceil().exp2().clamp(2.0, longest_stride);
+    let mut parts = excess.log2().ceil().exp2().clamp(2.0, longest_stride);
     loop {
         let grid = Discretization::new(query, latest.grid.scale.divided(parts), extent)?;
         match obstacle(query, &grid) {

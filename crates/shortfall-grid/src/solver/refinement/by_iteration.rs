@@ -15,6 +15,9 @@ const EXPLICIT_ROUNDS: u64 = 2000;
 const MANY_LEVELS: f64 = 2048.0;
 const MANY_EDGES: f64 = 1e7;
 
+/// A thousand rounds of so many outcomes take a moment.
+const FEW_EDGES: f64 = 1e5;
+
 impl Refinement<'_> {
     pub(super) fn iterate(&mut self, query: &Query, earlier: Option<&Self>) -> Result<(), Error> {
         let (extent, process) = (self.grid.extent, query.process);
@@ -82,11 +85,13 @@ impl Refinement<'_> {
             && !(is_precise || self.needs_every_level(options.cover.is_some()))
             && process.horizon.discount() == 1.0;
         let sources = focuses.then(|| self.sources(query));
+        // Where a run can linger, a change may take many rounds to reach the start. They are awaited if they are cheap,
+        // or if no finer grid follows.
+        let is_dear = edges > FEW_EDGES && !exact && !self.grid.extent.blames_loops;
         let aim = Aim {
             sources: sources.as_deref(),
             gap: losses.map(allowed).fold(f64::INFINITY, f64::min),
-            // Where a run can linger, a change may take many rounds to reach the start.
-            rough: !(is_precise || lingers && process.horizon.discount() == 1.0),
+            rough: !is_precise && (!lingers || process.horizon.discount() < 1.0 || is_dear),
             everywhere: self.needs_every_level(asks_more && !query.is_rough),
             rounds: if has_other_way { EXPLICIT_ROUNDS } else { u64::MAX },
             surcharge: if lingers && options.plan { products[1].surcharge() } else { (0.0, 0.0) },
