@@ -13,6 +13,7 @@
 //! horizon, a run that ends outside it or never ends has not arrived: it misses every target.
 
 use crate::error::Error;
+use crate::graph::Predecessors;
 use crate::lattice::Lattice;
 use crate::model::{Model, StateId};
 use crate::numerics::complement;
@@ -28,6 +29,8 @@ pub struct Horizon {
     survival: f64,
     /// One minus beta, the discount and the survival. Near 1, their floats have lost these digits.
     complements: [f64; 3],
+    /// Whether every policy is known to arrive, so that the goal is just where a run ends.
+    is_assured: bool,
 }
 
 impl Horizon {
@@ -38,6 +41,7 @@ impl Horizon {
         discount: 1.0,
         survival: 1.0,
         complements: [0.0; 3],
+        is_assured: false,
     };
 
     /// After each step the run goes on with probability `beta`, in [0, 1).
@@ -158,7 +162,21 @@ impl Horizon {
 
     /// Whether the goal is the only horizon, so that a run must arrive to meet any target.
     pub fn must_arrive(&self) -> bool {
-        !self.goal.is_empty() && self.steps.is_none() && self.continuation() == 1.0
+        !self.goal.is_empty()
+            && self.steps.is_none()
+            && self.continuation() == 1.0
+            && !self.is_assured
+    }
+
+    /// This horizon, without the duty to arrive if it has a discount and no policy of `model` can fail that duty.
+    /// No answer changes, but a solver need not ask whether a run arrives.
+    #[doc(hidden)]
+    pub fn simplified_for(&self, model: &Model) -> Result<Self, Error> {
+        let is_assured = self.must_arrive() && self.discount < 1.0 && {
+            let (goal, all) = (self.goal_mask(model)?, vec![true; model.choice_count()]);
+            !Predecessors::new(model, |_| true).steps_to_enter(&goal, &all).contains(&None)
+        };
+        Ok(Self { is_assured, ..self.clone() })
     }
 
     /// Whether a run from `state` takes no step, whatever its actions are.
@@ -210,7 +228,8 @@ mod form {
 
     impl Form {
         fn of(horizon: &Horizon) -> Self {
-            let Horizon { beta, steps, goal, discount, survival, complements } = horizon.clone();
+            let Horizon { beta, steps, goal, discount, survival, complements, .. } =
+                horizon.clone();
             Self { beta, steps, goal, discount, survival, complements: Some(complements) }
         }
 

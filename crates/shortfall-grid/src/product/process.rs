@@ -189,7 +189,7 @@ impl<'a> Process<'a> {
     /// Whether a run can stay in a loop for so long that one step does not tell the better choice.
     pub(crate) fn may_linger(&self) -> bool {
         let ends = self.horizon.discount() < 1.0
-            && self.horizon.goal().is_empty()
+            && !self.horizon.must_arrive()
             && self.horizon.continuation() == 1.0;
         self.horizon.steps().is_none() && self.longest_run() > MANY_STEPS && !ends
     }

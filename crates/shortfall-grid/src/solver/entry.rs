@@ -25,6 +25,7 @@ pub fn optimize(
     options: &Options,
 ) -> Result<Solution, Error> {
     check(model, starts, targets, options)?;
+    let horizon = &horizon.simplified_for(model)?;
     let mut process = Process::new(model, horizon, Objective::of_loss(loss)?, targets, options)?;
     let query = Query::new(&process, starts, targets, options);
     let least = query.target_range().0;
@@ -54,7 +55,7 @@ pub fn evaluate(
 ) -> Result<Solution, Error> {
     check(model, starts, targets, options)?;
     plan.check_cover(model, horizon, starts)?;
-    let plan = &plan.completed(model);
+    let (plan, horizon) = (&plan.completed(model), &horizon.simplified_for(model)?);
     let options = &Options { plan: false, cover: None, ..options.clone() };
     let process = |objective| {
         let process = Process::new(model, horizon, objective, targets, options);
