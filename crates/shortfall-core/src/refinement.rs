@@ -7,7 +7,7 @@ use crate::control::{Control, Limit};
 use crate::error::Error;
 
 /// A refinement that leaves more than this share of the gap has stalled. Halving a step should halve it.
-const STALLED: f64 = 0.85;
+pub const STALLED: f64 = 0.85;
 
 /// Bounds that can be narrowed by more work.
 pub trait Refine {

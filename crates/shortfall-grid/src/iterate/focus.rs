@@ -6,6 +6,7 @@
 
 use rayon::prelude::*;
 use shortfall_core::StateId;
+use shortfall_core::numerics::greatest;
 
 use crate::bellman::Sweeper;
 use crate::product::{Span, Status, count, hull};
@@ -76,18 +77,16 @@ pub(super) fn follow(
     allowed: f64,
 ) -> Option<[Felt; 2]> {
     let (process, width) = (sides[0].product.process, width(sides[0]));
-    // Where the loss jumps, the gap is in a few levels of a stretch. So it is averaged, and not sampled.
+    // Where the loss jumps, the gap is in a few levels of a stretch. Runs may come to just those, so the widest counts.
     let of_state = |(state, gaps): (usize, &mut [f64])| {
         let state = StateId::new(state);
         let [lower, upper] = sides.map(|side| side.values.table.line(state).unwrap_or_default());
         let stretches = lower.chunks(width).zip(upper.chunks(width));
-        for (gap, (lower, upper)) in gaps.iter_mut().zip(stretches) {
+        for (gap, (lower, upper)) in
+            gaps.iter_mut().zip(stretches).take_while(|_| process.status(state) == Status::Live)
+        {
             let all = lower.iter().zip(upper).map(|(lower, upper)| upper - lower);
-            *gap = if process.status(state) == Status::Live {
-                all.sum::<f64>() / lower.len() as f64
-            } else {
-                0.0
-            };
+            *gap = all.fold(0.0, |widest, gap| greatest(gap, widest));
         }
     };
     let mut gaps = vec![0.0; process.model.state_count() * STRETCHES];

@@ -5,6 +5,7 @@
 //! where the bounds still differ is swept: with gains and losses by Gauss-Seidel sweeps in alternating
 //! directions, and with a discount by Jacobi sweeps.
 
+use shortfall_core::refinement::STALLED;
 use shortfall_core::{Limit, StateId};
 
 use super::focus::{self, Felt};
@@ -137,6 +138,12 @@ impl Sides<'_> {
         [&self.lower.sweeper, &self.upper.sweeper]
     }
 
+    /// Whether a change may take very many rounds to reach the starts.
+    fn may_be_slow(&self) -> bool {
+        let process = self.upper.sweeper.product.process;
+        process.may_linger() && process.horizon.discount() == 1.0
+    }
+
     /// For each live state, its `felt` levels between the first and the last whose gap counts; and the sum of the gaps.
     fn bands(&self, felt: Option<&[Felt; 2]>) -> (Vec<Span>, f64) {
         let (process, [lower, upper]) = (self.upper.sweeper.product.process, self.values());
@@ -179,9 +186,7 @@ impl Sides<'_> {
             (!aim.rough && cells > UNCACHED && !process.may_linger()).then(TileTrial::default);
         // Whether the gap at the targets must have stopped shrinking too: no finer grid follows, rounds cost little
         // beside one, or a change may be slow to come.
-        let is_patient = product.scale().exact
-            || felt.is_some()
-            || process.may_linger() && process.horizon.discount() == 1.0;
+        let is_patient = product.scale().exact || felt.is_some() || self.may_be_slow();
         for round in 1..=most_rounds(work).min(aim.rounds) {
             let Self { lower, upper, .. } = self;
             let changes = if work > 1e5 {
@@ -247,14 +252,19 @@ pub(crate) fn narrow(
         aim.sources.and_then(|sources| focus::follow(sides.sweepers(), sources, UNFELT * aim.gap));
     // Runs that could be followed to their end do not linger.
     sides.aim.rough |= felt.is_some();
+    let first = excess(sides.values());
     let mut limit = sides.iterate(felt.as_ref(), &excess);
     let left = excess(sides.values());
-    let outside = |felt: &Felt| felt.gap_from_outside(sides.sweepers());
-    let is_wide = |felt: &Felt| outside(felt) > aim.gap * (left / 3.0).max(0.5);
-    let blames_window = felt.as_ref().map(|both| both.iter().any(is_wide));
-    // A finer grid or a wider window looks again at what the starts feel, but a lattice has the last word.
-    let is_last = products[0].scale().exact && blames_window == Some(false);
-    if is_last && limit.is_none() && left > 1.0 {
+    let is_wide =
+        |felt: &Felt| felt.gap_from_outside(sides.sweepers()) > aim.gap * (left / 3.0).max(0.5);
+    let mut blames_window = felt.as_ref().map(|both| both.iter().any(is_wide));
+    // A finer grid or a wider window looks again at what the starts feel. But a lattice has the last word, and a
+    // gap that has not moved may be due to a level that was left out, or to a change that is slow to come.
+    let is_slow = sides.may_be_slow();
+    let was_hasty = blames_window.map_or(aim.rough && is_slow, |blames| !blames || is_slow);
+    let is_due = products[0].scale().exact || left > STALLED * first;
+    if was_hasty && is_due && limit.is_none() && left > 1.0 {
+        (sides.aim.rough, blames_window) = (aim.rough && !is_slow, None);
         limit = sides.iterate(None, &excess);
     }
     Narrowed {
