@@ -57,6 +57,10 @@ pub struct Options {
     #[doc(hidden)]
     #[cfg_attr(feature = "serde", serde(skip))]
     pub relative: f64,
+    /// The least size that the relative tolerance of a total is taken of, for a total that is a part of a larger one.
+    #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub size: f64,
     /// Whether to return no policy, and not wider bounds, should time run out while it is read from them.
     #[doc(hidden)]
     #[cfg_attr(feature = "serde", serde(skip))]

@@ -39,6 +39,11 @@ pub(crate) fn exceeds(risk: f64, other: f64) -> bool {
     risk > other * (1.0 + INPUT_NOISE)
 }
 
+/// The least size of a number from `lower` to `upper`.
+pub(crate) fn distance_from_zero(lower: f64, upper: f64) -> f64 {
+    lower.max(-upper).max(0.0)
+}
+
 /// Finds points, and keeps count of the solves and of how precise they are.
 pub(crate) struct Explorer<'a> {
     pub model: &'a Model,
@@ -122,6 +127,14 @@ impl<'a> Explorer<'a> {
         self.allowed(total).max(share * risk * penalty)
     }
 
+    /// The size of which an objective takes its tolerance, if the answer is at least `total` in size.
+    /// Tightening is mostly for the risks, so the objective stops at a quarter of what the answer is allowed.
+    pub(crate) fn size_beside(&self, total: f64) -> f64 {
+        let [asked, used] =
+            [self.tolerance, self.settings.tolerance].map(|gap| gap.unwrap_or(ROUNDED_TOLERANCE));
+        total * (0.25 * asked / used).max(1.0)
+    }
+
     /// Makes the solves that follow more precise, by about `factor`, or gives the limit that forbids it.
     pub(crate) fn tighten(&mut self, factor: f64) -> Result<(), Limit> {
         let used = self.settings.tolerance.unwrap_or(if self.exact {
@@ -157,13 +170,19 @@ impl<'a> Explorer<'a> {
         unheeded && limit.is_none() && self.tolerance.is_some_and(|gap| gap < ROUNDED_TOLERANCE)
     }
 
-    /// A policy that is best at `penalty`, and bounds on the best objective.
-    pub(crate) fn best_at(&mut self, penalty: f64) -> Result<(Point, Bounds), Error> {
+    /// A policy that is best at `penalty`, and bounds on the best objective. A relative tolerance of that is
+    /// taken of at least `size`.
+    pub(crate) fn best_at(&mut self, penalty: f64, size: f64) -> Result<(Point, Bounds), Error> {
         log::debug!("solving at a penalty of {penalty}");
-        let found =
-            solve_within(self.model, &self.question, penalty, &self.settings, self.tolerance)?;
+        let found = solve_within(
+            self.model,
+            &self.question,
+            penalty,
+            &self.settings,
+            (self.tolerance, size),
+        )?;
         if self.note(found.resolution, found.limit) {
-            return self.best_at(penalty);
+            return self.best_at(penalty, size);
         }
         let (row, plan) = (found.rows[0], found.plan.ok_or_else(no_plan)?);
         Ok((
@@ -176,7 +195,7 @@ impl<'a> Explorer<'a> {
     pub(crate) fn boldest(&mut self) -> Result<(Point, Bounds), Error> {
         // Until a goal the best total may be infinite or unattained, which only the engine handles.
         if self.question.horizon.must_arrive() || !self.settings.is_automatic() {
-            return self.best_at(0.0);
+            return self.best_at(0.0, 0.0);
         }
         let mut precision = self.settings.for_expected();
         precision.tolerance = Some(1e-10 * self.scale().min(10.0));
@@ -204,7 +223,7 @@ impl<'a> Explorer<'a> {
         }
         // The least risk takes trying for ever. A policy that gives up very late comes near it.
         let penalty = (1e6 * self.scale()).min(LARGEST_PENALTY);
-        Ok((self.best_at(penalty)?.0, least))
+        Ok((self.best_at(penalty, 0.0)?.0, least))
     }
 
     /// The safest policy of `part`, which has the states of the model and some of its actions.

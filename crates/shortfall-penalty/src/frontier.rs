@@ -16,7 +16,7 @@ use shortfall_grid::Plan;
 use shortfall_target::policy::Policy;
 use shortfall_target::{Question, Settings};
 
-use crate::explorer::{Explorer, Point, exceeds};
+use crate::explorer::{Explorer, Point, distance_from_zero, exceeds};
 use crate::solve::LARGEST_PENALTY;
 
 /// A policy that is best over an interval of penalties.
@@ -155,7 +155,9 @@ impl Found<'_> {
             }
             let done = explorer.solves as f64;
             control.report("tracing the frontier", done / (done + chords.len() as f64 + 1.0));
-            let (point, objective) = explorer.best_at(penalty)?;
+            let least_total = distance_from_zero(right.expected.lower, left.expected.upper);
+            let (point, objective) =
+                explorer.best_at(penalty, least_total.max(penalty * right.risk.lower))?;
             let above = height(left, (point.risk, point.expected), right);
             let allowed = explorer
                 .allowed_height(point.expected.middle(), point.risk.lower, penalty)

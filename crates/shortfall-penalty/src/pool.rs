@@ -4,7 +4,7 @@ use shortfall_core::numerics::{TIE, enclose, visible};
 use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model};
 use shortfall_target::policy::{Policy, Strategy};
 
-use crate::explorer::{Explorer, Point, exceeds};
+use crate::explorer::{Explorer, Point, distance_from_zero, exceeds};
 use crate::solve::{LARGEST_PENALTY, no_plan};
 
 /// The answer to [`limit_risk`](crate::limit_risk).
@@ -66,8 +66,12 @@ impl Pool {
         explorer: &mut Explorer<'_>,
         penalty: f64,
     ) -> Result<(), Error> {
-        let (point, objective) =
-            if penalty == 0.0 { explorer.boldest()? } else { explorer.best_at(penalty)? };
+        let size = self.best().map_or(0.0, |mix| distance_from_zero(mix.achieved, self.ceiling));
+        let (point, objective) = if penalty == 0.0 {
+            explorer.boldest()?
+        } else {
+            explorer.best_at(penalty, explorer.size_beside(size))?
+        };
         let charge = penalty * self.max_risk;
         let ceiling = objective.upper + charge;
         // The sum of two large numbers of opposite sign has lost digits.

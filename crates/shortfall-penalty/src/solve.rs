@@ -86,16 +86,17 @@ pub fn solve(
     penalty: f64,
     settings: &Settings,
 ) -> Result<Solution, Error> {
-    solve_within(model, question, penalty, settings, settings.tolerance)
+    solve_within(model, question, penalty, settings, (settings.tolerance, 0.0))
 }
 
-/// The same, with a `tolerance` for the expected totals that may be looser than that of `settings`.
+/// The same, with a `tolerance` for the expected totals that may be looser than that of `settings`. The relative
+/// tolerance of the objective is taken of at least `size`, so that near 0 it needs no more digits than its parts have.
 pub(crate) fn solve_within(
     model: &Model,
     question: &Question,
     penalty: f64,
     settings: &Settings,
-    tolerance: Option<f64>,
+    (tolerance, size): (Option<f64>, f64),
 ) -> Result<Solution, Error> {
     if !(0.0..=LARGEST_PENALTY).contains(&penalty) {
         return Err(Error::Question(format!(
@@ -104,10 +105,10 @@ pub(crate) fn solve_within(
         )));
     }
     let mut options = settings.options(model, question)?;
-    options.plan = true;
+    (options.plan, options.size) = (true, size);
     let mut found = settings.optimize(model, question, Loss::Penalty(penalty), &options)?;
     let plan = found.plan.take().ok_or_else(no_plan)?;
-    (options.plan, options.curve) = (false, None);
+    (options.plan, options.curve, options.size) = (false, None, 0.0);
     let Question { horizon, starts, targets, .. } = question;
     let measure = |measure| {
         shortfall_grid::evaluate(model, horizon, &plan, measure, starts, targets, &options)

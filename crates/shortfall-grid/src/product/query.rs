@@ -124,7 +124,7 @@ impl<'a> Query<'a> {
             (false, true) => tolerance.unwrap_or(TOTAL_TOLERANCE),
             (false, false) => {
                 tolerance.unwrap_or(ROUNDED_TOLERANCE)
-                    * size.max(self.process.scale().typical.min(1.0))
+                    * size.max(self.options.size).max(self.process.scale().typical.min(1.0))
             }
         };
         allowed.max(self.options.relative * size).max(10.0 * (LAST_DIGITS * size).max(UNDERFLOW))
