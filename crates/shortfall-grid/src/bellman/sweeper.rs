@@ -171,27 +171,27 @@ impl<'a> Sweeper<'a> {
         Ok(changes?.into_iter().flatten().fold(Change::default(), Change::and))
     }
 
+    /// The levels that a Gauss-Seidel sweep takes of each state in turn. An outcome that stays inside its tile
+    /// may read the values of the sweep before.
+    fn tile_size(&self) -> i64 {
+        let process = self.product.process;
+        let shift = process.scale().typical / self.product.scale().step();
+        let size = (shift as usize).min(count(&self.values.window) / 8).min(16 * BLOCK);
+        if self.has_long_tiles {
+            2 * TILE
+        } else if size < BLOCK / 2 && process.horizon.continuation() > 0.98 {
+            // A narrow tile costs about as much as a block does, and pays only where runs are long.
+            NARROW as i64
+        } else {
+            (size / 2).max(1).next_multiple_of(BLOCK) as i64
+        }
+    }
+
     /// One Gauss-Seidel sweep over each state's band, `up` or down.
     pub(crate) fn gauss_seidel(&mut self, bands: &[Span], up: bool) -> Result<Change, Limit> {
-        let Self {
-            product,
-            values,
-            endings,
-            operator,
-            surcharge,
-            has_long_tiles,
-            arrivals,
-            lines,
-            ..
-        } = self;
+        let (size, prefetches) = (self.tile_size(), !self.has_long_tiles);
+        let Self { product, values, endings, operator, surcharge, arrivals, lines, .. } = self;
         let (origin, window) = (values.table.levels.start, values.window.clone());
-        // An outcome that stays inside its tile reads the values of the sweep before.
-        let shift = product.process.scale().typical / product.scale().step();
-        let size = (shift as usize).min(count(&window) / 8).min(16 * BLOCK);
-        // A narrow tile costs about as much as a block does, and pays only where runs are long.
-        let is_narrow = size < BLOCK / 2 && product.process.horizon.continuation() > 0.98;
-        let size = if is_narrow { NARROW } else { (size / 2).max(1).next_multiple_of(BLOCK) };
-        let size = if *has_long_tiles { 2 * TILE } else { size as i64 };
         let mut tiles = pieces(hull(bands.iter().cloned()), size);
         let (mut change, mut search, mut work) = (Change::default(), Search::default(), 0);
         // The next tile reads G this far ahead of its own levels.
@@ -207,7 +207,7 @@ impl<'a> Sweeper<'a> {
                 let update =
                     Update { product, sums: operator.on(product, lines), surcharge: *surcharge };
                 // A tile of each state in turn is more streams than the processor follows by itself.
-                for level in tile.clone().step_by(8).take_while(|_| !*has_long_tiles) {
+                for level in tile.clone().step_by(8).take_while(|_| prefetches) {
                     prefetch(line, (level + stride - origin) as usize);
                     let own = &lines[state.index() * copies..][..copies];
                     own.iter().for_each(|line| line.prefetch(level + stride + lead));

@@ -2,19 +2,16 @@
 //!
 //! Each iterate is a bound because the one before was, so iteration may stop anywhere. That it stands
 //! still proves nothing: it only ends the work, and what gap is left is reported. Only the band of levels
-//! where the bounds still differ is swept: with gains and losses by Gauss-Seidel sweeps in alternating
-//! directions, and with a discount by Jacobi sweeps.
+//! where the bounds still differ is swept, and of a large grid only what the starts feel.
 
 use shortfall_core::refinement::STALLED;
 use shortfall_core::{Limit, StateId};
 
 use super::focus::{self, Felt};
-use super::outside;
-use crate::bellman::{Change, Sweeper};
-use crate::product::{Endings, Product, Span, Status, ValueFunction, count, hull, overlap, places};
-
-/// The most outcomes that one iteration may evaluate: about a minute of work.
-const MOST_WORK: f64 = 5e11;
+use super::rounds::{Iteration, most_rounds};
+use super::trend::{TileTrial, Trend};
+use crate::bellman::Sweeper;
+use crate::product::{Product, Span, Status, ValueFunction, count, hull, overlap, places};
 
 /// Where a finer grid follows, levels whose gap is below this share of the tolerance are not swept.
 const SETTLED: f64 = 1.0 / 32.0;
@@ -40,86 +37,6 @@ pub(crate) struct Aim<'a> {
     pub(crate) rounds: u64,
     /// What the upper bound is raised by at each step.
     pub(crate) surcharge: (f64, f64),
-}
-
-/// One side's iteration.
-pub(crate) struct Iteration<'a> {
-    sweeper: Sweeper<'a>,
-}
-
-impl<'a> Iteration<'a> {
-    pub(crate) fn new(
-        product: &Product<'a>,
-        mut values: ValueFunction,
-        surcharge: (f64, f64),
-    ) -> Self {
-        if product.process.encloses_outside() {
-            outside::enclose(product, &Endings::new(product), &mut values);
-        }
-        let mut sweeper = Sweeper::new(product, values, product.process.horizon.discount() == 1.0);
-        sweeper.surcharge = surcharge;
-        Self { sweeper }
-    }
-
-    /// Two sweeps over `bands`: one in each direction, where that matters.
-    fn round(&mut self, bands: &[Span]) -> Result<Change, Limit> {
-        let (process, sweeper) = (self.sweeper.product.process, &mut self.sweeper);
-        if process.horizon.discount() < 1.0 {
-            return Ok(sweeper.jacobi(bands)?.and(sweeper.jacobi(bands)?));
-        }
-        let mut change =
-            sweeper.gauss_seidel(bands, true)?.and(sweeper.gauss_seidel(bands, false)?);
-        if process.encloses_outside() {
-            let moved = outside::enclose(&sweeper.product, &sweeper.endings, &mut sweeper.values);
-            change.greatest = change.greatest.max(moved);
-            sweeper.fill_outside();
-        }
-        Ok(change)
-    }
-
-    fn work_of_round(&self, bands: &[Span]) -> f64 {
-        let outcomes = self.sweeper.product.process.model.transition_count() + 64;
-        2.0 * (count(&hull(bands.iter().cloned())) + 64) as f64 * outcomes as f64
-    }
-
-    /// Iterates over the whole window until no value moves by more than `still`, or a limit is reached.
-    pub(crate) fn come_to_rest(mut self, still: f64) -> ValueFunction {
-        let (process, window) = (self.sweeper.product.process, &self.sweeper.values.window);
-        let band =
-            |state| if process.status(state) == Status::Live { window.clone() } else { 0..0 };
-        let bands: Vec<Span> = process.model.states().map(band).collect();
-        for _ in 0..most_rounds(self.work_of_round(&bands)) {
-            let moves = self.round(&bands).is_ok_and(|change| change.greatest > still);
-            if !moves || process.control.stop().is_some() {
-                break;
-            }
-        }
-        self.sweeper.values
-    }
-}
-
-/// How many rounds an iteration may take, if each costs `work`.
-fn most_rounds(work: f64) -> u64 {
-    (MOST_WORK / work).clamp(1e3, 1e6) as u64
-}
-
-/// Tries long tiles where short ones converge slowly anyway, and keeps them unless they take far more rounds.
-#[derive(Default)]
-struct TileTrial {
-    /// What a round of short tiles left of the change, if long ones are in use.
-    short_ratio: Option<f64>,
-}
-
-impl TileTrial {
-    /// Whether to take long tiles after a `round` whose change was `ratio` times that of the one before.
-    fn goes_on(&mut self, round: u64, ratio: f64) -> bool {
-        self.short_ratio = match round {
-            4 => Some(ratio).filter(|&ratio| ratio > 0.4),
-            8 => self.short_ratio.filter(|short| ratio < short.powf(0.4)),
-            _ => self.short_ratio,
-        };
-        self.short_ratio.is_some()
-    }
 }
 
 /// The iterations of both sides.
@@ -179,8 +96,9 @@ impl Sides<'_> {
         let contraction = process.horizon.continuation() * process.horizon.discount();
         let still = aim.gap * (1.0 - contraction).max(1e-4) / 16.0;
         let (work, first_gap) = (self.upper.work_of_round(&bands), gap);
-        let (mut before, mut last_excess, mut last_gain) =
-            (f64::INFINITY, f64::INFINITY, f64::INFINITY);
+        // The changes of all values together, and those of the excess at the targets.
+        let (mut changes, mut gains, mut last_excess) =
+            (Trend::UNKNOWN, Trend::UNKNOWN, f64::INFINITY);
         let cells: usize = bands.iter().map(count).sum();
         let mut trial =
             (!aim.rough && cells > UNCACHED && !process.may_linger()).then(TileTrial::default);
@@ -189,29 +107,29 @@ impl Sides<'_> {
         let is_patient = product.scale().exact || felt.is_some() || self.may_be_slow();
         for round in 1..=most_rounds(work).min(aim.rounds) {
             let Self { lower, upper, .. } = self;
-            let changes = if work > 1e5 {
+            let both = if work > 1e5 {
                 rayon::join(|| lower.round(&bands), || upper.round(&bands))
             } else {
                 (lower.round(&bands), upper.round(&bands))
             };
-            let change = match (changes, process.control.stop()) {
+            let change = match (both, process.control.stop()) {
                 ((Ok(lower), Ok(upper)), None) => lower.and(upper),
                 ((Err(stop), _) | (_, Err(stop)), _) | (_, Some(stop)) => return Some(stop),
             };
             gap -= change.total;
             process.control.report("narrowing the bounds", 1.0 - gap / first_gap);
-            // The changes shrink about geometrically, which tells what all further ones would add up to.
-            let (ratio, now) = (change.total / before, excess(self.values()));
-            let is_minor = |change: f64, ratio: f64, gap: f64| {
-                change == 0.0 || ratio < 1.0 && change * ratio / (1.0 - ratio) < 0.2 * gap
+            let now = excess(self.values());
+            (changes, gains) =
+                (changes.after(change.total), gains.after((last_excess - now).abs()));
+            let slowest = if is_patient && now > 1.0 {
+                changes.ratio.max(gains.ratio)
+            } else {
+                changes.ratio
             };
-            let gain = (last_excess - now).abs();
-            let gain_ratio =
-                if is_patient && now > 1.0 { ratio.max(gain / last_gain) } else { ratio };
             // The first rounds mostly smooth the values taken over from the coarser grid, so their ratio is no guide.
             let has_levelled_off = round > 2
-                && is_minor(change.total, ratio, gap)
-                && is_minor(gain, gain_ratio, now.max(1.0));
+                && changes.is_spent(changes.ratio, gap)
+                && gains.is_spent(slowest, now.max(1.0));
             if change.greatest <= still
                 || (aim.rough && has_levelled_off)
                 || (now <= 1.0 && !aim.everywhere)
@@ -219,10 +137,10 @@ impl Sides<'_> {
                 log::debug!("interval iteration took {round} rounds, on {cells} values");
                 return None;
             }
-            let is_long = trial.as_mut().is_some_and(|trial| trial.goes_on(round, ratio));
+            let is_long = trial.as_mut().is_some_and(|trial| trial.goes_on(round, changes.ratio));
             (self.lower.sweeper.has_long_tiles, self.upper.sweeper.has_long_tiles) =
                 (is_long, is_long);
-            (before, last_excess, last_gain) = (change.total, now, gain);
+            last_excess = now;
         }
         Some(Limit::Iterations)
     }

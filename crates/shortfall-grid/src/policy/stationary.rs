@@ -7,7 +7,7 @@ use shortfall_core::{ChoiceId, Error, Limit, StateId};
 use crate::bellman::Sweeper;
 use crate::bellman::greedy::{self, EQUALLY_RICH, Rival};
 use crate::bellman::select::{self, Selection};
-use crate::iterate::interval::Iteration;
+use crate::iterate::rounds::Iteration;
 use crate::pass::{self, Traversal};
 use crate::plan::Rule;
 use crate::product::{
