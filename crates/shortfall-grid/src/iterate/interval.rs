@@ -19,6 +19,9 @@ const SETTLED: f64 = 1.0 / 32.0;
 /// The share of the tolerance that is given up for sweeping only the levels which the starts feel.
 const UNFELT: f64 = 0.2;
 
+/// Halving the step should halve the gap. If more than this share is left, something else keeps it open.
+const LAGGING: f64 = 0.65;
+
 /// So many values do not stay in the cache from one sweep to the next.
 const UNCACHED: usize = 250_000;
 
@@ -31,8 +34,10 @@ pub(crate) struct Aim<'a> {
     pub(crate) rough: bool,
     /// Whether every level counts, and not only the targets.
     pub(crate) everywhere: bool,
-    /// The states and levels where runs begin, if the levels that they hardly reach may keep the bounds they have.
+    /// The states and levels where runs begin, if they can be followed.
     pub(crate) sources: Option<&'a [(StateId, i64)]>,
+    /// Whether the levels that they hardly reach may keep the bounds they have.
+    pub(crate) focuses: bool,
     /// The most rounds, if fewer than the work allows.
     pub(crate) rounds: u64,
     /// What the upper bound is raised by at each step.
@@ -53,6 +58,11 @@ impl Sides<'_> {
 
     fn sweepers(&self) -> [&Sweeper<'_>; 2] {
         [&self.lower.sweeper, &self.upper.sweeper]
+    }
+
+    /// Where the runs from the starts go under the bounds as they stand.
+    fn follow(&self) -> Option<[Felt; 2]> {
+        focus::follow(self.sweepers(), self.aim.sources?, UNFELT * self.aim.gap)
     }
 
     /// Whether a change may take very many rounds to reach the starts.
@@ -150,7 +160,7 @@ impl Sides<'_> {
 pub(crate) struct Narrowed {
     pub(crate) values: [ValueFunction; 2],
     pub(crate) limit: Option<Limit>,
-    /// If the runs were followed: whether those that leave the window keep the gap open.
+    /// If the runs were followed to their end, so that no slow loop holds them: whether those that leave the window keep the gap open.
     pub(crate) blames_window: Option<bool>,
 }
 
@@ -166,24 +176,25 @@ pub(crate) fn narrow(
         || Iteration::new(&products[1], upper, aim.surcharge),
     );
     let mut sides = Sides { lower, upper, aim };
-    let felt =
-        aim.sources.and_then(|sources| focus::follow(sides.sweepers(), sources, UNFELT * aim.gap));
+    let focus = aim.focuses.then(|| sides.follow()).flatten();
     // Runs that could be followed to their end do not linger.
-    sides.aim.rough |= felt.is_some();
+    sides.aim.rough |= focus.is_some();
     let first = excess(sides.values());
-    let mut limit = sides.iterate(felt.as_ref(), &excess);
+    let mut limit = sides.iterate(focus.as_ref(), &excess);
     let left = excess(sides.values());
-    let is_wide =
-        |felt: &Felt| felt.gap_from_outside(sides.sweepers()) > aim.gap * (left / 3.0).max(0.5);
-    let mut blames_window = felt.as_ref().map(|both| both.iter().any(is_wide));
-    // A finer grid or a wider window looks again at what the starts feel. But a lattice has the last word, and a
-    // gap that has not moved may be due to a level that was left out, or to a change that is slow to come.
-    let is_slow = sides.may_be_slow();
-    let was_hasty = blames_window.map_or(aim.rough && is_slow, |blames| !blames || is_slow);
-    let is_due = products[0].scale().exact || left > STALLED * first;
-    if was_hasty && is_due && limit.is_none() && left > 1.0 {
-        (sides.aim.rough, blames_window) = (aim.rough && !is_slow, None);
-        limit = sides.iterate(None, &excess);
+    let (mut blames_window, is_stuck) = (None, left > STALLED * first);
+    if limit.is_none() && left > 1.0 && (focus.is_some() || left > LAGGING * first) {
+        let is_wide =
+            |felt: &Felt| felt.gap_from_outside(sides.sweepers()) > aim.gap * (left / 3.0).max(0.5);
+        blames_window = sides.follow().map(|both| both.iter().any(is_wide));
+        // A finer grid or a wider window looks again at what the starts feel. But a lattice has the last word, and a
+        // gap that has not moved may be due to a level that was left out, or to a change that is slow to come.
+        let is_slow = sides.may_be_slow() && blames_window.is_none();
+        let was_hasty = (focus.is_some() && blames_window != Some(true)) || (is_slow && aim.rough);
+        if was_hasty && (is_stuck || products[0].scale().exact) {
+            sides.aim.rough = aim.rough && !is_slow;
+            limit = sides.iterate(None, &excess);
+        }
     }
     Narrowed {
         values: [sides.lower.sweeper.values, sides.upper.sweeper.values],

@@ -35,7 +35,8 @@ struct Grids<'a> {
     lattice: Option<Discretization<'a>>,
     /// An earlier solution with a policy, should there be no time for the latest one's.
     reserve: Option<Solution>,
-    /// Whether the window is being widened, and not the step halved. They take turns when one stalls.
+    /// Whether the window is being widened, and not the step halved. Unless the runs show which is needed,
+    /// they take turns when one stalls.
     widens: bool,
     /// The excess before the last widening. One that gains nothing is not tried again, unless a run may linger.
     unwidened: f64,
@@ -161,22 +162,23 @@ impl Refine for Grids<'_> {
         let suspects_loops = if grid.algorithm.sign().is_some() {
             notes.is_loose
         } else {
-            query.process.may_linger()
+            query.process.may_linger() && notes.blames_window.is_none()
         };
         let blames_loops =
             grid.extent.blames_loops || (suspects_loops && (stalls > 0 || is_closed));
         let (extent, is_new) =
             (Extent { blames_loops, ..grid.extent }, blames_loops != grid.extent.blames_loops);
         let is_wide = (excess / self.unwidened - 1.0).abs() < 1e-2 && !query.process.may_linger();
-        let is_its_turn = self.widens ^ (stalls > 0);
-        // What the runs show counts, unless following it has stalled.
-        let seen = notes.blames_window.filter(|&blames| stalls == 0 || blames != self.widens);
-        self.widens = seen.unwrap_or(is_its_turn) && !is_wide;
+        self.widens = notes.blames_window.unwrap_or(self.widens ^ (stalls > 0) && !is_wide);
         self.unwidened = if self.widens { excess } else { self.unwidened };
         let next = if is_closed && !is_new {
             Err(Limit::Precision)
         } else if is_closed || (open && (scale.exact || self.widens)) {
-            let growth = if seen.is_none() && (stalls > 0 || !scale.exact) { 4.0 } else { 2.0 };
+            let growth = if stalls > 0 || !(scale.exact || notes.blames_window.is_some()) {
+                4.0
+            } else {
+                2.0
+            };
             let widening = extent.widening * if is_new && scale.exact { 1.0 } else { growth };
             let wider = Discretization::new(query, scale, Extent { widening, ..extent })?;
             obstacle(query, &wider).map_or(Ok(wider), Err)
@@ -310,11 +312,10 @@ fn finer<'a>(
     coarseness: f64,
 ) -> Result<Result<Discretization<'a>, Limit>, Error> {
     let excess = (1.1 * latest.excess(query)).max(coarseness);
-    // An iteration starts from the last bounds, so small strides are cheap, unless it sweeps so few levels that
-    // setting up costs more. The others start afresh.
+    // An iteration starts from the last bounds, so small strides are cheap while the cause of the gap is in doubt.
+    // The others start afresh.
     let longest_stride = match latest.grid.algorithm {
-        Algorithm::Iteration if latest.notes.blames_window.is_some() => 4.0,
-        Algorithm::Iteration if excess > 35.0 => 4.0,
+        Algorithm::Iteration if excess > 35.0 || latest.notes.blames_window.is_some() => 4.0,
         Algorithm::Iteration => 2.0,
         _ => 16.0,
     };

@@ -11,7 +11,7 @@ use crate::product::{Query, Side, Span, Status, ValueFunction, window};
 /// The rounds of iteration that take about as long as the shortest path solver would.
 const EXPLICIT_ROUNDS: u64 = 2000;
 
-/// From so many levels, and outcomes in a sweep, it pays to find the levels that the starts feel.
+/// From so many levels, and outcomes in a sweep, it pays to sweep only the levels that the starts feel.
 const MANY_LEVELS: f64 = 2048.0;
 const MANY_EDGES: f64 = 1e7;
 
@@ -80,16 +80,15 @@ impl Refinement<'_> {
         let lingers = process.may_linger();
         let has_other_way = lingers && explicit::fits(edges, process.control.max_memory());
         let asks_more = options.plan || options.curve.is_some();
+        let sources =
+            (!is_precise && process.horizon.discount() == 1.0).then(|| self.sources(query));
         let is_large = self.grid.levels() > MANY_LEVELS && edges > MANY_EDGES;
-        let focuses = is_large
-            && !(is_precise || self.needs_every_level(options.cover.is_some()))
-            && process.horizon.discount() == 1.0;
-        let sources = focuses.then(|| self.sources(query));
         // Where a run can linger, a change may take many rounds to reach the start. They are awaited if they are cheap,
         // or if no finer grid follows.
         let is_dear = edges > FEW_EDGES && !exact && !self.grid.extent.blames_loops;
         let aim = Aim {
             sources: sources.as_deref(),
+            focuses: is_large && !self.needs_every_level(options.cover.is_some()),
             gap: losses.map(allowed).fold(f64::INFINITY, f64::min),
             rough: !is_precise && (!lingers || process.horizon.discount() < 1.0 || is_dear),
             everywhere: self.needs_every_level(asks_more && !query.is_rough),
