@@ -169,7 +169,8 @@ impl Refine for Grids<'_> {
         let (extent, is_new) =
             (Extent { blames_loops, ..grid.extent }, blames_loops != grid.extent.blames_loops);
         let is_wide = (excess / self.unwidened - 1.0).abs() < 1e-2 && !query.process.may_linger();
-        self.widens = notes.blames_window.unwrap_or(self.widens ^ (stalls > 0) && !is_wide);
+        self.widens = notes.blames_window.unwrap_or(self.widens ^ (stalls > 0) && !is_wide)
+            && self.latest.excess(query) > 1.0;
         self.unwidened = if self.widens { excess } else { self.unwidened };
         let next = if is_closed && !is_new {
             Err(Limit::Precision)
