@@ -20,7 +20,7 @@ const MOST_SWEEPS: usize = 1000;
 pub(super) struct Felt {
     /// By state, the levels to which they keep.
     pub(super) levels: Vec<Span>,
-    /// By state, the share of them that leave the window there, below and above.
+    /// By state, those that leave the window there, below and above.
     left: Vec<[f64; 2]>,
 }
 
@@ -28,16 +28,18 @@ impl Felt {
     /// What the runs that leave the window add to the gap between two `sides`.
     pub(super) fn gap_from_outside(&self, sides: [&Sweeper; 2]) -> f64 {
         let (process, window) = (sides[0].product.process, &sides[0].values.window);
-        let gap = |state: StateId, level: i64| {
-            let [lower, upper] = sides.map(|side| side.values.get(&side.product, state, level));
-            upper - lower
-        };
         let of_state = |state: StateId| {
             let [below, above] = self.left[state.index()];
-            below * gap(state, window.start - 1) + above * gap(state, window.end)
+            below * gap(sides, state, window.start - 1) + above * gap(sides, state, window.end)
         };
         process.live_states().map(of_state).sum()
     }
+}
+
+/// The gap between two `sides` at a `level` of `state`.
+pub(super) fn gap(sides: [&Sweeper; 2], state: StateId, level: i64) -> f64 {
+    let [lower, upper] = sides.map(|side| side.values.get(&side.product, state, level));
+    upper - lower
 }
 
 /// The runs that have yet to be followed, by state and stretch.
@@ -124,8 +126,7 @@ fn follow_side(
         let (total, cells) = open
             .fold((0.0, 0.0), |(total, cells), own| (total + own, cells + f64::from(own > 0.0)));
         if total <= allowed {
-            let left = runs.left.iter().map(|own| own.map(|mass| mass / sources.len() as f64));
-            return Some(Felt { levels, left: left.collect() });
+            return Some(Felt { levels, left: runs.left });
         }
         for (cell, gap) in gaps.iter().enumerate() {
             if runs.mass[cell] * gap < allowed / cells {

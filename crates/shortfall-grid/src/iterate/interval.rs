@@ -60,9 +60,21 @@ impl Sides<'_> {
         [&self.lower.sweeper, &self.upper.sweeper]
     }
 
-    /// Where the runs from the starts go under the bounds as they stand.
-    fn follow(&self) -> Option<[Felt; 2]> {
-        focus::follow(self.sweepers(), self.aim.sources?, UNFELT * self.aim.gap)
+    /// Where the runs from `sources` go under the bounds as they stand.
+    fn follow(&self, sources: &[(StateId, i64)]) -> Option<[Felt; 2]> {
+        focus::follow(self.sweepers(), sources, UNFELT * self.aim.gap)
+    }
+
+    /// Whether the runs that leave the window cause much of the widest gap of a source; unknown if they are long.
+    fn blames_window(&self) -> Option<bool> {
+        let gap = |&(state, level): &(StateId, i64)| focus::gap(self.sweepers(), state, level);
+        let widest = *self.aim.sources?.iter().max_by(|a, b| gap(a).total_cmp(&gap(b)))?;
+        let much = (gap(&widest) / 3.0).max(self.aim.gap / 2.0);
+        Some(
+            self.follow(&[widest])?
+                .iter()
+                .any(|felt| felt.gap_from_outside(self.sweepers()) > much),
+        )
     }
 
     /// Whether a change may take very many rounds to reach the starts.
@@ -176,7 +188,7 @@ pub(crate) fn narrow(
         || Iteration::new(&products[1], upper, aim.surcharge),
     );
     let mut sides = Sides { lower, upper, aim };
-    let focus = aim.focuses.then(|| sides.follow()).flatten();
+    let focus = aim.sources.filter(|_| aim.focuses).and_then(|sources| sides.follow(sources));
     // Runs that could be followed to their end do not linger.
     sides.aim.rough |= focus.is_some();
     let first = excess(sides.values());
@@ -184,9 +196,7 @@ pub(crate) fn narrow(
     let left = excess(sides.values());
     let (mut blames_window, is_stuck) = (None, left > STALLED * first);
     if limit.is_none() && left > 1.0 && (focus.is_some() || left > LAGGING * first) {
-        let is_wide =
-            |felt: &Felt| felt.gap_from_outside(sides.sweepers()) > aim.gap * (left / 3.0).max(0.5);
-        blames_window = sides.follow().map(|both| both.iter().any(is_wide));
+        blames_window = sides.blames_window();
         // A finer grid or a wider window looks again at what the starts feel. But a lattice has the last word, and a
         // gap that has not moved may be due to a level that was left out, or to a change that is slow to come.
         let is_slow = sides.may_be_slow() && blames_window.is_none();
