@@ -142,7 +142,7 @@ impl Refine for Grids<'_> {
         let grid = &self.latest.grid;
         let factor = if grid.levels() > 4096.0 { 1000.0 } else { 25.0 };
         let work = if self.latest.notes.is_explicit { factor * grid.work } else { grid.work };
-        stalls >= 4
+        stalls >= 4 + usize::from(self.latest.notes.blames_window.is_some())
             && (work > LITTLE_WORK / 4.0 || self.query.reach.is_finite())
             && self.coarseness() <= 1.0
             && self.latest.limit.is_none()
@@ -169,7 +169,9 @@ impl Refine for Grids<'_> {
         let (extent, is_new) =
             (Extent { blames_loops, ..grid.extent }, blames_loops != grid.extent.blames_loops);
         let is_wide = (excess / self.unwidened - 1.0).abs() < 1e-2 && !query.process.may_linger();
-        self.widens = notes.blames_window.unwrap_or(self.widens ^ (stalls > 0) && !is_wide)
+        // The runs are followed only roughly, so a second stall tries a wider window all the same.
+        let seen = notes.blames_window.filter(|&blames| blames || stalls != 2);
+        self.widens = seen.unwrap_or(self.widens ^ (stalls > 0) && !is_wide)
             && self.latest.excess(query) > 1.0;
         self.unwidened = if self.widens { excess } else { self.unwidened };
         let next = if is_closed && !is_new {
