@@ -207,6 +207,18 @@ fn a_discounted_total_that_equals_the_target_meets_it() {
 }
 
 #[test]
+fn a_total_just_short_of_the_target_is_not_taken_for_a_slow_loop() {
+    let (gain, mut builder) = (2f64.sqrt() / 20.0, ModelBuilder::new());
+    builder.add("s", "go", "s", 0.25, gain).add("s", "go", "s", 0.25, -(0.75f64.sqrt()));
+    builder.add("s", "go", "home", 0.5, -1.0);
+    let model = builder.build().unwrap();
+    let horizon = Horizon::until([model.state("home").unwrap()]).unwrap();
+    // It takes two gains and no loss. The runs that make up for a loss are under 1e-7.
+    let risk = solve(&model, &horizon, Loss::Miss, gain - 1.0 + 2e-4, true).entries[0].value;
+    assert!(risk.holds(23.0 / 24.0, 1e-7) && risk.width() <= 1e-3, "{risk:?}");
+}
+
+#[test]
 fn a_far_target_or_a_huge_loss_needs_no_huge_window() {
     let mut builder = ModelBuilder::new();
     builder.add("s", "walk", "s", 0.6, 1.0).add("s", "walk", "s", 0.4, -1.0);
