@@ -13,7 +13,7 @@
 //! horizon, a run that ends outside it or never ends has not arrived: it misses every target.
 
 use crate::error::Error;
-use crate::graph::Predecessors;
+use crate::graph::is_unavoidable;
 use crate::lattice::Lattice;
 use crate::model::{Model, StateId};
 use crate::numerics::complement;
@@ -172,10 +172,9 @@ impl Horizon {
     /// No answer changes, but a solver need not ask whether a run arrives.
     #[doc(hidden)]
     pub fn simplified_for(&self, model: &Model) -> Result<Self, Error> {
-        let is_assured = self.must_arrive() && self.discount < 1.0 && {
-            let (goal, all) = (self.goal_mask(model)?, vec![true; model.choice_count()]);
-            !Predecessors::new(model, |_| true).steps_to_enter(&goal, &all).contains(&None)
-        };
+        let is_assured = self.must_arrive()
+            && self.discount < 1.0
+            && is_unavoidable(model, &self.goal_mask(model)?, &vec![true; model.choice_count()]);
         Ok(Self { is_assured, ..self.clone() })
     }
 

@@ -12,5 +12,5 @@ pub use components::{Components, strong_components};
 pub use distances::least_distances;
 pub use end_components::EndComponents;
 pub use game::Game;
-pub use reachability::{Predecessors, reachable};
+pub use reachability::{Predecessors, is_unavoidable, reachable};
 pub use view::Graph;

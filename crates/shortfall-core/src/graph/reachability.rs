@@ -192,6 +192,11 @@ impl<'a, G: Graph> Predecessors<'a, G> {
     }
 }
 
+/// Whether every policy of `allowed` choices surely enters `set`, from every node.
+pub fn is_unavoidable(graph: &impl Graph, set: &[bool], allowed: &[bool]) -> bool {
+    !Predecessors::new(graph, |choice| allowed[choice]).steps_to_enter(set, allowed).contains(&None)
+}
+
 fn members(set: &[bool]) -> impl Iterator<Item = usize> {
     (0..set.len()).filter(|&node| set[node])
 }

@@ -77,12 +77,6 @@ impl Sides<'_> {
         )
     }
 
-    /// Whether a change may take very many rounds to reach the starts.
-    fn may_be_slow(&self) -> bool {
-        let process = self.upper.sweeper.product.process;
-        process.may_linger() && process.horizon.discount() == 1.0
-    }
-
     /// For each live state, its `felt` levels between the first and the last whose gap counts; and the sum of the gaps.
     fn bands(&self, felt: Option<&[Felt; 2]>) -> (Vec<Span>, f64) {
         let (process, [lower, upper]) = (self.upper.sweeper.product.process, self.values());
@@ -126,7 +120,7 @@ impl Sides<'_> {
             (!aim.rough && cells > UNCACHED && !process.may_linger()).then(TileTrial::default);
         // Whether the gap at the targets must have stopped shrinking too: no finer grid follows, rounds cost little
         // beside one, or a change may be slow to come.
-        let is_patient = product.scale().exact || felt.is_some() || self.may_be_slow();
+        let is_patient = product.scale().exact || felt.is_some() || process.may_mix_slowly();
         for round in 1..=most_rounds(work).min(aim.rounds) {
             let Self { lower, upper, .. } = self;
             let both = if work > 1e5 {
@@ -172,7 +166,8 @@ impl Sides<'_> {
 pub(crate) struct Narrowed {
     pub(crate) values: [ValueFunction; 2],
     pub(crate) limit: Option<Limit>,
-    /// If the runs were followed to their end, so that no slow loop holds them: whether those that leave the window keep the gap open.
+    /// If the runs were followed to their end, so that no slow loop holds them: whether those that leave the
+    /// window keep the gap open.
     pub(crate) blames_window: Option<bool>,
 }
 
@@ -199,7 +194,7 @@ pub(crate) fn narrow(
         blames_window = sides.blames_window();
         // A finer grid or a wider window looks again at what the starts feel. But a lattice has the last word, and a
         // gap that has not moved may be due to a level that was left out, or to a change that is slow to come.
-        let is_slow = sides.may_be_slow() && blames_window.is_none();
+        let is_slow = products[0].process.may_mix_slowly() && blames_window.is_none();
         let was_hasty = (focus.is_some() && blames_window != Some(true)) || (is_slow && aim.rough);
         if was_hasty && (is_stuck || products[0].scale().exact) {
             sides.aim.rough = aim.rough && !is_slow;

@@ -194,6 +194,11 @@ impl<'a> Process<'a> {
         self.horizon.steps().is_none() && self.longest_run() > MANY_STEPS && !ends
     }
 
+    /// Whether a change may take very many sweeps to reach the starts: a run can linger, and no discount fades it.
+    pub(crate) fn may_mix_slowly(&self) -> bool {
+        self.may_linger() && self.horizon.discount() == 1.0
+    }
+
     /// Whether iteration bounds the loss of a given policy outside its window too, as `iterate::outside` does.
     pub(crate) fn encloses_outside(&self) -> bool {
         self.plan.is_some() && self.horizon.discount() == 1.0 && !self.may_linger()

@@ -1,6 +1,6 @@
 //! The entry points of the default solver.
 
-use shortfall_core::graph::Predecessors;
+use shortfall_core::graph::is_unavoidable;
 use shortfall_core::numerics::PROBABILITY_TOLERANCE;
 use shortfall_core::{Bounds, Error, Horizon, Limit, Model, StateId, expected};
 
@@ -106,8 +106,7 @@ fn surely_arrives(process: &Process, plan: &Plan) -> bool {
     let (model, mut taken) = (process.model, vec![false; process.model.choice_count()]);
     let intervals = process.live_states().flat_map(|state| plan.rule(usize::MAX).intervals(state));
     intervals.for_each(|(_, choice)| taken[choice.index()] = true);
-    let ended = process.ended();
-    !Predecessors::new(model, |choice| taken[choice]).steps_to_enter(&ended, &taken).contains(&None)
+    is_unavoidable(model, &process.ended(), &taken)
 }
 
 /// The expected total of a plan that ignores the target and the step.

@@ -90,7 +90,7 @@ impl Refinement<'_> {
             sources: sources.as_deref(),
             focuses: is_large && !self.needs_every_level(options.cover.is_some()),
             gap: losses.map(allowed).fold(f64::INFINITY, f64::min),
-            rough: !is_precise && (!lingers || process.horizon.discount() < 1.0 || is_dear),
+            rough: !is_precise && (!process.may_mix_slowly() || is_dear),
             everywhere: self.needs_every_level(asks_more && !query.is_rough),
             rounds: if has_other_way { EXPLICIT_ROUNDS } else { u64::MAX },
             surcharge: if lingers && options.plan { products[1].surcharge() } else { (0.0, 0.0) },
