@@ -126,13 +126,15 @@ impl<'a> Pass<'a> {
         Decisions(changes.into_iter().map(runs).collect())
     }
 
-    /// G at index −1, by state.
+    /// G of `state` at index −1.
+    pub(super) fn arrival_before(&self, state: StateId) -> f64 {
+        let (level, loss) = (self.traversal.level(-1), self.traversal.boundary[state.index()]);
+        self.endings.of(state).arrival(level, loss)
+    }
+
+    /// The same for every state.
     pub(super) fn arrivals_before(&self) -> Vec<f64> {
-        let level = self.traversal.level(-1);
-        let arrival = |state: StateId| {
-            self.endings.of(state).arrival(level, self.traversal.boundary[state.index()])
-        };
-        self.product.process.model.states().map(arrival).collect()
+        self.product.process.model.states().map(|state| self.arrival_before(state)).collect()
     }
 
     /// What G gains with each index further before the window.

@@ -16,6 +16,8 @@ pub(crate) struct Passed {
     pub(crate) decisions: Decisions,
     /// Whether the bounds of some component stayed apart, so that the other side needs a pass of its own.
     pub(crate) is_loose: bool,
+    /// Whether it took the dense kernel.
+    pub(crate) is_dense: bool,
     /// By state, the levels that were solved; empty if all were. Elsewhere the values are too great.
     pub(crate) reach: Vec<Span>,
     /// The policy, if the traversal chooses.
@@ -47,7 +49,7 @@ pub(crate) fn solve_densely(product: &Product, traversal: &Traversal, mut table:
     log::debug!("the pass takes the dense kernel");
     let pass = Pass::new(product, traversal);
     let reached = dense::run(&pass, &mut table);
-    conclude(pass, reached, table)
+    Passed { is_dense: true, ..conclude(pass, reached, table) }
 }
 
 fn conclude(pass: Pass, reached: Reached, mut table: Table) -> Passed {
@@ -70,5 +72,5 @@ fn conclude(pass: Pass, reached: Reached, mut table: Table) -> Passed {
     let (below, above) = if traversal.sign > 0 { (before, after) } else { (after, before) };
     let (values, limit) =
         (ValueFunction { table, window, below, above }, reached.stop.map(|stop| stop.0));
-    Passed { values, decisions, is_loose, reach, rule: None, limit }
+    Passed { values, decisions, is_loose, is_dense: false, reach, rule: None, limit }
 }

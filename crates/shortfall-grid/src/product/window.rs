@@ -56,11 +56,7 @@ pub(crate) fn of_pass(query: &Query, shifts: &Shifts, decided: AprioriLevels, si
 }
 
 /// The levels and states that the answer reads: the starts at the targets, and where their first step leads.
-pub(crate) fn asked(
-    query: &Query,
-    shifts: &[Shifts],
-    window: &Span,
-) -> (Span, Option<Vec<StateId>>) {
+pub(crate) fn asked(query: &Query, shifts: &[Shifts], window: &Span) -> (Span, Vec<StateId>) {
     let (mut states, mut levels) = (query.starts.to_vec(), Vec::new());
     for &start in query.starts {
         let own = targets(query, &shifts[0], start);
@@ -82,7 +78,7 @@ pub(crate) fn asked(
     states.dedup();
     let levels = hull(levels);
     let clamp = |level: i64| level.clamp(window.start, window.end - 1);
-    (clamp(levels.start)..clamp(levels.end - 1) + 1, Some(states))
+    (clamp(levels.start)..clamp(levels.end - 1) + 1, states)
 }
 
 /// All undecided levels under a discount; else the targets and the endings, with `widening` times their

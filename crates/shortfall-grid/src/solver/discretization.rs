@@ -49,8 +49,10 @@ pub(crate) struct Discretization<'a> {
     mask: Option<Mask>,
     pub(crate) decided: AprioriLevels,
     pub(crate) window: Span,
-    /// The levels that a pass keeps, and the states if not all.
-    pub(crate) kept: (Span, Option<Vec<StateId>>),
+    /// The levels and states that the answer reads from a pass.
+    pub(crate) asked: (Span, Vec<StateId>),
+    /// Whether the upper bound is kept for all states and levels, for a policy to be read from it.
+    pub(crate) keeps_table: bool,
     /// Whether a wider window would narrow the bounds.
     pub(crate) open: bool,
     pub(crate) extent: Extent,
@@ -116,9 +118,12 @@ impl<'a> Discretization<'a> {
                 || !(process.horizon.must_arrive()
                     && pass::is_sparse(process, &shifts[0], count(&window)))
         };
-        let keeps_all = drift.is_none() || (query.options.plan && needs_table());
-        let kept =
-            if keeps_all { (window.clone(), None) } else { window::asked(query, &shifts, &window) };
+        let keeps_table = drift.is_none() || (query.options.plan && needs_table());
+        let asked = if drift.is_some() {
+            window::asked(query, &shifts, &window)
+        } else {
+            (0..0, Vec::new())
+        };
         let (work, bytes) = (0.0, 0.0);
         let mut grid = Self {
             process,
@@ -130,7 +135,8 @@ impl<'a> Discretization<'a> {
             mask,
             decided,
             window,
-            kept,
+            asked,
+            keeps_table,
             open,
             extent,
             work,
@@ -203,14 +209,13 @@ impl<'a> Discretization<'a> {
             Algorithm::Pass(_) => {
                 let reach = |shift: i64| (shift as f64).min(levels);
                 let track = reach(shifts.range.1.max(-shifts.range.0) / 2 * 3) + 24.0;
-                let sources = states * (17.0 + 6.0 * reach(shifts.spread()));
+                let spread = reach(shifts.spread());
+                let sources = states * (17.0 + 2.0 * spread + 4.0 * spread.min(128.0));
                 let tracks = 8.0 * ((states + shifts.free.1 as f64) * track + sources);
-                let kept_states = self.kept.1.as_ref().map_or(states, |kept| kept.len() as f64);
-                let kept = 8.0 * kept_states * count(&self.kept.0) as f64;
-                let working = sides * (tracks + 12.0 * distinct.min(transitions));
+                let asked = 8.0 * (self.asked.1.len() * count(&self.asked.0)) as f64;
+                let working = sides * (tracks + asked + 12.0 * distinct.min(transitions));
                 let bytes =
-                    if self.kept.1.is_none() { working.max(operator) + held } else { working }
-                        + sides * kept;
+                    if self.keeps_table { working.max(operator) + table + held } else { working };
                 (sides * levels * (distinct + 64.0), bytes)
             }
             Algorithm::Iteration => (sweeps, sides * (table + operator)),

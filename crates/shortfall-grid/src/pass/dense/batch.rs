@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::delays::{Delayed, Delays};
 use super::source::Source;
 use crate::pass::context::Pass;
-use crate::product::Spans;
+use crate::product::{Spans, Term};
 
 /// Entries that share their pattern, and so their sum.
 pub(super) struct Group {
@@ -99,12 +99,12 @@ impl Batch {
         let cut_off = self.add_terms(pass, delays, &choices[0], source);
         if !delays.first_changes.is_empty() {
             let terms = delays.terms(product, choices[0].choice);
-            let changes = terms.map(|term| {
+            let changes = terms.clone().map(|term| {
                 delays.first_changes[term.next.index()] + term.shift - choices[0].delay
             });
-            let sum = |sum, (&place, weight)| sum + weight * source.before(place as usize);
-            let terms = self.places.iter().zip(&self.weights).skip(first_term as usize);
-            self.rests.push((changes.min().unwrap_or(0) as usize, terms.fold(0.0, sum)));
+            let before = |term: Term| term.probability * pass.arrival_before(term.next);
+            let sum = terms.map(before).fold(0.0, |sum, own| sum + own);
+            self.rests.push((changes.min().unwrap_or(0) as usize, sum));
         }
         for entry in choices {
             self.choices.push(Landing {

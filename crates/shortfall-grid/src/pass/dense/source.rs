@@ -2,6 +2,7 @@
 //!
 //! This is all that the inner loop of the dense kernel reads at random, so it holds no more than
 //! that loop needs: for each state the block, and as many earlier levels as an outcome reaches back.
+//! Where those are many, a copy for each width would gain nothing, and all read the values of the narrowest.
 
 use super::delays::{Delays, WIDEST};
 use crate::buffer::Buffer;
@@ -11,6 +12,8 @@ use crate::product::Span;
 pub(super) const WIDTHS: [usize; 6] = [1, 2, 4, 8, 16, WIDEST];
 /// Above this many states, sources of the two greatest widths would only crowd the cache.
 const FEW_STATES: usize = 4096;
+/// With a longer history than this, the widths share their values.
+const LONG_HISTORY: usize = 4 * WIDEST;
 
 /// Evaluates `$body` with the width `$width` as the constant `$name`.
 macro_rules! with_width {
@@ -35,6 +38,7 @@ pub(super) struct Source {
     pub(super) stride: usize,
     /// How far the block lies past the history. When a line is full, its history moves to the front.
     pub(super) cursor: usize,
+    /// Empty if it reads those of the narrowest source, at that one's cursor.
     pub(super) values: Buffer,
     /// For each level of the block, the least that any sum has risen since the start.
     pub(super) rise: [f64; WIDEST],
@@ -55,34 +59,41 @@ impl Source {
         }
         let source = |(class, &width): (usize, &usize)| {
             let wider = widths.get(class + 1).copied();
-            let history = reach[width..wider.unwrap_or(WIDEST + 1)].iter().flatten().max()?;
+            let history = *reach[width..wider.unwrap_or(WIDEST + 1)].iter().flatten().max()?;
             let delays = width as i64..wider.map_or(length, |wider| length.min(wider as i64));
-            Some(Self::new(pass, width, delays, *history, before))
+            let (stride, cursor, values, rise) = Default::default();
+            Some(Self { width, delays, history, stride, cursor, values, rise })
         };
-        widths.iter().enumerate().filter_map(source).collect()
+        let mut sources: Vec<Self> = widths.iter().enumerate().filter_map(source).collect();
+        if sources.iter().filter(|own| own.history > LONG_HISTORY).count() < 2 {
+            sources.iter_mut().for_each(|own| own.allocate(pass, before));
+            return sources;
+        }
+        // The blocks of all widths end on the same level, so a wider one has less history before it.
+        let held = sources.iter().map(|own| own.history + own.width).fold(0, usize::max);
+        sources.iter_mut().for_each(|own| own.history = held - own.width);
+        sources[0].allocate(pass, before);
+        let stride = sources[0].stride;
+        sources.iter_mut().for_each(|own| own.stride = stride);
+        sources
     }
 
-    fn new(pass: &Pass, width: usize, delays: Span, history: usize, before: &[f64]) -> Self {
-        let stride = history + history.max(1).next_multiple_of(width);
-        let mut values = Buffer::new(pass.product.process.model.state_count() * stride);
-        for (line, &last) in values.chunks_mut(stride).zip(before) {
-            line[stride - 1] = last;
+    fn allocate(&mut self, pass: &Pass, before: &[f64]) {
+        let Self { width, history, .. } = *self;
+        self.stride = history + history.clamp(1, pass.length.max(1)).next_multiple_of(width);
+        self.values = Buffer::new(pass.product.process.model.state_count() * self.stride);
+        for (line, &last) in self.values.chunks_mut(self.stride).zip(before) {
             for (back, value) in line[..history].iter_mut().rev().enumerate() {
                 *value = last + pass.slope_before() * back as f64;
             }
+            line[self.stride - 1] = last;
         }
-        Self { width, delays, history, stride, cursor: 0, values, rise: [0.0; WIDEST] }
     }
 
     /// Where `state` has its value `back` levels before the block, counted from the cursor.
     #[inline]
     pub(super) fn place(&self, state: usize, back: usize) -> usize {
         state * self.stride + self.history - back
-    }
-
-    /// Until the first block is written: G at the last level before the window, of the state that has `place`.
-    pub(super) fn before(&self, place: usize) -> f64 {
-        self.values[(place / self.stride + 1) * self.stride - 1]
     }
 
     /// Takes note of a new block, in which G of every state has `gains` over the level before it.

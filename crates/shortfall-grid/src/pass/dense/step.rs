@@ -30,6 +30,8 @@ pub(super) struct Stepper<'a> {
     pub(super) chunks: Vec<Chunk<'a>>,
     /// Narrowest first.
     sources: Vec<Source>,
+    /// How many of them hold values of their own: all, or the first.
+    holders: usize,
     /// Takes the next block of the narrowest source while its latest is being pushed. A wider one is
     /// never read and written in the same step.
     spare: Option<Buffer>,
@@ -51,7 +53,8 @@ impl<'a> Stepper<'a> {
         let spare =
             (!settles && sources[0].history == 0).then(|| Buffer::new(sources[0].values.len()));
         let ended = vec![0.0; pass.endings.kinds.len() * sources[sources.len() - 1].width];
-        Self { pass, shape, chunks, sources, spare, ended, parallel }
+        let holders = sources.iter().filter(|source| !source.values.is_empty()).count();
+        Self { pass, shape, chunks, sources, holders, spare, ended, parallel }
     }
 
     /// The number of levels that become final at a time.
@@ -79,7 +82,7 @@ impl<'a> Stepper<'a> {
         let ends_at = |end: usize| self.sources.partition_point(|own| end & (own.width - 1) == 0);
         let complete = |end: Option<usize>| end.map_or(0, ends_at);
         let (pushing, filling) =
-            (complete(pushed), complete(published.map(|index| index + stride)));
+            (complete(pushed), complete(published.map(|index| index + stride)).min(self.holders));
         for index in published.into_iter().flat_map(|index| index..index + stride) {
             let (level, lane) = (self.pass.traversal.level(index as i64), index & (span - 1));
             let kinds = self.pass.endings.kinds.iter();
@@ -117,7 +120,7 @@ impl<'a> Stepper<'a> {
             tasks.map(|task| work.run(task)).next()
         };
 
-        self.sources[..pushing].iter_mut().for_each(Source::advance);
+        self.sources[..pushing.min(self.holders)].iter_mut().for_each(Source::advance);
         for (class, (source, filled)) in self.sources[..filling].iter_mut().zip(filled).enumerate()
         {
             let earlier = std::mem::replace(&mut source.values, filled);
@@ -168,8 +171,9 @@ impl Work<'_> {
         }
         let (batch, tracks, index) =
             (&mut batches[class], &mut tracks[position..], end - source.width);
+        let holder = if source.values.is_empty() { &self.sources[0] } else { source };
         let (values, rise, left) =
-            (&source.values[source.cursor..], &source.rise, self.length - index);
+            (&holder.values[holder.cursor..], &source.rise, self.length - index);
         with_width!(source.width, WIDTH => dispatch(Push::<WIDTH> { batch, source: values, rise, tracks, index, left, due }));
     }
 }

@@ -28,6 +28,8 @@ pub(crate) struct Notes {
     /// Whether a pass left a gap in some loop, and whether the whole product was written out.
     pub(crate) is_loose: bool,
     pub(crate) is_explicit: bool,
+    /// Whether a pass took the dense kernel.
+    pub(super) is_dense: bool,
     /// If iteration followed the runs from the starts: whether the window is too narrow for them.
     pub(crate) blames_window: Option<bool>,
     /// From backward induction, the best first choices of each start and target.
@@ -92,7 +94,7 @@ impl<'a> Refinement<'a> {
         let notes = Notes::default();
         let mut own = Self { grid, apriori, values: Vec::new(), notes, limit: None };
         match own.grid.algorithm {
-            Algorithm::Pass(_) => own.pass(query)?,
+            Algorithm::Pass(_) => own.pass(query, earlier)?,
             Algorithm::Backward => own.induce(query),
             Algorithm::Iteration => own.iterate(query, earlier)?,
             Algorithm::IterationThenBackward => {

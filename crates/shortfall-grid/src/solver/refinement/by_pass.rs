@@ -8,9 +8,10 @@ use crate::product::{Query, Side, Table};
 use crate::solver::discretization::{Discretization, THRIFTY_WORK};
 
 impl Refinement<'_> {
-    pub(super) fn pass(&mut self, query: &Query) -> Result<(), Error> {
+    pub(super) fn pass(&mut self, query: &Query, earlier: Option<&Self>) -> Result<(), Error> {
         let (process, sign) = (query.process, self.grid.algorithm.sign().unwrap_or(1));
-        let Discretization { window, kept: (levels, states), scale, extent, .. } = &self.grid;
+        let Discretization { window, asked: (levels, states), keeps_table, scale, extent, .. } =
+            &self.grid;
         let before = if sign > 0 { window.start - 1 } else { window.end };
         let level = |state| before + self.grid.shifts(Side::Upper).potential(state);
         let known = |state| self.apriori.when_decided(state, level(state), sign < 0);
@@ -32,14 +33,15 @@ impl Refinement<'_> {
         // Until a goal, ties need only a ranking, so a policy can be read from part of a table.
         let keeps_to_reach = !is_whole && process.horizon.must_arrive() && !query.options.smooth;
         let whole_table = 8.0 * known.len() as f64 * self.grid.levels();
+        // Where a coarser grid had changes nearly everywhere, this one has them too.
+        let was_dense = earlier.is_some_and(|earlier| earlier.notes.is_dense);
         let run = |side: Side| {
             let boundary = known.iter().map(|own| side.pick(own.lower, own.upper)).collect();
-            let (product, chooses) = (
-                &self.product(side),
-                query.options.plan && states.is_some() && side == Side::Upper,
-            );
+            let (product, has_policy) =
+                (&self.product(side), query.options.plan && side == Side::Upper);
+            let chooses = has_policy && !keeps_table;
             let traversal = Traversal {
-                starts: (keeps_to_reach || (states.is_some() && !(chooses && is_whole)))
+                starts: (!has_policy || keeps_to_reach || (chooses && !is_whole))
                     .then(|| query.starts.to_vec()),
                 gap,
                 records: records && side == Side::Upper,
@@ -49,32 +51,34 @@ impl Refinement<'_> {
                     && self.grid.bytes + 2.0 * whole_table > process.control.max_memory() as f64,
                 ..Traversal::new(sign, window.clone(), boundary)
             };
-            let table = match states {
-                Some(states) => Table::of_some(states.clone(), levels.clone()),
-                None => Table::of_all(known.len(), levels.clone()),
+            let table = |is_whole| match is_whole {
+                true => Table::of_all(known.len(), window.clone()),
+                false => Table::of_some(states.clone(), levels.clone()),
             };
-            if !chooses {
-                return pass::solve(product, &traversal, table);
-            }
-            pass::solve_sparsely(product, &traversal, table).unwrap_or_else(|_| {
-                let traversal = Traversal { chooses: false, ..traversal };
-                pass::solve_densely(product, &traversal, Table::of_all(known.len(), window.clone()))
+            let first = table(has_policy && !chooses);
+            let sparse = match was_dense && !traversal.insists {
+                true => Err(first),
+                false => pass::solve_sparsely(product, &traversal, first),
+            };
+            sparse.unwrap_or_else(|first| {
+                let table = if chooses { table(true) } else { first };
+                pass::solve_densely(product, &Traversal { chooses: false, ..traversal }, table)
             })
         };
         let most_slack = if process.objective.is_probability() { 0.0 } else { gap };
         let spares_a_side = self.grid.is_one_sided() && slack <= most_slack;
         let both = || by_side(spares_a_side, run);
         // A policy that is read from the table will need the best expected total, and a pass leaves threads idle.
-        let mut passed =
-            match query.options.plan && states.is_none() && self.grid.work > THRIFTY_WORK / 8.0 {
-                true => rayon::join(both, || process.risk_neutral()).0,
-                false => both(),
-            };
+        let mut passed = match *keeps_table && self.grid.work > THRIFTY_WORK / 8.0 {
+            true => rayon::join(both, || process.risk_neutral()).0,
+            false => both(),
+        };
         if spares_a_side && passed[0].is_loose {
             passed.insert(0, run(Side::Lower));
         }
         self.notes.slack = if passed.len() == 1 { slack } else { 0.0 };
         self.notes.is_loose = passed.iter().any(|side| side.is_loose);
+        self.notes.is_dense = passed.iter().all(|side| side.is_dense);
         self.limit = passed.iter().find_map(|side| side.limit);
         for side in passed {
             self.values.push(side.values);
