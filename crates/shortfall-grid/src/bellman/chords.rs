@@ -92,6 +92,26 @@ pub(crate) fn coarsened(line: &Line, side: Side, slope: f64) -> Line {
     Line::of(levels.start, &values, 2.0 * slope)
 }
 
+/// From a lower bound `line` on a loss that rises, one whose step is `ratio` times as long. Each level has the value
+/// of the one before, and the ends are made flat within `slack`. Neither line has a slope.
+pub(crate) fn below_rising(line: &Line, ratio: f64, slack: f64) -> Line {
+    let (band, values) = (line.band(), line.around(1));
+    let levels =
+        (band.start as f64 / ratio).floor() as i64..(band.end as f64 / ratio).ceil() as i64 + 2;
+    let value = |level: i64| {
+        let place = ((level - 1) as f64 * ratio - (band.start - 1) as f64)
+            .clamp(0.0, (values.len() - 2) as f64);
+        let [left, right] = [0, 1].map(|next| values[place as usize + next]);
+        left + (place - place as usize as f64) * (right - left)
+    };
+    let mut lower = Line::default();
+    lower.begin(levels.start);
+    lower.extend(&levels.map(value).collect::<Vec<_>>(), slack);
+    lower.finish(0.0, slack);
+    lower.lower_top(slack);
+    lower
+}
+
 #[cfg(test)]
 mod tests {
     use rand::{Rng, SeedableRng};
@@ -138,6 +158,19 @@ mod tests {
                 (-50..50).map(|level| between(&lifted, f64::from(level) - part, slope)).collect();
             let shifted = Line::of(-50, &values, slope);
             assert_covers(&line, side, slope, |position| between(&shifted, position + part, slope));
+        }
+    }
+
+    #[test]
+    fn a_rising_line_stays_below_on_another_scale() {
+        for ((line, ..), ratio) in rough_lines().step_by(2).zip([0.13, 0.5, 1.0, 3.7].repeat(25)) {
+            let line = Line::of(line.band().start, line.around(0), 0.0);
+            let lower = below_rising(&line, ratio, 0.005);
+            for position in (-700..700).map(|position| f64::from(position) / 20.0) {
+                let own = between(&lower, position / ratio, 0.0);
+                assert!(own <= between(&line, position, 0.0) + 1e-12);
+                assert!(own >= between(&line, position - 2.0 * ratio, 0.0) - 0.01 - 1e-12);
+            }
         }
     }
 

@@ -1,6 +1,7 @@
 //! A function of the level, stored only on the band where it varies.
 
-use crate::product::{Span, count};
+use crate::product::{Span, count, hull};
+use crate::simd::vectorised;
 
 /// The number of levels that are computed at once.
 pub(crate) const BLOCK: usize = 32;
@@ -78,6 +79,46 @@ impl Line {
         }
         let above = (level + 1..band.end.max(level + 2)).map(|level| self.at(level, slope));
         *self = Self::of(level, &[0.0].into_iter().chain(above).collect::<Vec<_>>(), slope);
+    }
+
+    /// Adds `amount` at every level.
+    pub(crate) fn shift(&mut self, amount: f64) {
+        self.values.iter_mut().for_each(|value| *value += amount);
+    }
+
+    /// Takes `amount` off the last value of the band and all above it, unless the line is constant. It has no slope.
+    pub(crate) fn lower_top(&mut self, amount: f64) {
+        if let [_, .., last] = self.values_mut() {
+            *last -= amount;
+            self.continue_ends(0.0);
+        }
+    }
+
+    /// Gives this line without slope one `value` at `level` and beyond it: `above`, or below.
+    pub(crate) fn end_at(&mut self, level: i64, value: f64, above: bool) {
+        let own =
+            |at: i64| if at == level || (at > level) == above { value } else { self.at(at, 0.0) };
+        let levels = hull([self.band(), level - 1..level + 2]);
+        *self = Self::of(levels.start, &levels.map(own).collect::<Vec<_>>(), 0.0);
+    }
+
+    /// The sum of this line less an `other`, over `levels`. Neither has a slope.
+    pub(crate) fn area_above(&self, other: &Self, levels: &Span) -> f64 {
+        let mut sums = [0.0; BLOCK];
+        let rest = levels.end - (count(levels) % BLOCK) as i64;
+        vectorised(
+            #[inline(always)]
+            || {
+                for first in (levels.start..rest).step_by(BLOCK) {
+                    let (own, other) = (self.block::<BLOCK>(first), other.block::<BLOCK>(first));
+                    for lane in 0..BLOCK {
+                        sums[lane] += own[lane] - other[lane];
+                    }
+                }
+            },
+        );
+        let rest = (rest..levels.end).map(|level| self.at(level, 0.0) - other.at(level, 0.0));
+        rest.chain(sums).sum()
     }
 
     /// Writes the continuation of the band's ends.

@@ -187,8 +187,13 @@ impl<'a> Sweeper<'a> {
         }
     }
 
-    /// One Gauss-Seidel sweep over each state's band, `up` or down.
-    pub(crate) fn gauss_seidel(&mut self, bands: &[Span], up: bool) -> Result<Change, Limit> {
+    /// One Gauss-Seidel sweep over each state's band, `up` or down. Each tile takes the `states` in their order.
+    pub(crate) fn gauss_seidel(
+        &mut self,
+        states: &[StateId],
+        bands: &[Span],
+        up: bool,
+    ) -> Result<Change, Limit> {
         let (size, prefetches) = (self.tile_size(), !self.has_long_tiles);
         let Self { product, values, endings, operator, surcharge, arrivals, lines, .. } = self;
         let (origin, window) = (values.table.levels.start, values.window.clone());
@@ -199,8 +204,8 @@ impl<'a> Sweeper<'a> {
         let (stride, lead) = if up { (size, -least.max(-TILE)) } else { (-size, -most.min(TILE)) };
         let copies = product.lines_per_state();
         while let Some(tile) = if up { tiles.next() } else { tiles.next_back() } {
-            for (state, band) in product.process.model.states().zip(bands) {
-                let levels = overlap(band, &tile);
+            for &state in states {
+                let levels = overlap(&bands[state.index()], &tile);
                 let Some(line) = values.table.line_mut(state).filter(|_| !levels.is_empty()) else {
                     continue;
                 };

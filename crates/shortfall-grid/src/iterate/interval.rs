@@ -38,6 +38,8 @@ pub(crate) struct Aim<'a> {
     pub(crate) sources: Option<&'a [(StateId, i64)]>,
     /// Whether the levels that they hardly reach may keep the bounds they have.
     pub(crate) focuses: bool,
+    /// The live states, if some order of them makes for fewer rounds.
+    pub(crate) order: Option<&'a [StateId]>,
     /// The most rounds, if fewer than the work allows.
     pub(crate) rounds: u64,
     /// What the upper bound is raised by at each step.
@@ -183,6 +185,9 @@ pub(crate) fn narrow(
         || Iteration::new(&products[1], upper, aim.surcharge),
     );
     let mut sides = Sides { lower, upper, aim };
+    if let Some(order) = aim.order {
+        (sides.lower.states, sides.upper.states) = (order.to_vec(), order.to_vec());
+    }
     let focus = aim.sources.filter(|_| aim.focuses).and_then(|sources| sides.follow(sources));
     // Runs that could be followed to their end do not linger.
     sides.aim.rough |= focus.is_some();

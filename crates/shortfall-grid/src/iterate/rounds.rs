@@ -3,7 +3,7 @@
 //! With gains and losses a round is two Gauss-Seidel sweeps in opposite directions, and with a discount two
 //! Jacobi sweeps.
 
-use shortfall_core::Limit;
+use shortfall_core::{Limit, StateId};
 
 use super::outside;
 use crate::bellman::{Change, Sweeper};
@@ -15,6 +15,8 @@ const MOST_WORK: f64 = 5e11;
 /// One side's iteration.
 pub(crate) struct Iteration<'a> {
     pub(super) sweeper: Sweeper<'a>,
+    /// The live states, in the order of a Gauss-Seidel sweep.
+    pub(super) states: Vec<StateId>,
 }
 
 impl<'a> Iteration<'a> {
@@ -28,7 +30,7 @@ impl<'a> Iteration<'a> {
         }
         let mut sweeper = Sweeper::new(product, values, product.process.horizon.discount() == 1.0);
         sweeper.surcharge = surcharge;
-        Self { sweeper }
+        Self { sweeper, states: product.process.live_states().collect() }
     }
 
     /// Two sweeps over `bands`: one in each direction, where that matters.
@@ -37,8 +39,9 @@ impl<'a> Iteration<'a> {
         if process.horizon.discount() < 1.0 {
             return Ok(sweeper.jacobi(bands)?.and(sweeper.jacobi(bands)?));
         }
-        let mut change =
-            sweeper.gauss_seidel(bands, true)?.and(sweeper.gauss_seidel(bands, false)?);
+        let mut change = sweeper
+            .gauss_seidel(&self.states, bands, true)?
+            .and(sweeper.gauss_seidel(&self.states, bands, false)?);
         if process.encloses_outside() {
             let moved = outside::enclose(&sweeper.product, &sweeper.endings, &mut sweeper.values);
             change.greatest = change.greatest.max(moved);

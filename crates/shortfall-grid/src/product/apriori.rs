@@ -315,7 +315,7 @@ impl Apriori {
             (Side::Upper, Some(error), ..) => secured.upper + error,
             (Side::Lower, _, Some(error), _) if !linear => lost.lower - error,
             (Side::Upper, _, Some(error), Some(_)) => lost.upper + error,
-            (.., Some(between)) => side.pick(between.get(state).lower, between.get(state).upper),
+            (.., Some(between)) => side.of(between.get(state)),
             // Above 0 this keeps the slope that the kernels assume beyond their window.
             (Side::Lower, ..) if linear && (level > 0 || is_lost.is_some()) => lost.lower,
             (Side::Lower, ..) => {
@@ -330,6 +330,14 @@ impl Apriori {
                 _ => lost.upper.max(0.0) + error.unwrap_or(0.0),
             },
         }
+    }
+
+    /// Bounds on a loss that is not linear, which hold at every level of `state`.
+    pub(crate) fn anywhere(&self, state: StateId) -> Bounds {
+        let all = [&self.secured, &self.lost].into_iter().chain(&self.between);
+        let (lower, upper) =
+            range_of(all.map(|own| own.get(state)).flat_map(|own| [own.lower, own.upper]));
+        Bounds { lower, upper }
     }
 
     /// Whether the target is lost long before the levels that are too high to count.

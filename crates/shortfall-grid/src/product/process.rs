@@ -213,6 +213,12 @@ impl<'a> Process<'a> {
         range_of(ends.chain([least, most, 0.0]))
     }
 
+    /// The remaining targets at which a run can arrive from below the least breakpoint, and from above the greatest.
+    pub(crate) fn entries(&self) -> [(f64, f64); 2] {
+        let ((least, most), (loss, gain)) = (self.breakpoints(), self.rewards);
+        [(least, least - loss), (most - gain, most)]
+    }
+
     /// This process under other limits.
     pub(crate) fn under<'b>(&'b self, control: &'b Control) -> Process<'b> {
         Process { control, ..self.clone() }

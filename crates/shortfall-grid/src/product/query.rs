@@ -9,6 +9,7 @@ use shortfall_core::numerics::{
 use shortfall_core::{Bounds, Error, StateId};
 
 use super::extremes::Extremes;
+use super::goal_order::GoalOrder;
 use super::lundberg::Lundberg;
 use super::objective::Objective;
 use super::process::Process;
@@ -36,6 +37,7 @@ pub(crate) struct Query<'a> {
     pub(super) decay_rates: OnceLock<(f64, f64)>,
     lundberg: OnceLock<Option<Lundberg>>,
     extremes: OnceLock<Result<Option<Extremes>, Error>>,
+    goal_order: OnceLock<Result<Option<GoalOrder>, Error>>,
 }
 
 impl<'a> Query<'a> {
@@ -45,7 +47,7 @@ impl<'a> Query<'a> {
         targets: &'a [f64],
         options: &'a Options,
     ) -> Self {
-        let (ignored, decay_rates, lundberg, extremes) = Default::default();
+        let (ignored, decay_rates, lundberg, extremes, goal_order) = Default::default();
         let (anchors, reach) = (targets, f64::INFINITY);
         Self {
             process,
@@ -59,6 +61,7 @@ impl<'a> Query<'a> {
             decay_rates,
             lundberg,
             extremes,
+            goal_order,
         }
     }
 
@@ -151,6 +154,14 @@ impl<'a> Query<'a> {
     pub(super) fn lundberg(&self) -> Option<&Lundberg> {
         let applies = self.process.is_least_risk();
         self.lundberg.get_or_init(|| applies.then(|| Lundberg::new(self.process))?).as_ref()
+    }
+
+    /// Until a goal and without a discount, the order in which to sweep the states, unless runs are very long.
+    pub(crate) fn goal_order(&self) -> Result<Option<&GoalOrder>, Error> {
+        let horizon = self.process.horizon;
+        let applies = horizon.must_arrive() && horizon.discount() == 1.0;
+        let find = || if applies { GoalOrder::new(self.process, self.starts) } else { Ok(None) };
+        self.goal_order.get_or_init(find).as_ref().map(Option::as_ref).map_err(Clone::clone)
     }
 
     /// The range of the totals, for a loss that is 0 below it, under a discount.

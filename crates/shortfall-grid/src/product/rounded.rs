@@ -29,7 +29,18 @@ pub(crate) struct Product<'a> {
     pub(crate) has_chords: bool,
 }
 
-impl Product<'_> {
+impl<'a> Product<'a> {
+    /// The product whose bounds are chords. Its `shifts` only carry the scale.
+    pub(crate) fn of_chords(
+        process: &'a Process,
+        shifts: &'a Shifts,
+        side: Side,
+        apriori: &'a Apriori,
+    ) -> Self {
+        let (objective, mask) = (process.objective, None);
+        Self { process, shifts, side, objective, apriori, mask, straddles: false, has_chords: true }
+    }
+
     pub(crate) fn scale(&self) -> Scale {
         self.shifts.scale
     }

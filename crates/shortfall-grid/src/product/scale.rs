@@ -1,7 +1,7 @@
 //! Levels: the remaining target in whole steps.
 
-use shortfall_core::Lattice;
 use shortfall_core::numerics::INPUT_NOISE;
+use shortfall_core::{Bounds, Lattice};
 
 /// The level of all numbers that are too large to have their own, with room to add a few of them. Nothing may be
 /// concluded from comparing two such levels.
@@ -22,6 +22,11 @@ impl Side {
             Self::Lower => lower,
             Self::Upper => upper,
         }
+    }
+
+    /// This end of `bounds`.
+    pub(crate) fn of(self, bounds: Bounds) -> f64 {
+        self.pick(bounds.lower, bounds.upper)
     }
 
     /// Of two bounds on one value, the one that says more.

@@ -22,6 +22,9 @@ pub(crate) const MOST_WORK: f64 = 1e12;
 /// About how many sweeps an iteration takes, for estimates of work.
 const SWEEPS: f64 = 40.0;
 
+/// A table of so many values is soon filled.
+const FEW_CELLS: f64 = 2e7;
+
 /// What a refinement can change besides the scale.
 #[derive(Clone, Copy)]
 pub(crate) struct Extent {
@@ -146,6 +149,15 @@ impl<'a> Discretization<'a> {
         Ok(grid)
     }
 
+    /// Whether a pass keeps its lower bound for all states and levels, so that chords can begin from it.
+    pub(crate) fn keeps_lower_table(&self) -> bool {
+        let cells = self.levels() * self.process.model.state_count() as f64;
+        self.process.is_least_risk()
+            && self.process.horizon.must_arrive()
+            && !self.scale.exact
+            && cells <= FEW_CELLS
+    }
+
     pub(crate) fn levels(&self) -> f64 {
         count(&self.window) as f64
     }
@@ -216,6 +228,7 @@ impl<'a> Discretization<'a> {
                 let working = sides * (tracks + asked + 12.0 * distinct.min(transitions));
                 let bytes =
                     if self.keeps_table { working.max(operator) + table + held } else { working };
+                let bytes = bytes + if self.keeps_lower_table() { table } else { 0.0 };
                 (sides * levels * (distinct + 64.0), bytes)
             }
             Algorithm::Iteration => (sweeps, sides * (table + operator)),

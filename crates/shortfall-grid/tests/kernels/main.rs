@@ -6,6 +6,7 @@ mod chords;
 mod large;
 #[cfg(debug_assertions)]
 mod pull;
+mod until;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;

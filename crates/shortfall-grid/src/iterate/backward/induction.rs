@@ -5,16 +5,15 @@ use shortfall_core::numerics::range_of;
 use shortfall_core::{ChoiceId, Limit, StateId};
 
 use super::arrival::Arrival;
-use super::layer::{Layer, Node, Picking};
+use super::layer::{Layer, Node, Picking, Room};
 use crate::bellman::{Line, Operator, Order, Sums, Tolerance, select, task_size};
 use crate::plan::Rule;
 use crate::product::{
-    Endings, Mask, Objective, Product, Query, Reach, Schedule, Shifts, Side, Span, Status, count,
-    overlap,
+    Endings, Objective, Product, Query, Reach, Schedule, Shifts, Side, Status, count,
 };
 
 /// How many times a step can err by the cutoff: twice in a shared line, twice in its own, and once in a tie.
-const CUTS: f64 = 5.0;
+pub(super) const CUTS: f64 = 5.0;
 
 /// The rules that are wanted.
 #[derive(Clone, Copy, PartialEq)]
@@ -183,7 +182,9 @@ impl Induction<'_> {
         let tolerance = Tolerance { tie: (share, amount + cutoff + more), cutoff };
         let layer =
             Layer { product, sums, picking, tolerance, neutral: &neutral, is_open: self.is_open };
-        let solve = |(index, nodes): (usize, &mut [Node])| layer.solve(index * size, nodes);
+        let solve = |(index, nodes): (usize, &mut [Node])| {
+            layer.solve(index * size, nodes, &mut Room::default())
+        };
         nodes.par_chunks_mut(size).enumerate().try_for_each(solve)?;
 
         let own = nodes.iter().flat_map(|node| [&node.losses, &node.totals]);
@@ -235,7 +236,11 @@ impl Induction<'_> {
             for (state, (node, lines)) in states.zip(nodes.iter_mut().zip(lines.chunks_mut(copies)))
             {
                 arrival.run(own.of(state), (&mut node.losses, &node.reach), lines, &mut room);
-                self.place(step, product, operator, state, node);
+                let reach = match self.reach {
+                    Some(reach) => reach.levels(step, state),
+                    None => schedule.windows[step].clone(),
+                };
+                node.place(product, operator.sums(state), (state, step), reach);
             }
         };
         nodes
@@ -262,30 +267,6 @@ impl Induction<'_> {
         }
         operator.share_constants(&mut neutral);
         neutral
-    }
-
-    /// Gives `node` its levels at `step`, and the choices of a given policy on them.
-    fn place(
-        &self,
-        step: usize,
-        product: &Product,
-        operator: &Operator,
-        state: StateId,
-        node: &mut Node,
-    ) {
-        let choices = operator.sums(state);
-        node.reach = match self.reach {
-            _ if choices.is_empty() => 0..0,
-            Some(reach) => reach.levels(step, state),
-            None => self.schedule.windows[step].clone(),
-        };
-        node.taken.clear();
-        let Some(plan) = product.process.plan.filter(|_| !node.reach.is_empty()) else { return };
-        let stretches = Mask::stretches(product.shifts, plan.rule(step), state, product.has_chords);
-        node.taken.extend(stretches.filter_map(|(choice, levels)| {
-            let levels: Span = Some(overlap(&levels, &node.reach)).filter(|own| !own.is_empty())?;
-            Some((choices.binary_search_by_key(&choice, |sum| sum.choice).ok()?, levels))
-        }));
     }
 
     fn rule(&self, step: usize, product: &Product, nodes: &[Node]) -> Rule {

@@ -6,7 +6,7 @@ use shortfall_core::{Limit, StateId};
 use crate::bellman::greedy::EQUALLY_RICH;
 use crate::bellman::select::{self, Selection};
 use crate::bellman::{BLOCK, Favourite, Line, Search, Sum, Sums, Tolerance, tiles};
-use crate::product::{Product, Span, clamped, count, hull, overlap, places};
+use crate::product::{Mask, Product, Span, clamped, count, hull, overlap, places};
 
 /// What is kept of one state.
 #[derive(Clone, Default)]
@@ -46,7 +46,7 @@ pub(super) struct Layer<'a> {
     pub(super) sums: Sums<'a>,
     pub(super) picking: Picking<'a>,
     pub(super) tolerance: Tolerance,
-    /// G under the risk-neutral policy, by line; empty if no choice is picked.
+    /// G under the risk-neutral policy, by line; empty if no choice is picked, or the nodes keep their ranking.
     pub(super) neutral: &'a [f64],
     /// Whether only the a-priori bounds hold below and above the reach.
     pub(super) is_open: [bool; 2],
@@ -54,7 +54,7 @@ pub(super) struct Layer<'a> {
 
 /// Room for the work on one tile.
 #[derive(Default)]
-struct Room {
+pub(super) struct Room {
     search: Search,
     totals: Vec<f64>,
     marks: Vec<u64>,
@@ -65,11 +65,34 @@ impl Node {
     pub(super) fn new(losses: Line, totals: Line, neutral: f64) -> Self {
         Self { losses, totals, neutral, ..Self::default() }
     }
+
+    /// Gives the node of `state` its levels at `step`, and the `choices` of a given policy on them.
+    pub(super) fn place(
+        &mut self,
+        product: &Product,
+        choices: &[Sum],
+        (state, step): (StateId, usize),
+        reach: Span,
+    ) {
+        self.reach = if choices.is_empty() { 0..0 } else { reach };
+        self.taken.clear();
+        let Some(plan) = product.process.plan.filter(|_| !self.reach.is_empty()) else { return };
+        let stretches = Mask::stretches(product.shifts, plan.rule(step), state, product.has_chords);
+        self.taken.extend(stretches.filter_map(|(choice, levels)| {
+            let levels: Span = Some(overlap(&levels, &self.reach)).filter(|own| !own.is_empty())?;
+            Some((choices.binary_search_by_key(&choice, |sum| sum.choice).ok()?, levels))
+        }));
+    }
 }
 
 impl Layer<'_> {
     /// Solves `nodes`, which are the states from `first` on.
-    pub(super) fn solve(&self, first: usize, nodes: &mut [Node]) -> Result<(), Limit> {
+    pub(super) fn solve(
+        &self,
+        first: usize,
+        nodes: &mut [Node],
+        room: &mut Room,
+    ) -> Result<(), Limit> {
         let states = || (first..).map(StateId::new);
         states().zip(&mut *nodes).for_each(|(state, node)| self.begin(state, node));
         let windows: Vec<Span> = nodes.iter().map(|node| node.window.clone()).collect();
@@ -78,12 +101,12 @@ impl Layer<'_> {
             Picking::Smooth => vec![hull(windows)],
             _ => tiles(&windows).collect(),
         };
-        let (mut room, mut work) = (Room::default(), 0);
+        let mut work = 0;
         for tile in tiles {
             for (state, node) in states().zip(&mut *nodes) {
                 let levels = overlap(&node.window, &tile);
                 if !levels.is_empty() {
-                    self.solve_tile(state, node, &levels, &mut room);
+                    self.solve_tile(state, node, &levels, room);
                     work += 1024;
                     self.product.process.control.poll(work - 1)?;
                 }
@@ -102,8 +125,8 @@ impl Layer<'_> {
     fn begin(&self, state: StateId, node: &mut Node) {
         let (operator, choices) = (self.sums.operator, self.sums.operator.sums(state));
         node.selection.clear();
-        node.ranking.clear();
         if !self.neutral.is_empty() {
+            node.ranking.clear();
             node.ranking.extend(
                 choices.iter().map(|sum| operator.constant_loss(sum, self.neutral)).enumerate(),
             );

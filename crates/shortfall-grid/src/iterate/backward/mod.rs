@@ -3,9 +3,14 @@
 //! It serves a fixed horizon, a policy that depends on the step, and a discount, under which late steps fade.
 //! Each state has a line of its own, on the levels that it can have and that are not yet decided. `induction`
 //! is the loop, `arrival` turns the lines of W into those of G, and `layer` solves one step.
+//!
+//! Until a goal there is no last step, and `to_goal` goes back from state to state instead, by its `agenda`.
 
+mod agenda;
 mod arrival;
 mod induction;
 mod layer;
+mod to_goal;
 
 pub(crate) use induction::{Induced, Induction, Rules, objective_at};
+pub(crate) use to_goal::{Cost, StateBound, ToGoal};

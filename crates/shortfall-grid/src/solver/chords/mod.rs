@@ -4,12 +4,15 @@
 //! only its square, and no more than rounding does where the loss jumps. But a chord never has a jump of its
 //! own, so a total that equals the target exactly is left to the steps.
 //!
-//! Each `bound` is found by backward induction, and `narrowing` goes from one scale to the next. Where the policy
-//! must not depend on the step, the rules of all steps are merged into one, and the upper bound is that of
-//! evaluating it. `securing` mends such a rule where that fails.
+//! Each `bound` is found by backward induction along a `course`, or by sweeps `until` a goal. After the `attempt`
+//! has begun, `narrowing` goes from one scale to the next. Where the policy must not depend on the step, the rules
+//! are merged into one, and the upper bound is that of evaluating it. `securing` mends such a rule where that fails.
 
+mod attempt;
 mod bound;
+mod course;
 mod narrowing;
 mod securing;
+mod until;
 
-pub(super) use narrowing::{Attempt, attempt, suits};
+pub(super) use attempt::{Attempt, attempt, suits};

@@ -1,40 +1,35 @@
 //! From one scale of chords to the next.
 
 use shortfall_core::numerics::{enclose, range_of};
-use shortfall_core::refinement::{Refine, refine};
+use shortfall_core::refinement::Refine;
 use shortfall_core::{Bounds, Error, Limit, StateId};
 
-use super::bound::{Bound, Course};
+use super::bound::{Bound, Wanted};
+use super::course::Course;
 use super::securing::Securing;
+use super::until::Until;
 use crate::iterate::backward::Rules;
 use crate::plan::Plan;
 use crate::product::{Process, Query, Scale, Side, Status};
 use crate::solution::Solution;
 use crate::solver::algorithm::Algorithm;
 use crate::solver::answer::{self, Answer};
-use crate::solver::discretization::{Discretization, LITTLE_WORK, MOST_WORK};
+use crate::solver::discretization::{LITTLE_WORK, MOST_WORK};
 use crate::solver::refinement::Refinement;
 
 /// The share of the tolerance that the tails may take on each side.
 const TAILS: f64 = 1.0 / 64.0;
 /// The share of the tolerance that a merged rule may lose to near ties, over all steps together.
 const TIES: f64 = 1.0 / 16.0;
-/// The most points of a curve, and the most levels between 0 and a target.
-const MOST_POINTS: f64 = 4e6;
+/// The most levels between 0 and a target.
 const MOST_LEVELS: f64 = 1e9;
 /// The points that a judge is given to read between, if the levels are fewer.
 const JUDGED_POINTS: f64 = 8e3;
 /// The least and the most parts that a step is cut into at a time.
 const PARTS: (f64, f64) = (1.4, 8.0);
 
-/// What chords came to.
-pub(in crate::solver) enum Attempt {
-    /// They met the tolerance, or a limit that steps would meet too.
-    Done(Answer),
-    /// Steps may do better. If they do not, this answer stands.
-    Stalled(Answer),
-    Declined,
-}
+/// Finds a bound on one scale.
+type Solver<'a> = dyn Fn(Wanted) -> Result<Bound, Limit> + Sync + 'a;
 
 /// Both bounds, with how many times wider than allowed their gap is.
 struct Chords {
@@ -53,9 +48,11 @@ struct Upper {
 }
 
 /// Chords, and the steps from which they began.
-struct Narrowing<'a> {
+pub(super) struct Narrowing<'a> {
     query: &'a Query<'a>,
     steps: &'a Refinement<'a>,
+    /// The sweeps that take the place of backward induction until a goal.
+    until: Option<Until<'a>>,
     /// Whether one rule is wanted for all steps.
     merges: bool,
     securing: Securing,
@@ -68,73 +65,8 @@ struct Narrowing<'a> {
     before: Option<(f64, f64)>,
 }
 
-/// Whether `query`, on a rounded `grid`, is of the kind that chords can solve.
-pub(in crate::solver) fn suits(query: &Query, grid: &Discretization) -> bool {
-    let (process, options) = (query.process, query.options);
-    let points = options.curve.zip(options.max_step).map_or(0.0, |((a, b), step)| (b - a) / step);
-    (process.horizon.discount() < 1.0 || process.horizon.steps().is_some())
-        && !grid.scale.exact
-        && !process.horizon.must_arrive()
-        && !process.may_linger()
-        && process.reward_size() <= 1e4 * process.scale().largest
-        && !(options.plan && options.smooth)
-        && points <= MOST_POINTS
-}
-
-/// Refines the first `steps` of `query`, if it is of the kind and steps would take long. As a `prelude` to
-/// a lattice, it is one solve with that step.
-pub(in crate::solver) fn attempt(
-    query: &Query,
-    steps: &Refinement,
-    prelude: Option<f64>,
-) -> Result<Attempt, Error> {
-    let (process, grid, options) = (query.process, &steps.grid, query.options);
-    let declined = Ok(Attempt::Declined);
-    if !suits(query, grid) || steps.values.len() < 2 || steps.limit.is_some() {
-        return declined;
-    }
-    let excess = match &options.judge {
-        Some(judge) => judge.0(&answer::read(query, steps)?),
-        None => steps.excess(query),
-    };
-    let finer = excess.max(options.max_step.map_or(0.0, |most| grid.scale.step() / most));
-    if finer <= 1.0 || finer * grid.work < LITTLE_WORK / 20.0 {
-        return declined;
-    }
-    let merges = options.plan && matches!(grid.algorithm, Algorithm::Iteration);
-    let is_secured =
-        query.asked().any(|(start, target)| steps.loss(query, start, target).upper == 0.0);
-    let securing = if merges && is_secured { Securing::new(query)? } else { Securing::default() };
-    // Each step of an induction has a fixed cost of some hundred levels, so a coarser scale would save nothing.
-    let step = (process.scale().typical / 16.0)
-        .max(process.reward_size() * weighted_steps(process) / 2048.0);
-    let parts = grid.scale.step() / prelude.unwrap_or(step);
-    let scale = grid.scale.divided(parts.max(1.0));
-    let mut narrowing = Narrowing {
-        query,
-        steps,
-        merges,
-        securing,
-        latest: None,
-        plan: None,
-        lags: false,
-        scale,
-        before: None,
-    };
-    let first = narrowing.solve([true; 2])?;
-    let limit =
-        refine(&mut narrowing, first.or(prelude.map(|_| Limit::Precision)), process.control)?;
-    let Some(chords) = narrowing.latest.take() else { return declined };
-    let solution = Solution { limit, ..narrowing.read(chords.sides.each_ref())? };
-    let is_done = limit.is_none() || (limit != Some(Limit::Precision) && chords.excess < excess);
-    let [_, Bound { induced, .. }] = chords.sides;
-    let solution = Solution { plan: narrowing.plan, ..solution };
-    let answer = Answer { solution, tied: induced.first_choices, needs_policy: false };
-    Ok(if is_done { Attempt::Done(answer) } else { Attempt::Stalled(answer) })
-}
-
 /// The most that the discounted weights of a run's steps add up to, on average.
-fn weighted_steps(process: &Process) -> f64 {
+pub(super) fn weighted_steps(process: &Process) -> f64 {
     process.longest_run().min((1.0 - process.horizon.discount()).recip())
 }
 
@@ -145,12 +77,13 @@ impl Refine for Narrowing<'_> {
 
     /// A few stalls are normal, while the scale is too coarse to tell the target from a jump beside it. With a
     /// judge, chords give up sooner: it may be waiting for a risk to equal some value, which they never show.
+    /// So they do until a goal, where a loop that costs next to nothing holds the lower bound back.
     fn is_hopeless(&self, stalls: usize) -> bool {
         let work = self.latest.as_ref().map_or(0.0, |chords| chords.sides[0].induced.work);
         let (options, is_unread) = (self.query.options, self.excess() == f64::MAX);
         let most_work = if options.judge.is_some() { LITTLE_WORK / 200.0 } else { LITTLE_WORK };
         stalls >= 5
-            || (stalls >= 2 && (is_unread || work > most_work))
+            || (stalls >= 2 && (is_unread || work > most_work || self.until.is_some()))
             || (is_unread && options.max_step.is_some())
     }
 
@@ -158,7 +91,7 @@ impl Refine for Narrowing<'_> {
         let Some(Chords { sides, gains, .. }) = &self.latest else {
             return Ok(Some(Limit::Precision));
         };
-        if self.lags && self.securing.targets.is_empty() {
+        if self.lags && self.until.is_none() && self.securing.targets.is_empty() {
             self.securing = Securing::new(self.query)?;
             return self.solve([false, true]);
         }
@@ -189,41 +122,78 @@ impl Refine for Narrowing<'_> {
     }
 }
 
-impl Narrowing<'_> {
+impl<'a> Narrowing<'a> {
+    /// Chords that have yet to be solved on their first `scale`.
+    pub(super) fn new(
+        query: &'a Query<'a>,
+        steps: &'a Refinement<'a>,
+        until: Option<Until<'a>>,
+        scale: Scale,
+    ) -> Result<Self, Error> {
+        let is_stationary = until.is_some() || matches!(steps.grid.algorithm, Algorithm::Iteration);
+        let merges = query.options.plan && is_stationary;
+        let is_secured =
+            query.asked().any(|(start, target)| steps.loss(query, start, target).upper == 0.0);
+        let secures = merges && is_secured && until.is_none();
+        let securing = if secures { Securing::new(query)? } else { Securing::default() };
+        let (latest, plan, lags, before) = Default::default();
+        Ok(Self { query, steps, until, merges, securing, latest, plan, lags, scale, before })
+    }
+
+    /// The answer of the latest chords, if there are any.
+    pub(super) fn into_answer(mut self, limit: Option<Limit>) -> Result<Option<Answer>, Error> {
+        let Some(Chords { sides, .. }) = self.latest.take() else { return Ok(None) };
+        let solution = Solution { limit, plan: self.plan.take(), ..self.read(sides.each_ref())? };
+        let [_, Bound { induced, .. }] = sides;
+        Ok(Some(Answer { solution, tied: induced.first_choices, needs_policy: false }))
+    }
+
     /// Solves the sides that are `wanted` on the finest scale, or gives the limit that forbids it.
-    fn solve(&mut self, wanted: [bool; 2]) -> Result<Option<Limit>, Error> {
+    pub(super) fn solve(&mut self, wanted: [bool; 2]) -> Result<Option<Limit>, Error> {
         let (query, process, (least, most)) =
             (self.query, self.query.process, self.query.target_range());
         let totals = process.reward_size() * weighted_steps(process).min(1e3);
         if totals.max(most).max(-least) > MOST_LEVELS * self.scale.step() {
             return Ok(Some(Limit::Precision));
         }
-        let allowed = self.allowed_gap();
-        let course = Course::new(query, self.scale, TAILS * allowed)?;
-        let rules = match (self.merges, query.options.plan) {
-            (true, _) => Rules::Merged(
-                TIES * allowed
-                    * (1.0 - process.horizon.discount() * process.horizon.continuation()),
+        let (allowed, earlier) =
+            (self.allowed_gap(), self.latest.as_ref().map(|chords| &chords.sides));
+        let (solver, steps): (Box<Solver>, f64) = match &self.until {
+            Some(until) => (
+                Box::new(|wanted| until.solve(wanted, earlier.map(|sides| &sides[0]))),
+                until.steps(),
             ),
+            None => {
+                let course = Course::new(query, self.scale)?;
+                let going_on = process.horizon.discount() * process.horizon.continuation();
+                (Box::new(move |wanted| course.solve(wanted)), (1.0 - going_on).recip())
+            }
+        };
+        let rules = match (self.merges, query.options.plan) {
+            (true, _) => Rules::Merged(TIES * allowed / steps),
             (_, true) => Rules::All,
             _ => Rules::None,
         };
+        let (scale, slack, plan) = (self.scale, TAILS * allowed, process.plan);
+        let own = Wanted { side: Side::Upper, scale, slack, plan, rules, secured: &[] };
         let solve = |side: Side, rules| {
-            wanted[side as usize].then(|| course.solve(side, rules)).transpose()
+            wanted[side as usize].then(|| solver(Wanted { side, rules, ..own })).transpose()
         };
         let (lower, upper) =
             match rayon::join(|| solve(Side::Lower, Rules::None), || solve(Side::Upper, rules)) {
                 (Ok(lower), Ok(upper)) => (lower, upper),
                 (Err(limit), _) | (_, Err(limit)) => return Ok(Some(limit)),
             };
-        let earlier = self.latest.as_ref().map(|chords| &chords.sides);
-        let with_policy = |(upper, lower)| self.with_policy(&course, lower, upper, allowed);
-        let upper = match upper
+        let evaluate = |plan: &Plan, secured: &[f64]| {
+            solver(Wanted { plan: Some(plan), rules: Rules::None, secured, ..own })
+        };
+        let with_policy = |(upper, lower)| self.with_policy(&evaluate, lower, upper, allowed);
+        let upper = upper
             .zip(lower.as_ref().or(earlier.map(|sides| &sides[0])))
             .map(with_policy)
-            .transpose()?
-            .transpose()
-        {
+            .transpose()?;
+        drop(solver);
+        let upper = match upper.transpose() {
             Ok(upper) => upper.map(|upper| {
                 (self.plan, self.lags) = (upper.plan, upper.lags);
                 upper.bound
@@ -235,9 +205,8 @@ impl Narrowing<'_> {
             query.post(|start, target| self.loss(chords.sides.each_ref(), start, target));
         }
         log::debug!(
-            "chords of {}, over {} steps: the gap is {:.3e} times what is allowed",
-            self.scale.step(),
-            course.schedule.steps(),
+            "chords of {}: the gap is {:.3e} times what is allowed",
+            scale.step(),
             self.excess()
         );
         Ok(None)
@@ -287,14 +256,14 @@ impl Narrowing<'_> {
     /// risk-neutral policy is taken instead if its loss is higher by only a small part of the `allowed` gap.
     fn with_policy(
         &self,
-        course: &Course,
+        evaluate: &impl Fn(&Plan, &[f64]) -> Result<Bound, Limit>,
         lower: &Bound,
         mut bound: Bound,
         allowed: f64,
     ) -> Result<Result<Upper, Limit>, Error> {
         let (query, mut rules) = (self.query, std::mem::take(&mut bound.induced.rules));
         if !self.merges {
-            if query.options.plan && !course.schedule.ends {
+            if query.options.plan && bound.goes_on {
                 rules.push(answer::fallback(query)?);
             }
             let plan = query.options.plan.then(|| Plan::by_step(rules)).transpose()?;
@@ -302,7 +271,7 @@ impl Narrowing<'_> {
         }
         let (merged, Bound { induced: first, .. }) = (Plan::by_step(rules)?, &bound);
         let evaluate = |plan: &Plan, secured: &[f64]| {
-            let mut own = course.evaluate(plan, secured)?;
+            let mut own = evaluate(plan, secured)?;
             own.induced.first_choices.clone_from(&first.first_choices);
             own.induced.work += first.work;
             Ok(own)

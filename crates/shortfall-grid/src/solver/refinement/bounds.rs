@@ -8,6 +8,9 @@ use crate::product::{Apriori, Decisions, Product, Query, Side, Span, Status, Val
 use crate::solver::algorithm::Algorithm;
 use crate::solver::discretization::Discretization;
 
+/// An unknown total of a given policy is first guessed to be at most so many times the known ones.
+pub(in crate::solver) const FIRST_GUESS: f64 = 1e3;
+
 pub(crate) struct Refinement<'a> {
     pub(crate) grid: Discretization<'a>,
     pub(crate) apriori: Apriori,
@@ -50,7 +53,11 @@ pub(super) fn by_side<T: Send>(one_sided: bool, work: impl Fn(Side) -> T + Sync)
 
 /// The best a-priori bounds that the algorithm of `grid` can use. An unknown total of a given policy is
 /// guessed to be at most `guess` times the known ones.
-pub(super) fn apriori(query: &Query, grid: &Discretization, guess: f64) -> Result<Apriori, Error> {
+pub(in crate::solver) fn apriori(
+    query: &Query,
+    grid: &Discretization,
+    guess: f64,
+) -> Result<Apriori, Error> {
     let (process, objective) = (query.process, query.process.objective);
     let any = grid.apriori(objective);
     match (&grid.algorithm, process.plan) {
@@ -90,7 +97,7 @@ impl<'a> Refinement<'a> {
         let name = grid.algorithm.describe(query.process, grid.scale.exact);
         let (reason, levels, step) = (grid.reason, grid.levels(), grid.scale.step());
         log::debug!("{name}, since {reason}: {levels} levels of {step}");
-        let apriori = apriori(query, &grid, 1e3 * grid.extent.widening.powi(2))?;
+        let apriori = apriori(query, &grid, FIRST_GUESS * grid.extent.widening.powi(2))?;
         let notes = Notes::default();
         let mut own = Self { grid, apriori, values: Vec::new(), notes, limit: None };
         match own.grid.algorithm {

@@ -6,7 +6,7 @@ use super::bounds::{Refinement, apriori};
 use crate::iterate::explicit;
 use crate::iterate::interval::{self, Aim, Narrowed};
 use crate::iterate::start::first_values;
-use crate::product::{Query, Side, Span, Status, ValueFunction, window};
+use crate::product::{GoalOrder, Query, Side, Span, Status, ValueFunction, overlap, window};
 
 /// The rounds of iteration that take about as long as the shortest path solver would.
 const EXPLICIT_ROUNDS: u64 = 2000;
@@ -24,7 +24,7 @@ impl Refinement<'_> {
         let is_slow = extent.blames_loops || !self.apriori.is_finite();
         self.start(earlier);
         if self.apriori.is_finite() {
-            self.narrow(query);
+            self.narrow(query, query.goal_order()?);
         }
         let is_slow = self.limit.map_or(is_slow, |limit| limit == Limit::Iterations);
         let is_open = self.needs_every_level(false) || self.excess(query) > 1.0;
@@ -61,7 +61,7 @@ impl Refinement<'_> {
     }
 
     /// Iterates until the gap is as narrow as the query allows.
-    fn narrow(&mut self, query: &Query) {
+    fn narrow(&mut self, query: &Query, order: Option<&GoalOrder>) {
         let (&Query { process, options, .. }, exact) = (query, self.grid.scale.exact);
         self.limit = self.limit.or(process.control.stop());
         let taken =
@@ -92,6 +92,7 @@ impl Refinement<'_> {
             gap: losses.map(allowed).fold(f64::INFINITY, f64::min),
             rough: !is_precise && (!process.may_mix_slowly() || is_dear),
             everywhere: self.needs_every_level(asks_more && !query.is_rough),
+            order: order.map(|order| &order.states[..]),
             rounds: if has_other_way { EXPLICIT_ROUNDS } else { u64::MAX },
             surcharge: if lingers && options.plan { products[1].surcharge() } else { (0.0, 0.0) },
         };
@@ -144,21 +145,29 @@ impl Refinement<'_> {
 
     /// Whether the totals of a given policy outside the window are at most `guess` in size. Out there it
     /// follows one rule, whose total is known, until it comes back across its outermost change. So it is
-    /// enough that the totals just inside those changes, computed with the guess, are well within it.
+    /// enough that the totals just inside those changes, computed with the guess, are well within it. Those
+    /// that the answer reads must be too, since the guess may be all that bounds them.
     fn verifies(&self, query: &Query, guess: f64) -> bool {
         let (process, scale, window) = (query.process, self.grid.scale, &self.grid.window);
-        let ((least, most), (loss, gain)) = (process.breakpoints(), process.rewards);
-        let is_within = |side: Side, level| {
-            let (values, product) = (&self.values[side as usize], self.product(side));
-            process
-                .live_states()
-                .all(|state| values.get(&product, state, level).abs() <= guess / 2.0)
+        let is_within = |state, level| {
+            let sides = Side::BOTH.into_iter().zip(&self.values);
+            sides
+                .map(|(side, values)| values.get(&self.product(side), state, level))
+                .all(|total| total.abs() <= guess / 2.0)
         };
         let holds = |(from, to): (f64, f64)| {
             let mut band = scale.floor(from)..scale.ceil(to) + 2;
             let is_inside = window.start <= band.start && band.end <= window.end;
-            is_inside && band.all(|level| Side::BOTH.iter().all(|&side| is_within(side, level)))
+            is_inside
+                && band.all(|level| process.live_states().all(|state| is_within(state, level)))
         };
-        !self.values.is_empty() && holds((least, least - loss)) && holds((most - gain, most))
+        let is_read_within = |&start: &StateId| {
+            let mut levels =
+                overlap(&window::targets(query, self.grid.shifts(Side::Upper), start), window);
+            process.status(start) != Status::Live || levels.all(|level| is_within(start, level))
+        };
+        !self.values.is_empty()
+            && process.entries().into_iter().all(holds)
+            && query.starts.iter().all(is_read_within)
     }
 }

@@ -36,13 +36,16 @@ impl Refinement<'_> {
         // Where a coarser grid had changes nearly everywhere, this one has them too.
         let was_dense = earlier.is_some_and(|earlier| earlier.notes.is_dense);
         let run = |side: Side| {
-            let boundary = known.iter().map(|own| side.pick(own.lower, own.upper)).collect();
+            let boundary = known.iter().map(|&own| side.of(own)).collect();
             let (product, has_policy) =
                 (&self.product(side), query.options.plan && side == Side::Upper);
             let chooses = has_policy && !keeps_table;
+            let seeds_chords =
+                side == Side::Lower && earlier.is_none() && self.grid.keeps_lower_table();
+            let is_pruned =
+                if has_policy { keeps_to_reach || (chooses && !is_whole) } else { !seeds_chords };
             let traversal = Traversal {
-                starts: (!has_policy || keeps_to_reach || (chooses && !is_whole))
-                    .then(|| query.starts.to_vec()),
+                starts: is_pruned.then(|| query.starts.to_vec()),
                 gap,
                 records: records && side == Side::Upper,
                 preferred: preferred.to_vec(),
@@ -55,7 +58,7 @@ impl Refinement<'_> {
                 true => Table::of_all(known.len(), window.clone()),
                 false => Table::of_some(states.clone(), levels.clone()),
             };
-            let first = table(has_policy && !chooses);
+            let first = table((has_policy && !chooses) || seeds_chords);
             let sparse = match was_dense && !traversal.insists {
                 true => Err(first),
                 false => pass::solve_sparsely(product, &traversal, first),

@@ -7,3 +7,4 @@ mod by_iteration;
 mod by_pass;
 
 pub(super) use bounds::Refinement;
+pub(super) use bounds::{FIRST_GUESS, apriori};
