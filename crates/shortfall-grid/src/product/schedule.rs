@@ -3,17 +3,42 @@
 //! Under a discount α, a level at one step stands for 1/α times as much at the next. Bounds that are step
 //! functions keep one scale throughout, and round the division by α. Bounds of chords let the scale grow by 1/α
 //! at each step, so that nothing is rounded. Later steps count for less and may be coarser, so the growing scale
-//! is halved only now and then.
+//! is halved only now and then. Without a discount it is halved for the last steps, where a loss still has its jumps.
 
 use shortfall_core::{Error, Horizon};
 
 use super::levels::AprioriLevels;
+use super::process::Process;
 use super::query::Query;
 use super::scale::{FAR, Scale};
 use super::spans::{Span, clamped};
 
 /// The most steps that backward induction takes.
 const MOST_STEPS: f64 = 1e7;
+
+/// With so many different totals ahead, a loss is smooth. Until then the scale of chords is halved so often.
+const MANY_TOTALS: f64 = 3e7;
+const LAST_HALVINGS: f64 = 4.0;
+
+/// How the scale of chords is halved: so often at each step on average, after some first steps.
+#[derive(Clone, Copy)]
+struct Halving {
+    rate: f64,
+    after: f64,
+}
+
+impl Halving {
+    fn new(process: &Process) -> Self {
+        let (model, steps) = (process.model, process.horizon.steps().map_or(0.0, f64::from));
+        let outcomes = model.transition_count() as f64 / model.choice_count() as f64;
+        let rough = MANY_TOTALS.log(outcomes.max(1.5)).max(1.0);
+        if process.horizon.discount() == 1.0 && steps >= 3.0 * rough {
+            return Self { rate: LAST_HALVINGS / rough, after: steps - rough - 1.0 };
+        }
+        // The gap that a step adds is in proportion to its scale at worst, and its work to one over that.
+        Self { rate: -process.horizon.discount().log2() / 2.0, after: 0.0 }
+    }
+}
 
 pub(crate) struct Schedule {
     /// The levels that matter at each step, and after the last.
@@ -24,8 +49,8 @@ pub(crate) struct Schedule {
     first: Scale,
     pub(crate) decided: AprioriLevels,
     discount: f64,
-    /// For chords, how often the scale is halved at each step, on average.
-    halving: Option<f64>,
+    /// Only for chords.
+    halving: Option<Halving>,
 }
 
 impl Schedule {
@@ -37,8 +62,7 @@ impl Schedule {
 
     /// The same for chords, from the levels `first`.
     pub(crate) fn of_chords(query: &Query, scale: Scale, first: Span) -> Result<Self, Error> {
-        // The gap that a step adds is in proportion to its scale at worst, and its work to one over that.
-        let (process, halving) = (query.process, -query.process.horizon.discount().log2() / 2.0);
+        let (process, halving) = (query.process, Halving::new(query.process));
         Self::reaching(
             query,
             (scale, AprioriLevels::new(process, scale, [0.0; 2])),
@@ -69,7 +93,7 @@ impl Schedule {
         query: &Query,
         (scale, decided): (Scale, AprioriLevels),
         first: Span,
-        halving: Option<f64>,
+        halving: Option<Halving>,
     ) -> Result<Self, Error> {
         let (process, horizon) = (query.process, query.process.horizon);
         let (discount, levels) = (horizon.discount(), (decided.lost - decided.secured + 2) as f64);
@@ -125,7 +149,7 @@ impl Schedule {
 
     /// How often the scale has been halved before `step`.
     fn halved(&self, step: usize) -> i32 {
-        (step as f64 * self.halving.unwrap_or(0.0)) as i32
+        self.halving.map_or(0.0, |own| (step as f64 - own.after).max(0.0) * own.rate) as i32
     }
 
     /// How often it is halved right after `step`.
@@ -133,13 +157,8 @@ impl Schedule {
         self.halved(step + 1) - self.halved(step)
     }
 
-    /// Whether the steps have different scales.
-    pub(crate) fn rescales(&self) -> bool {
-        self.has_chords() && self.discount < 1.0
-    }
-
     pub(crate) fn scale(&self, step: usize) -> Scale {
-        if !self.rescales() {
+        if !self.has_chords() || (self.discount == 1.0 && self.halved(step) == 0) {
             return self.first;
         }
         self.first

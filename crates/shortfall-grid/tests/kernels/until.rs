@@ -71,7 +71,7 @@ fn plain(
 #[test]
 fn chords_until_a_goal_agree_with_a_plain_recursion() {
     for (size, crash, whole) in
-        [(-500.0, 0.0, -17_600), (-500.0, 0.001, -17_800), (500.0, 0.0, 23_000)]
+        [(-500.0, 0.0, -17_600), (-500.0, 0.001, -17_800), (500.0, 0.0, 24_000)]
     {
         let model = road(size, crash, 1);
         // No total changes sides in the model without a lattice.

@@ -112,12 +112,12 @@ impl Induction<'_> {
         for step in (0..schedule.steps()).rev() {
             process.control.report("solving", 1.0 - step as f64 / schedule.steps() as f64);
             process.control.check()?;
-            let own =
-                schedule.rescales().then(|| Shifts::none(process.model, schedule.scale(step)));
+            let scale = schedule.scale(step);
+            let own = (scale != first.scale()).then(|| Shifts::none(process.model, scale));
             let (shifts, objective) =
                 (own.as_ref().unwrap_or(first.shifts), objective_at(first, step));
             let product = &Product { shifts, objective, mask: None, ..*first };
-            operator.take_if(|_| schedule.rescales());
+            operator.take_if(|_| scale != schedule.scale(step + 1));
             let operator = operator.get_or_insert_with(|| Operator::new(product, Order::Jacobi));
             self.step(step, product, operator, (&mut nodes, &mut lines), &mut induced)?;
         }

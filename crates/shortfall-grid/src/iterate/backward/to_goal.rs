@@ -25,8 +25,9 @@ pub(crate) struct ToGoal<'a> {
     pub(crate) schedule: &'a Schedule,
     /// About how much a run may add to the gap, for the sake of leaving out tails and small gains.
     pub(crate) slack: f64,
-    /// By how much more than that the loss of a choice may exceed the least, if it earns more.
-    pub(crate) tie: f64,
+    /// If only the choices are wanted: by how much the loss of one may exceed the least, if it earns more. The lines
+    /// are then no bounds.
+    pub(crate) tie: Option<f64>,
     /// By state, its choices from the best expected total to the worst; empty unless the best are picked.
     pub(crate) rankings: &'a [Vec<ChoiceId>],
 }
@@ -114,7 +115,7 @@ impl ToGoal<'_> {
             let gains = self.gains(&line, lines.of(state));
             let intervals = &mut bounds[state.index()].intervals;
             if gains || intervals.is_empty() {
-                *intervals = select::in_targets(product, state, &node.selection).collect();
+                *intervals = self.intervals(state, node);
             }
             if gains {
                 lines.set(state, &mut line);
@@ -128,6 +129,17 @@ impl ToGoal<'_> {
         let own = lines.all.into_iter().skip(1).step_by(2);
         bounds.iter_mut().zip(own).for_each(|(bound, line)| bound.line = line);
         Ok(())
+    }
+
+    /// The choices that `node` has picked. Beyond its levels nothing is at stake, or nothing was solved, and the
+    /// risk-neutral choice is sure to lead on.
+    fn intervals(&self, state: StateId, node: &Node) -> Vec<(f64, ChoiceId)> {
+        let Some(&neutral) = self.rankings.get(state.index()).and_then(|own| own.first()) else {
+            return Vec::new();
+        };
+        let [below, above] = [node.window.start, node.window.end + 1].map(|end| [(end, neutral)]);
+        select::in_targets(self.product, state, &[&below[..], &node.selection, &above].concat())
+            .collect()
     }
 
     /// Whether a `new` line is tighter than the `old` one by more than its error, on average. Their flat ends count
@@ -167,7 +179,10 @@ impl ToGoal<'_> {
             product,
             sums: operator.on(product, lines),
             picking: if self.rankings.is_empty() { Picking::None } else { Picking::Ranked },
-            tolerance: Tolerance { tie: (share, amount + cutoff + self.tie), cutoff },
+            tolerance: Tolerance {
+                tie: (share, amount + cutoff + self.tie.unwrap_or(0.0)),
+                cutoff,
+            },
             neutral: &[],
             is_open: [false; 2],
         }
@@ -181,7 +196,7 @@ impl ToGoal<'_> {
         if self.rises_by_loops() {
             // Since the loss rises, only the flat top can be too high. Loops would collect any more that is taken off.
             line.lower_top(self.error() / CUTS);
-        } else {
+        } else if self.tie.is_none() {
             line.shift(side.pick(-1.0, 1.0) * self.error());
         }
         let ends = [

@@ -194,7 +194,7 @@ impl<'a> Until<'a> {
         let product = &Product::of_chords(process, shifts, side, &self.apriori);
         let schedule = &Schedule::on(&self.window(scale), 1, 1.0, (scale, self.decided));
         let rankings = if side == Side::Upper && plan.is_none() { &self.rankings[..] } else { &[] };
-        let tie = if let Rules::Merged(tie) = rules { tie } else { 0.0 };
+        let tie = if let Rules::Merged(tie) = rules { Some(tie) } else { None };
         ToGoal { product, order: self.order, states, schedule, slack, tie, rankings }
             .run(bounds, cost)
     }
