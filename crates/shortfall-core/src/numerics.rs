@@ -56,6 +56,12 @@ pub const LARGEST_REWARD: f64 = 1e100;
 /// The default gap of a probability on a lattice, where nothing is rounded.
 pub const PROBABILITY_TOLERANCE: f64 = 1e-9;
 
+/// The gap of a best expected total that an answer builds on, where the largest ordinary reward is `scale`. It is
+/// at most a thousandth of [`TOTAL_TOLERANCE`], and less for small rewards.
+pub fn auxiliary_tolerance(scale: f64) -> f64 {
+    1e-10 * scale.clamp(1e-200, 10.0)
+}
+
 /// The default gap of a total on a lattice.
 pub const TOTAL_TOLERANCE: f64 = 1e-6;
 

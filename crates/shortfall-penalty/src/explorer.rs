@@ -198,7 +198,7 @@ impl<'a> Explorer<'a> {
             return self.best_at(0.0, 0.0);
         }
         let mut precision = self.settings.for_expected();
-        precision.tolerance = Some(1e-10 * self.scale().min(10.0));
+        precision.tolerance = Some(shortfall_core::numerics::auxiliary_tolerance(self.scale()));
         let best = expected::solve(self.model, &self.question.horizon, &precision)?;
         let plan = Plan::plain(best.rules)?;
         let expected = best.values[self.question.starts[0].index()];

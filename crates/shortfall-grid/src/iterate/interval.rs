@@ -194,15 +194,16 @@ pub(crate) fn narrow(
     let first = excess(sides.values());
     let mut limit = sides.iterate(focus.as_ref(), &excess);
     let left = excess(sides.values());
-    let (mut blames_window, is_stuck) = (None, left > STALLED * first);
-    if limit.is_none() && left > 1.0 && (focus.is_some() || left > LAGGING * first) {
-        blames_window = sides.blames_window();
-        // A finer grid or a wider window looks again at what the starts feel. But a lattice has the last word, and a
-        // gap that has not moved may be due to a level that was left out, or to a change that is slow to come.
-        let is_slow = products[0].process.may_mix_slowly() && blames_window.is_none();
-        let was_hasty = (focus.is_some() && blames_window != Some(true)) || (is_slow && aim.rough);
-        if was_hasty && (is_stuck || products[0].scale().exact) {
-            sides.aim.rough = aim.rough && !is_slow;
+    let lags = limit.is_none() && left > 1.0 && (focus.is_some() || left > LAGGING * first);
+    let blames_window = lags.then(|| sides.blames_window()).flatten();
+    // A finer grid or a wider window looks again at what the starts feel. But a lattice has the last word, and a
+    // gap that has not moved may be due to haste: a level that was left out, or a change that is slow to come.
+    if lags && (left > STALLED * first || products[0].scale().exact) {
+        let may_have_skipped = focus.is_some() && blames_window != Some(true);
+        let may_have_left_early =
+            aim.rough && products[0].process.may_mix_slowly() && blames_window.is_none();
+        if may_have_skipped || may_have_left_early {
+            sides.aim.rough = aim.rough && !may_have_left_early;
             limit = sides.iterate(None, &excess);
         }
     }

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use shortfall_core::graph::{Predecessors, reachable};
-use shortfall_core::numerics::{UNDERFLOW, least, range_of};
+use shortfall_core::numerics::{UNDERFLOW, auxiliary_tolerance, least, range_of};
 use shortfall_core::scale::RewardScale;
 use shortfall_core::{ChoiceId, Control, Error, Horizon, Model, RowId, StateId, expected};
 
@@ -250,7 +250,7 @@ impl<'a> Process<'a> {
     /// Settings under which expected totals add nothing visible to the gap of an answer.
     pub(crate) fn expected_settings(&self) -> expected::Settings {
         expected::Settings::default()
-            .with_tolerance(1e-10 * self.scale().largest.clamp(1e-200, 10.0))
+            .with_tolerance(auxiliary_tolerance(self.scale().largest))
             .with_first_rule_only(true)
             .with_control(self.control.clone())
     }

@@ -3,7 +3,7 @@
 //! A problem that is exact on a lattice is solved on it, if that fits the memory and some seconds of
 //! work. Any other is solved on ever finer scales, and with gains and losses on ever wider windows.
 
-use shortfall_core::numerics::{INPUT_NOISE, intersect};
+use shortfall_core::numerics::intersect;
 use shortfall_core::refinement::{Refine, refine};
 use shortfall_core::{Bounds, Error, Limit};
 
@@ -12,21 +12,16 @@ use super::answer::{self, Answer};
 use super::chords::{self, Attempt};
 use super::discretization::{Discretization, Extent, LITTLE_WORK, MOST_WORK};
 use super::refinement::Refinement;
+use super::remedy::{Remedies, Remedy};
 use super::scales;
-use crate::product::{Query, Scale, Side};
+use super::sizing::{
+    PRELUDE, coarse, finer, fits, has_chords_first, may_round, obstacle, takes_long,
+};
+use crate::product::Query;
 use crate::solution::{Entry, Solution};
 
 /// Up to here a lattice is used although a coarser grid would meet the default tolerance.
 const LATTICE_WORK: f64 = 1e11;
-
-/// Where a sweep has more outcomes than this, iteration on a lattice stops at the tolerance of a rounded problem.
-const LONG_SWEEP: f64 = 1e8;
-
-/// The share of the work of a lattice that a coarse solve before it may take.
-const PRELUDE: f64 = 1.0 / 24.0;
-
-/// The coarsest grid that is worth solving.
-const FEWEST_LEVELS: f64 = 16.0;
 
 struct Grids<'a> {
     query: &'a Query<'a>,
@@ -35,11 +30,7 @@ struct Grids<'a> {
     lattice: Option<Discretization<'a>>,
     /// An earlier solution with a policy, should there be no time for the latest one's.
     reserve: Option<Solution>,
-    /// Whether the window is being widened, and not the step halved. Unless the runs show which is needed,
-    /// they take turns when one stalls.
-    widens: bool,
-    /// The excess before the last widening. One that gains nothing is not tried again, unless a run may linger.
-    unwidened: f64,
+    remedies: Remedies,
 }
 
 /// The solution of `query`, and for each entry the first choices that may be best.
@@ -66,8 +57,7 @@ pub(super) fn solve(query: &Query) -> Result<Answer, Error> {
         None => coarse(query, lattice.as_ref())?,
     };
     let latest = Refinement::solve(query, first, None)?;
-    let mut grids =
-        Grids { query, latest, lattice, reserve: None, widens: false, unwidened: f64::NAN };
+    let mut grids = Grids { query, latest, lattice, reserve: None, remedies: Remedies::default() };
     let attempt = match &grids.lattice {
         Some(lattice) if !has_chords_first(query, &grids.latest.grid, lattice) => Attempt::Declined,
         lattice => chords::attempt(
@@ -110,14 +100,6 @@ fn narrower(query: &Query, first: Answer, second: Answer, size: f64) -> Result<A
     Ok(answer)
 }
 
-/// Whether chords come before the `lattice`. They give tighter bounds than a coarse `grid` of steps, but are slow
-/// where choices have their outcomes in common, since they cannot share those sums.
-fn has_chords_first(query: &Query, grid: &Discretization, lattice: &Discretization) -> bool {
-    let is_plain =
-        2 * lattice.shifts(Side::Upper).distinct_terms > query.process.model.transition_count();
-    is_plain && query.process.plan.is_none() && chords::suits(query, grid)
-}
-
 impl Grids<'_> {
     /// How many times longer than allowed the step is.
     fn coarseness(&self) -> f64 {
@@ -149,49 +131,26 @@ impl Refine for Grids<'_> {
     }
 
     fn narrow(&mut self, excess: f64, stalls: usize) -> Result<Option<Limit>, Error> {
-        let (query, Refinement { grid, limit, notes, .. }) = (self.query, &self.latest);
+        let (query, Refinement { grid, limit, .. }) = (self.query, &self.latest);
         if limit.is_some() {
             return Ok(*limit);
         }
-        let Discretization { scale, open, .. } = *grid;
-        // A step that is too long is no sign of what keeps the gap open, nor is the tighter tolerance of a lattice.
-        let is_first_exact =
-            scale.exact && grid.extent.widening == 1.0 && !query.process.may_linger();
-        let stalls = if self.coarseness() >= excess || is_first_exact { 0 } else { stalls };
-        let is_closed = scale.exact && !open;
-        let suspects_loops = if grid.algorithm.sign().is_some() {
-            notes.is_loose
-        } else {
-            query.process.may_linger() && notes.blames_window.is_none()
-        };
-        let blames_loops =
-            grid.extent.blames_loops || (suspects_loops && (stalls > 0 || is_closed));
-        let (extent, is_new) =
-            (Extent { blames_loops, ..grid.extent }, blames_loops != grid.extent.blames_loops);
-        let is_wide = (excess / self.unwidened - 1.0).abs() < 1e-2 && !query.process.may_linger();
-        // The runs are followed only roughly, so a second stall tries a wider window all the same.
-        let seen = notes.blames_window.filter(|&blames| blames || stalls != 2);
-        self.widens = seen.unwrap_or(self.widens ^ (stalls > 0) && !is_wide)
-            && self.latest.excess(query) > 1.0;
-        self.unwidened = if self.widens { excess } else { self.unwidened };
-        let next = if is_closed && !is_new {
-            Err(Limit::Precision)
-        } else if is_closed || (open && (scale.exact || self.widens)) {
-            let growth = if stalls > 0 || !(scale.exact || notes.blames_window.is_some()) {
-                4.0
-            } else {
-                2.0
-            };
-            let widening = extent.widening * if is_new && scale.exact { 1.0 } else { growth };
-            let wider = Discretization::new(query, scale, Extent { widening, ..extent })?;
-            obstacle(query, &wider).map_or(Ok(wider), Err)
-        } else {
-            let (finer, insists) =
-                (finer(query, &self.latest, extent, self.coarseness())?, self.insists());
-            let is_near = |lattice: &mut Discretization| {
-                insists || finer.as_ref().map_or(true, |finer| 2.0 * finer.work >= lattice.work)
-            };
-            self.lattice.take_if(is_near).map_or(finer, Ok)
+        // A step that is longer than allowed is no sign of what keeps the gap open.
+        let stalls = if self.coarseness() >= excess { 0 } else { stalls };
+        let next = match self.remedies.next(query, &self.latest, excess, stalls) {
+            Remedy::SameScale(extent) => {
+                let wider = Discretization::new(query, grid.scale, extent)?;
+                obstacle(query, &wider).map_or(Ok(wider), Err)
+            }
+            Remedy::FinerScale(extent) => {
+                let (finer, insists) =
+                    (finer(query, &self.latest, extent, self.coarseness())?, self.insists());
+                let is_near = |lattice: &mut Discretization| {
+                    insists || finer.as_ref().map_or(true, |finer| 2.0 * finer.work >= lattice.work)
+                };
+                self.lattice.take_if(is_near).map_or(finer, Ok)
+            }
+            Remedy::None => Err(Limit::Precision),
         };
         let next = match next {
             Ok(next) => next,
@@ -214,120 +173,5 @@ impl Refine for Grids<'_> {
             self.latest = solved;
         }
         Ok(None)
-    }
-}
-
-fn fits(query: &Query, grid: &Discretization) -> bool {
-    // The kernels address their tables with 32 bits.
-    grid.bytes <= (query.options.control.max_memory() as f64).min(3e10)
-}
-
-fn obstacle(query: &Query, grid: &Discretization) -> Option<Limit> {
-    let finest = INPUT_NOISE * query.process.scale().typical;
-    if !fits(query, grid) {
-        Some(Limit::Memory)
-    } else if grid.levels().max(grid.extent.widening) > 1e11
-        || grid.scale.step() < finest
-        || !grid.is_countable()
-    {
-        Some(Limit::Precision)
-    } else {
-        (grid.work > MOST_WORK).then_some(Limit::Iterations)
-    }
-}
-
-/// Whether all the digits that a `lattice` promises would take many seconds of iteration.
-fn takes_long(query: &Query, lattice: &Discretization) -> bool {
-    let iterates =
-        matches!(lattice.algorithm, Algorithm::Iteration | Algorithm::IterationThenBackward);
-    iterates
-        && !query.process.may_linger()
-        && lattice.levels() > 8192.0
-        && lattice.levels() * query.process.model.transition_count() as f64 > LONG_SWEEP
-}
-
-/// Whether a rounded grid could be quicker than the `lattice`. In a pass it is not if it would round
-/// many rewards to zero, since steps that stay on their level are slow to solve.
-fn may_round(query: &Query, lattice: &Discretization) -> bool {
-    let is_coarse = || query.process.scale().typical < 256.0 * lattice.scale.step();
-    let frees_steps =
-        || lattice.algorithm.sign().is_some() && lattice.work <= MOST_WORK && is_coarse();
-    let fewest = if lattice.schedule.is_some() { 1024.0 } else { 8192.0 };
-    // Each step of an induction has a cost of its own, so a coarse one is never very quick.
-    let is_exact_anyway = lattice.schedule.is_some() && query.options.tolerance.is_none();
-    let least_work = if is_exact_anyway { 2.0 * LITTLE_WORK } else { LITTLE_WORK };
-    lattice.work > least_work && lattice.levels() > fewest && !frees_steps()
-}
-
-/// The first rounded discretization: quick to solve, and within the memory. The `lattice` may follow.
-fn coarse<'a>(
-    query: &'a Query,
-    lattice: Option<&Discretization>,
-) -> Result<Discretization<'a>, Error> {
-    let (base, options, (least, most)) =
-        (scales::base_lattice(query), query.options, query.target_range());
-    let longest = 4.0 * query.process.reward_size().max(most).max(-least);
-    let mut step =
-        options.max_step.unwrap_or(f64::INFINITY).min(query.process.scale().typical / 16.0);
-    if let Some(exact) = lattice.filter(|exact| exact.schedule.is_some()) {
-        step = step.min(16.0 * exact.scale.step());
-    }
-    loop {
-        let grid = Discretization::new(query, Scale::at_most(base, step), Extent::FIRST)?;
-        if !grid.is_countable() {
-            step = 16.0 * grid.scale.step();
-            continue;
-        }
-        let wanted = options.max_step.is_some_and(|most| step > most / 2.0)
-            && !(chords::suits(query, &grid) || matches!(grid.algorithm, Algorithm::Iteration));
-        let little = grid.work / if wanted { MOST_WORK } else { LITTLE_WORK / 20.0 };
-        // Before chords it need not be fine. Before a lattice it takes a small part of that one's work.
-        let excess = match lattice.filter(|exact| exact.schedule.is_some()) {
-            Some(exact) if !has_chords_first(query, &grid, exact) => {
-                (grid.levels() / 128.0).min(grid.work / (PRELUDE * exact.work))
-            }
-            _ if chords::suits(query, &grid) => (grid.levels() / 128.0).min(little),
-            // The first iteration starts from the a-priori bounds, and so takes the most rounds.
-            _ if matches!(grid.algorithm, Algorithm::Iteration) => {
-                (grid.levels() / 512.0).min(little)
-            }
-            _ => (grid.levels() / 2048.0).min(little),
-        };
-        if fits(query, &grid) && (excess <= 1.0 || step > longest) {
-            return Ok(grid);
-        } else if !fits(query, &grid) && (grid.levels() <= FEWEST_LEVELS || step > longest) {
-            return Err(Error::TooLarge(format!(
-                "even the coarsest grid needs {:.0} MB, more than the {:.0} MB allowed; raise `Control::with_max_memory`{}",
-                (grid.bytes / 1e6).ceil(),
-                options.control.max_memory() as f64 / 1e6,
-                if options.plan { ", or do without the policy" } else { "" }
-            )));
-        }
-        step = grid.scale.step() * excess.max(2.0);
-    }
-}
-
-/// A finer discretization than that of `latest`, whose step is at least `coarseness` times too long.
-fn finer<'a>(
-    query: &'a Query,
-    latest: &Refinement,
-    extent: Extent,
-    coarseness: f64,
-) -> Result<Result<Discretization<'a>, Limit>, Error> {
-    let excess = (1.1 * latest.excess(query)).max(coarseness);
-    // An iteration starts from the last bounds, so small strides are cheap while the cause of the gap is in doubt.
-    // The others start afresh.
-    let longest_stride = match latest.grid.algorithm {
-        Algorithm::Iteration if excess > 35.0 || latest.notes.blames_window.is_some() => 4.0,
-        Algorithm::Iteration => 2.0,
-        _ => 16.0,
-    };
-    let mut parts = excess.log2().ceil().exp2().clamp(2.0, longest_stride);
-    loop {
-        let grid = Discretization::new(query, latest.grid.scale.divided(parts), extent)?;
-        match obstacle(query, &grid) {
-            Some(_) if parts > 2.0 => parts /= 2.0,
-            obstacle => return Ok(obstacle.map_or(Ok(grid), Err)),
-        }
     }
 }
