@@ -1,5 +1,7 @@
 //! A deterministic policy in a model's own ids.
 
+use std::borrow::Cow;
+
 use shortfall_core::numerics::INPUT_NOISE;
 use shortfall_core::{ChoiceId, Error, Horizon, Model, StateId};
 
@@ -204,6 +206,9 @@ impl Plan {
         self.check(model)?;
         starts.iter().try_for_each(|&start| model.check_state(start))?;
         let goal = horizon.goal_mask(model)?;
+        if model.states().all(|state| goal[state.index()] || self.is_complete(model, state)) {
+            return Ok(());
+        }
         let steps = horizon.steps().map_or(usize::MAX, |steps| steps as usize);
         let steps = if horizon.continuation() == 0.0 { steps.min(1) } else { steps };
         let last_rule = self.rules.len() - 1;
@@ -236,8 +241,17 @@ impl Plan {
         Ok(())
     }
 
+    /// Whether every rule has an action for `state`, or the state has none.
+    fn is_complete(&self, model: &Model, state: StateId) -> bool {
+        model.choices(state).len() == 0
+            || self.rules.iter().all(|rule| !rule.intervals(state).is_empty())
+    }
+
     /// This plan, with the first action wherever it has none.
-    pub(crate) fn completed(&self, model: &Model) -> Self {
+    pub(crate) fn completed(&self, model: &Model) -> Cow<'_, Self> {
+        if model.states().all(|state| self.is_complete(model, state)) {
+            return Cow::Borrowed(self);
+        }
         let complete = |rule: &Rule| {
             Rule::new(model.states().map(|state| {
                 let first =
@@ -248,7 +262,7 @@ impl Plan {
                     .chain(first.map(|choice| (f64::INFINITY, choice)))
             }))
         };
-        Self { rules: self.rules.iter().map(complete).collect() }
+        Cow::Owned(Self { rules: self.rules.iter().map(complete).collect() })
     }
 }
 

@@ -2,6 +2,7 @@
 
 use shortfall_core::numerics::{
     INPUT_NOISE, LAST_DIGITS, PROBABILITY_TOLERANCE, ROUNDED_TOLERANCE, TOTAL_TOLERANCE, UNDERFLOW,
+    auxiliary_tolerance,
 };
 use shortfall_core::scale::RewardScale;
 use shortfall_core::{
@@ -198,7 +199,7 @@ impl<'a> Explorer<'a> {
             return self.best_at(0.0, 0.0);
         }
         let mut precision = self.settings.for_expected();
-        precision.tolerance = Some(shortfall_core::numerics::auxiliary_tolerance(self.scale()));
+        precision.tolerance = Some(auxiliary_tolerance(self.scale()));
         let best = expected::solve(self.model, &self.question.horizon, &precision)?;
         let plan = Plan::plain(best.rules)?;
         let expected = best.values[self.question.starts[0].index()];

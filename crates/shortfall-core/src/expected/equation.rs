@@ -161,7 +161,7 @@ impl<'a> Equation<'a> {
     /// This equation as a problem of costs, with the model's numbers for its states and choices, of
     /// which it has those that are `kept`.
     pub(super) fn shortest_path(&self, kept: impl Fn(StateId, ChoiceId) -> bool) -> Problem {
-        let (model, mut problem) = (self.model, Problem::default());
+        let (model, mut problem) = (self.model, Problem::with_room_for(self.model));
         for state in model.states() {
             for choice in model.choices(state) {
                 let is_open = self.allows(choice) && kept(state, choice);

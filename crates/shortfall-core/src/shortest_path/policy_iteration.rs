@@ -83,7 +83,7 @@ impl<N: Real> PolicyIteration<N> {
     /// With `surcharge`, each cost that is no short fraction is raised by that share of its size.
     pub(super) fn new(problem: &Problem, bits: usize, surcharge: f64) -> Self {
         let (mut rows, mut steps) = (Rows::default(), Sums::default());
-        let (mut leaving, mut rounded) = (Vec::new(), Vec::new());
+        let (mut leaving, mut rounded, mut moves) = (Vec::new(), Vec::new(), Vec::new());
         for node in 0..problem.node_count() {
             for choice in problem.choices_of(node) {
                 let mut is_rounded = false;
@@ -94,7 +94,7 @@ impl<N: Real> PolicyIteration<N> {
                     })
                 };
                 let (exit, edges) = (read(problem.exits[choice], 0.0), problem.edges_of(choice));
-                let (mut moves, mut cost, mut size) = (Vec::new(), N::default(), N::default());
+                let (mut cost, mut size) = (N::default(), N::default());
                 let mut missing = N::new(1.0, bits) - &exit;
                 for edge in edges {
                     let probability = read(edge.probability, 0.0);
@@ -104,7 +104,7 @@ impl<N: Real> PolicyIteration<N> {
                     moves.extend((edge.next as usize != node).then_some((edge.next, probability)));
                 }
                 let moving = moves.iter().fold(exit.clone(), |sum, (_, weight)| sum + weight);
-                rows.push(exit / &moving, moves.into_iter().map(|(to, p)| (Some(to), p / &moving)));
+                rows.push(exit / &moving, moves.drain(..).map(|(to, p)| (Some(to), p / &moving)));
                 steps.values.push(cost / &moving);
                 steps.sizes.push(size / &moving);
                 leaving.push(moving);

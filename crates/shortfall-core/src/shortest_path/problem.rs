@@ -54,6 +54,17 @@ impl Problem {
         problem
     }
 
+    /// An empty problem with room for the states, choices and outcomes of `model`.
+    pub(crate) fn with_room_for(model: &Model) -> Self {
+        let mut problem = Self::default();
+        problem.choice_ends.reserve(model.state_count());
+        problem.edge_ends.reserve(model.choice_count());
+        problem.exits.reserve(model.choice_count());
+        problem.exit_costs.reserve(model.choice_count());
+        problem.edges.reserve(model.transition_count());
+        problem
+    }
+
     /// Adds an edge to the choice that is being built.
     #[inline]
     pub fn add_edge(&mut self, next: usize, probability: f64, cost: f64) {

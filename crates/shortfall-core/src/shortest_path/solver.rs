@@ -3,6 +3,8 @@
 //! An end component of zero cost is collapsed into one node, which has the choices that leave it. Waiting
 //! in it then no longer ties with the best way out, and the policy walks to that way.
 
+use rayon::prelude::*;
+
 use super::component::Component;
 use super::problem::{Effort, Endless, Problem};
 use crate::bounds::Bounds;
@@ -11,6 +13,9 @@ use crate::graph::{Components, EndComponents, Graph, Predecessors, strong_compon
 use crate::linear::Real;
 use crate::model::ChoiceId;
 use crate::numerics::{ROUNDING, uncrossed, visible};
+
+/// With fewer edges, a second thread would not help.
+const PARALLEL_EDGES: usize = 20_000;
 
 /// Solves a problem, again and again as its exit costs change. Each solve starts from the last policy.
 pub struct Solver {
@@ -158,9 +163,19 @@ impl Solver {
             members.len() > 1
                 || problem.choices_of(members[0] as usize).any(|c| self.usable[c] && is_delicate(c))
         };
-        let mut places = vec![u32::MAX; count + 1];
-        let loops = self.components.iter().filter(is_loop);
-        self.loops = loops.map(|members| self.collapse(members, &mut places)).collect();
+        let loops: Vec<&[u32]> = self.components.iter().filter(is_loop).collect();
+        let collapse = |some: &[&[u32]]| {
+            let mut places = vec![u32::MAX; count + 1];
+            some.iter().map(|members| self.collapse(members, &mut places)).collect::<Vec<_>>()
+        };
+        self.loops = if loops.len() > 1 && problem.edge_count() > PARALLEL_EDGES {
+            loops
+                .par_chunks(loops.len().div_ceil(rayon::current_num_threads()))
+                .flat_map_iter(collapse)
+                .collect()
+        } else {
+            collapse(&loops)
+        };
     }
 
     /// `places` is scratch, by class of end components.

@@ -31,7 +31,7 @@ pub(crate) fn tiles(bands: &[Span]) -> impl Iterator<Item = Span> {
 
 /// How many of `items` one thread takes at a time, if together they evaluate `work` outcomes.
 pub(crate) fn task_size(items: usize, work: f64) -> usize {
-    items.div_ceil(if work > PARALLEL_WORK { 2 * rayon::current_num_threads() } else { 1 }).max(1)
+    items.div_ceil(if work > PARALLEL_WORK { 4 * rayon::current_num_threads() } else { 1 }).max(1)
 }
 
 /// Whether a pattern of `terms` outcomes that `uses` choices have gets a line of its own.
@@ -84,7 +84,8 @@ impl Operator {
         let (model, copies) = (process.model, product.lines_per_state());
         let own_lines = copies * model.state_count();
         let mut operator = Self { first_sum: vec![0], own_lines, ..Self::default() };
-        operator.taps.reserve(if product.has_chords { 2 * model.transition_count() } else { 0 });
+        operator.sums.reserve(model.choice_count());
+        operator.taps.reserve(model.transition_count() * if product.has_chords { 2 } else { 1 });
         let shares = matches!(order, Order::Jacobi) && copies == 1;
         let endings = if let Order::GaussSeidel(endings) = order { Some(endings) } else { None };
         let mut line_of = vec![None; if shares { shifts.uses.len() } else { 0 }];

@@ -173,9 +173,7 @@ impl Apriori {
                 let risks = expected::non_arrival(model, horizon, Some(&rule), process.control)?;
                 ByState::map(process, &risks.values, |risk| risk)
             } else {
-                let totals =
-                    expected::evaluate(model, horizon, &rule, &process.expected_settings())?;
-                ByState::map(process, &totals.values, loss)
+                ByState::map(process, &process.totals_of(&rule)?, loss)
             };
         }
         Ok(self)

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use shortfall_core::graph::{Predecessors, reachable};
 use shortfall_core::numerics::{UNDERFLOW, auxiliary_tolerance, least, range_of};
 use shortfall_core::scale::RewardScale;
-use shortfall_core::{ChoiceId, Control, Error, Horizon, Model, RowId, StateId, expected};
+use shortfall_core::{Bounds, ChoiceId, Control, Error, Horizon, Model, RowId, StateId, expected};
 
 use super::objective::Objective;
 use super::risk_neutral::RiskNeutral;
@@ -239,6 +239,25 @@ impl<'a> Process<'a> {
             RiskNeutral::new(best?, self.horizon, || self.non_arrival())
         };
         self.risk_neutral.get_or_init(solve).as_ref().map_err(Clone::clone)
+    }
+
+    /// The expected totals of `rule` from the live states. It is often the risk-neutral one, whose totals are known
+    /// to nearly as many digits.
+    pub(super) fn totals_of(&self, rule: &[Option<ChoiceId>]) -> Result<Vec<Bounds>, Error> {
+        let settings = self.expected_settings();
+        let serves = |best: &expected::Solution| {
+            let is_same = |state: StateId| best.rules[0][state.index()] == rule[state.index()];
+            let is_narrow = |state: StateId| {
+                Some(best.values[state.index()].width() / 8.0) <= settings.tolerance
+            };
+            best.rules.len() == 1
+                && self.live_states().all(|state| is_same(state) && is_narrow(state))
+        };
+        match self.memo.and_then(|memo| memo.within(self.model, self.horizon, None)).filter(serves)
+        {
+            Some(best) => Ok(best.values),
+            None => Ok(expected::evaluate(self.model, self.horizon, rule, &settings)?.values),
+        }
     }
 
     /// Until a goal, the least probability of never arriving. It is that of the risk-neutral policy.

@@ -4,7 +4,7 @@
 //! into G, and pushes each complete block to the later levels that read it.
 
 use rayon::prelude::*;
-use shortfall_core::Limit;
+use shortfall_core::{Limit, StateId};
 
 use super::chunk::{Chunk, Slots};
 use super::delays::Delays;
@@ -129,7 +129,7 @@ impl Blocks<'_> {
         let (traversal, position) =
             (self.pass.traversal, self.stepper.shape.position(indices.start as usize));
         let levels = places(&traversal.levels(indices.clone()), table.levels.start);
-        for (state, line) in table.lines_mut() {
+        let copy = |(state, line): (StateId, &mut [f64])| {
             let (line, values) =
                 (&mut line[levels.clone()], &self.track(state.index())[position..]);
             if traversal.sign > 0 {
@@ -137,6 +137,14 @@ impl Blocks<'_> {
             } else {
                 line.iter_mut().rev().zip(values).for_each(|(kept, value)| *kept = *value);
             }
+        };
+        if self.stepper.parallel && table.has_every_state() {
+            let width = table.width();
+            let lines =
+                table.values.par_chunks_mut(width).enumerate().with_min_len(PARALLEL_STATES);
+            lines.for_each(|(state, line)| copy((StateId::new(state), line)));
+        } else {
+            table.lines_mut().for_each(copy);
         }
     }
 

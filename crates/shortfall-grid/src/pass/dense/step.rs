@@ -37,7 +37,7 @@ pub(super) struct Stepper<'a> {
     spare: Option<Buffer>,
     /// See [`Transfer::ended`].
     ended: Vec<f64>,
-    parallel: bool,
+    pub(super) parallel: bool,
 }
 
 impl<'a> Stepper<'a> {

@@ -87,8 +87,11 @@ fn set_up_and_run(pass: &Pass, table: &mut Table) -> Option<(Reached, Option<Rul
     let Pass { product, traversal, length, .. } = *pass;
     let (model, control) = (product.process.model, product.process.control);
     let longest = product.shifts.range.1.max(-product.shifts.range.0).min(length as i64) as usize;
-    let neutral = traversal.chooses.then(|| product.process.risk_neutral()).transpose().ok()?;
-    let graph = DependencyGraph::new(pass);
+    let (neutral, graph) = match traversal.chooses {
+        true => rayon::join(|| Some(product.process.risk_neutral()), || DependencyGraph::new(pass)),
+        false => (None, DependencyGraph::new(pass)),
+    };
+    let neutral = neutral.transpose().ok()?;
     let mut events = Events {
         pass,
         next_pull: Pull::cost(&graph, longest).map_or(usize::MAX, |cost| cost / 3),
