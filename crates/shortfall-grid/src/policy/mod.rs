@@ -9,7 +9,9 @@
 //! those that lower the bound by more than rounding.
 
 mod grace;
+mod securing;
 mod stationary;
 
 pub(crate) use grace::with_grace;
+pub(crate) use securing::Securing;
 pub(crate) use stationary::{Evidence, rule};

@@ -81,6 +81,8 @@ impl<'a> Product<'a> {
         let amount = match objective.is_probability() {
             true if process.horizon.must_arrive() => process.least_risk(),
             true => 0.0,
+            // A shortfall has no terms that cancel, and where it is 0 no choice could lower it.
+            false if objective.reward == 0.0 && !process.horizon.must_arrive() => 0.0,
             false => TIE * (apriori.magnitude() + process.scale().typical),
         };
         (TIE, amount)

@@ -6,7 +6,7 @@ use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
 use super::refinement::Refinement;
 use crate::bellman::{Onward, greedy, select};
 use crate::plan::{Plan, Rule};
-use crate::policy::{self, Evidence};
+use crate::policy::{self, Evidence, Securing};
 use crate::product::{Endings, Product, Query, Scale, Side, Span, Status, ValueFunction};
 use crate::solution::{Curve, Entry, Resolution, Solution};
 
@@ -186,6 +186,11 @@ pub(super) fn policy(
         is_rough: query.is_rough,
         reach: &latest.notes.reach,
     };
-    let rule = policy::rule(&product, values, evidence, query.options.smooth)?;
+    let mut rule = policy::rule(&product, values, evidence, query.options.smooth)?;
+    let horizon = query.process.horizon;
+    if horizon.discount() < 1.0 && !horizon.must_arrive() && !query.options.smooth {
+        let securing = Securing::new(query)?;
+        rule = rule.map(|rule| securing.apply(&rule, query.process.model.states()));
+    }
     Ok(rule.map(Plan::stationary).map_err(|stop| query.process.control.stop().unwrap_or(stop)))
 }

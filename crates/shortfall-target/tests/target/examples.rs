@@ -209,3 +209,44 @@ fn two_long_ladders_are_climbed_at_the_odds_of_the_first_step() {
         assert!(risk.holds(0.3, 1e-12) && risk.width() <= 1e-9, "{rungs} rungs: {risk:?}");
     }
 }
+
+#[test]
+fn far_below_what_can_be_guaranteed_the_richest_safe_choice_is_taken() {
+    // Swinging guarantees −2/3 and earns no more. Betting earns 1 on average, and never less than −2.
+    let model = table(&[
+        ("s", "bet", "s", 0.25, -1.0),
+        ("s", "bet", "s", 0.75, 1.0),
+        ("s", "swing", "back", 1.0, -1.0),
+        ("back", "swing", "s", 1.0, 1.0),
+    ]);
+    for target in [-60.0, -2.1] {
+        let question = Question::new(Horizon::infinite(0.5).unwrap(), [START], [target]);
+        let found = solve(&model, &question, &Settings::default().with_policy(true)).unwrap();
+        let strategy = Strategy::from(found.plan.unwrap());
+        let row = evaluate(&model, &question, &strategy, &Settings::default()).unwrap().rows[0];
+        assert!(row.risk.upper == 0.0 && row.expected.holds(1.0, 1e-9), "{row:?}");
+    }
+}
+
+#[test]
+fn in_a_long_run_a_policy_keeps_a_shortfall_at_nothing() {
+    // Quitting is best on average and can lose 3. Waiting puts that loss off for two steps, and is sure to meet −3/4.
+    let model = table(&[
+        ("s", "quit", "end", 0.1, -3.0),
+        ("s", "quit", "end", 0.9, 3.0),
+        ("s", "wait", "t", 1.0, 0.0),
+        ("t", "wait", "u", 1.0, 0.0),
+        ("u", "wait", "s", 0.5, 0.0),
+        ("u", "wait", "end", 0.5, -3.0),
+    ]);
+    let horizon = Horizon::geometric(0.999999).unwrap().discounted(0.5).unwrap();
+    for smooth in [false, true] {
+        let settings = Settings::default().with_policy(true).with_smooth(smooth);
+        let found = cvar(&model, &horizon, &[START], 0.05, &settings).unwrap();
+        let (row, plan) = (found.rows[0], found.plan.unwrap());
+        assert!(row.value.holds(-0.75, 1e-9), "{row:?}");
+        for target in [row.target, -1.0, -2.0] {
+            assert_eq!(model.action_name(plan.rule(0).choice(START, target).unwrap()), "wait");
+        }
+    }
+}

@@ -6,13 +6,13 @@
 //!
 //! Each `bound` is found by backward induction along a `course`, or by sweeps `until` a goal. After the `attempt`
 //! has begun, `narrowing` goes from one scale to the next. Where the policy must not depend on the step, the rules
-//! are merged into one, and the upper bound is that of evaluating it. `securing` mends such a rule where that fails.
+//! are merged into one, and the upper bound is that of evaluating it. Where that fails, the choices that keep
+//! the target sure mend the rule. They can cost much reward to remove a negligible risk, and so are a last resort.
 
 mod attempt;
 mod bound;
 mod course;
 mod narrowing;
-mod securing;
 mod until;
 
 pub(super) use attempt::{Attempt, attempt, suits};

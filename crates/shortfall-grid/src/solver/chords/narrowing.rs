@@ -6,10 +6,10 @@ use shortfall_core::{Bounds, Error, Limit, StateId};
 
 use super::bound::{Bound, Wanted};
 use super::course::Course;
-use super::securing::Securing;
 use super::until::Until;
 use crate::iterate::backward::Rules;
 use crate::plan::Plan;
+use crate::policy::Securing;
 use crate::product::{Process, Query, Scale, Side, Status};
 use crate::solution::Solution;
 use crate::solver::algorithm::Algorithm;
