@@ -338,6 +338,12 @@ impl Apriori {
         Bounds { lower, upper }
     }
 
+    /// Raises the upper ones of those to `most`, for a policy that need not be the best.
+    pub(crate) fn allow_for(&mut self, process: &Process, most: f64) {
+        let own = |state| Bounds { upper: most, ..self.anywhere(state) };
+        self.between = Some(ByState(process.model.states().map(own).collect()));
+    }
+
     /// Whether the target is lost long before the levels that are too high to count.
     pub(super) fn is_lost_far_off(&self) -> bool {
         self.levels.lost < FAR

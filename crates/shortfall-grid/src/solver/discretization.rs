@@ -152,7 +152,8 @@ impl<'a> Discretization<'a> {
     /// Whether a pass keeps its lower bound for all states and levels, so that chords can begin from it.
     pub(crate) fn keeps_lower_table(&self) -> bool {
         let cells = self.levels() * self.process.model.state_count() as f64;
-        self.process.is_least_risk()
+        self.process.plan.is_none()
+            && !self.process.objective.linear
             && self.process.horizon.must_arrive()
             && !self.scale.exact
             && cells <= FEW_CELLS

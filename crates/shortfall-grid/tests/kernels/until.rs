@@ -38,34 +38,46 @@ fn road(size: f64, crash: f64, seed: u64) -> Model {
     builder.build().unwrap()
 }
 
-/// The least loss from the start with the whole `target` still to earn, over the choices that are `allowed` at each
-/// level: the risk, or else minus the total. Levels are solved from the decided side, each until it stands still.
+/// The least `miss` · risk − `reward` · total from the start with the whole `target` still to earn, over the choices
+/// that are `allowed` at each level. Levels are solved from the decided side, the first until it stands still.
 fn plain(
     model: &Model,
     target: i64,
-    is_risk: bool,
+    (miss, reward): (f64, f64),
     allowed: impl Fn(StateId, i64, ChoiceId) -> bool,
 ) -> f64 {
     let (goal, sign) = (model.state("goal").unwrap(), target.signum());
     let levels: Vec<i64> = (-5000..=target.abs()).map(|index| sign * index).collect();
     let mut losses: Vec<Vec<f64>> = Vec::new();
     for (index, &level) in levels.iter().enumerate() {
-        losses.push(vec![1.0; model.state_count()]);
-        for state in (0..if index == 0 { 200 } else { 1 }).flat_map(|_| model.states()) {
+        losses.push(vec![miss + reward * 1e6; model.state_count()]);
+        for state in (0..if index == 0 { 400 } else { 1 }).flat_map(|_| model.states()) {
             let sum = |choice| -> f64 {
                 let onward = model.outcomes(choice).map(|to| {
                     let later =
                         losses[index.saturating_sub(to.reward.abs() as usize)][to.next.index()];
-                    to.probability * if is_risk { later } else { later - to.reward }
+                    to.probability * (later - reward * to.reward)
                 });
                 onward.sum()
             };
             let own = model.choices(state).filter(|&choice| allowed(state, level, choice)).map(sum);
-            let ended = f64::from(state != goal || (is_risk && level > 0));
+            let ended = miss * f64::from(state != goal || level > 0);
             losses[index][state.index()] = own.reduce(f64::min).unwrap_or(ended);
         }
     }
     losses[levels.len() - 1][START[0].index()]
+}
+
+/// `model` without a lattice. No total changes sides of a target that is half a unit short of a whole one.
+fn off_the_lattice(model: &Model) -> Model {
+    model.map_rewards(|reward| UNIT * reward + 1e-7 * reward.sin()).unwrap()
+}
+
+/// Whether a `plan` for that model takes a choice, at a whole level of the other.
+fn taken_by(plan: &Plan) -> impl Fn(StateId, i64, ChoiceId) -> bool + Copy {
+    move |state, level, choice| {
+        plan.rule(0).choice(state, UNIT * (level as f64 - 0.5)) == Some(choice)
+    }
 }
 
 #[test]
@@ -74,14 +86,14 @@ fn chords_until_a_goal_agree_with_a_plain_recursion() {
         [(-500.0, 0.0, -17_600), (-500.0, 0.001, -17_800), (500.0, 0.0, 24_000)]
     {
         let model = road(size, crash, 1);
-        // No total changes sides in the model without a lattice.
-        let unrounded = model.map_rewards(|reward| UNIT * reward + 1e-7 * reward.sin()).unwrap();
+        let unrounded = off_the_lattice(&model);
         let horizon = Horizon::until([model.state("goal").unwrap()]).unwrap();
         let target = UNIT * (whole as f64 - 0.5);
         let options = Options::default().with_policy(true);
         let found =
             optimize(&unrounded, &horizon, Loss::Miss, &START, &[target], &options).unwrap();
-        let (bounds, truth) = (found.entries[0].value, plain(&model, whole, true, |_, _, _| true));
+        let (bounds, truth) =
+            (found.entries[0].value, plain(&model, whole, (1.0, 0.0), |_, _, _| true));
         assert!(
             (0.05..0.95).contains(&truth) && bounds.holds(truth, 1e-9),
             "{bounds:?} for {truth}"
@@ -91,15 +103,13 @@ fn chords_until_a_goal_agree_with_a_plain_recursion() {
         assert!(found.resolution.step > 0.3, "{:?}", found.resolution);
 
         let plan: Plan = found.plan.unwrap();
-        let takes = |state, level: i64, choice| {
-            plan.rule(0).choice(state, UNIT * (level as f64 - 0.5)) == Some(choice)
-        };
-        let achieved = plain(&model, whole, true, takes);
+        let takes = taken_by(&plan);
+        let achieved = plain(&model, whole, (1.0, 0.0), takes);
         assert!(achieved <= bounds.upper + 1e-9, "{achieved} for {bounds:?}");
         let risk = measure(&unrounded, &horizon, &plan, Measure::Risk, target);
         assert!(risk.holds(achieved, 1e-9) && risk.width() <= 1e-3, "{risk:?} for {achieved}");
         if crash == 0.0 {
-            let earned = -UNIT * plain(&model, whole, false, takes);
+            let earned = -UNIT * plain(&model, whole, (0.0, 1.0), takes);
             let total = measure(&unrounded, &horizon, &plan, Measure::Expected, target);
             assert!(
                 total.holds(earned, 1e-4) && total.width() <= 1e-3 * earned.abs(),
@@ -107,4 +117,23 @@ fn chords_until_a_goal_agree_with_a_plain_recursion() {
             );
         }
     }
+}
+
+#[test]
+fn chords_until_a_goal_bound_a_penalty_that_their_policy_achieves() {
+    let (model, whole, weights) = (road(-500.0, 0.0, 2), -17_600, (4000.0, 1.0));
+    let (horizon, target) =
+        (Horizon::until(model.state("goal")).unwrap(), UNIT * (whole as f64 - 0.5));
+    let (loss, options) = (
+        Loss::Penalty(UNIT * weights.0),
+        Options::default().with_policy(true).with_tolerance(1e-4),
+    );
+    let found =
+        optimize(&off_the_lattice(&model), &horizon, loss, &START, &[target], &options).unwrap();
+    let (bounds, truth) =
+        (found.entries[0].value, UNIT * plain(&model, whole, weights, |_, _, _| true));
+    assert!(found.limit.is_none() && bounds.holds(truth, 1e-4), "{bounds:?} for {truth}");
+    assert!(found.resolution.step > 0.3, "{:?}", found.resolution);
+    let achieved = UNIT * plain(&model, whole, weights, taken_by(&found.plan.unwrap()));
+    assert!(achieved <= bounds.upper + 1e-4, "{achieved} for {bounds:?}");
 }

@@ -35,6 +35,11 @@ pub(super) struct Bound {
 }
 
 impl Bound {
+    /// The bound that lines without slope give as they are.
+    pub(super) fn of_lines(scale: Scale, induced: Induced) -> Self {
+        Self { scale, offset: 0.0, slope: 0.0, is_secured: false, goes_on: true, induced }
+    }
+
     /// The bound on the loss from a live start.
     pub(super) fn at(&self, start: StateId, target: f64) -> f64 {
         let line = &self.induced.losses[start.index()];

@@ -1,21 +1,22 @@
-//! Bounds of chords until a goal: on a risk, or on the expected total of a given policy.
+//! Bounds of chords until a goal: on a risk, a penalty, or the expected total of a given policy.
 //!
 //! Rounding each reward costs a gap in proportion to the length of a run. Chords cost that only for the last few
-//! steps, where the totals are so few that the risk jumps. So the states near the goal are first solved on a much
+//! steps, where the totals are so few that the loss jumps. So the states near the goal are first solved on a much
 //! finer scale, and the others begin from their lines.
 
 use shortfall_core::numerics::range_of;
-use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
+use shortfall_core::{ChoiceId, Error, Limit, StateId};
 
 use super::bound::{Bound, Wanted};
+use super::outset;
 use crate::bellman::{Line, chords};
 use crate::iterate::backward::{Cost, Induced, Rules, StateBound, ToGoal};
 use crate::plan::Rule;
 use crate::product::{
-    Apriori, AprioriLevels, GoalOrder, Objective, Process, Product, Query, SMOOTHING_STEPS, Scale,
-    Schedule, Shifts, Side, Span, Status, count, window,
+    Apriori, AprioriLevels, GoalOrder, Process, Product, Query, SMOOTHING_STEPS, Scale, Schedule,
+    Shifts, Side, Span, Status, count, window,
 };
-use crate::solver::refinement::{FIRST_GUESS, Refinement, apriori};
+use crate::solver::refinement::Refinement;
 
 /// The levels beyond each end of the window, so that what its edge adds to a bound stays clear of the targets.
 const MARGIN: i64 = 32;
@@ -31,7 +32,7 @@ pub(super) struct Until<'a> {
     order: &'a GoalOrder,
     apriori: Apriori,
     decided: AprioriLevels,
-    /// The lower bound of the first steps, on a least risk.
+    /// The lower bound of the first steps, on a least loss.
     lower: Option<Bound>,
     /// The least and the greatest remaining target of the window.
     window: (f64, f64),
@@ -43,8 +44,8 @@ impl<'a> Until<'a> {
     /// Whether `process` is of the kind.
     pub(super) fn suits(process: &Process) -> bool {
         let Process { horizon, objective, plan, .. } = *process;
-        let is_known = plan.map_or(objective == Objective::MISS, |plan| plan.rules().len() == 1);
-        horizon.must_arrive() && horizon.discount() == 1.0 && is_known
+        let is_stationary = plan.is_none_or(|plan| plan.rules().len() == 1);
+        horizon.must_arrive() && horizon.discount() == 1.0 && !objective.linear && is_stationary
     }
 
     /// None unless chords should be quicker than finer `steps`. Those gain on short runs, and where one pass
@@ -56,24 +57,6 @@ impl<'a> Until<'a> {
             order.steps >= 2.0 * SMOOTHING_STEPS && order.sweeps as f64 <= most_sweeps
         };
         let Some(order) = query.goal_order()?.filter(pays) else { return Ok(None) };
-        let apriori = apriori(query, grid, FIRST_GUESS)?;
-        let is_bounded = |state| {
-            let Bounds { lower, upper } = apriori.anywhere(state);
-            lower > -apriori.guess.unwrap_or(f64::INFINITY) && upper < f64::INFINITY
-        };
-        if !process.model.states().all(is_bounded) {
-            return Ok(None);
-        }
-        let (mut lower, mut rankings) = (None, Vec::new());
-        if process.plan.is_none() {
-            let Some(own) = lower_bound(steps) else { return Ok(None) };
-            lower = Some(own);
-            rankings = process
-                .model
-                .states()
-                .map(|state| process.ranking(state))
-                .collect::<Result<_, _>>()?;
-        }
         let (levels, (least, most)) =
             (window::of_iteration(query, grid.scale, grid.decided, 2.0)?, query.target_range());
         let typical = process.scale().typical;
@@ -81,6 +64,19 @@ impl<'a> Until<'a> {
             grid.scale.value(levels.start).min(least) - typical,
             grid.scale.value(levels.end).max(most) + typical,
         );
+        let Some(apriori) = outset::apriori_bounds(query, grid, window.1 - window.0)? else {
+            return Ok(None);
+        };
+        let (mut lower, mut rankings) = (None, Vec::new());
+        if process.plan.is_none() {
+            let Some(own) = outset::lower_bound(steps) else { return Ok(None) };
+            lower = Some(own);
+            rankings = process
+                .model
+                .states()
+                .map(|state| process.ranking(state))
+                .collect::<Result<_, _>>()?;
+        }
         Ok(Some(Self { query, order, apriori, decided: grid.decided, lower, window, rankings }))
     }
 
@@ -99,7 +95,7 @@ impl<'a> Until<'a> {
         if 2 * near > all { 0 } else { (NEAR_WORK * all / near).ilog2().min(MOST_HALVINGS) }
     }
 
-    /// The `wanted` bound. The lower one on a least risk begins from that of an `earlier` scale, or of the steps.
+    /// The `wanted` bound. The lower one on a least loss begins from that of an `earlier` scale, or of the steps.
     pub(super) fn solve(&self, wanted: Wanted, earlier: Option<&Bound>) -> Result<Bound, Limit> {
         let Wanted { side, scale, plan, .. } = wanted;
         let (process, all) = (&self.query.process.with_plan(plan), &self.order.states[..]);
@@ -135,7 +131,10 @@ impl<'a> Until<'a> {
                 .apriori
                 .guess
                 .is_some_and(|guess| !self.verifies(guess, scale, &induced.losses));
-        Ok(Bound { offset: if is_void { f64::INFINITY } else { 0.0 }, ..bound(scale, induced) })
+        Ok(Bound {
+            offset: if is_void { f64::INFINITY } else { 0.0 },
+            ..Bound::of_lines(scale, induced)
+        })
     }
 
     /// Whether upper `lines` hold that began from a `guess`. Were the greatest loss of the policy above the guess,
@@ -208,24 +207,4 @@ impl<'a> Until<'a> {
             own.intervals.iter().copied().chain(any.map(|choice| (f64::INFINITY, choice)))
         }))
     }
-}
-
-fn bound(scale: Scale, induced: Induced) -> Bound {
-    Bound { scale, offset: 0.0, slope: 0.0, is_secured: false, goes_on: true, induced }
-}
-
-/// The lower bound of `steps` on a least risk, if they have kept it for all states. That risk rises with the target,
-/// so the bound on a cell holds along the next chord too.
-fn lower_bound(steps: &Refinement) -> Option<Bound> {
-    let values = steps.values.first().filter(|values| values.table.has_every_state())?;
-    let product = steps.product(Side::Lower);
-    let line = |state| {
-        let cells = (values.window.start..=values.window.end)
-            .map(|level| values.get(&product, state, level));
-        let all: Vec<f64> =
-            [steps.apriori.anywhere(state).lower].into_iter().chain(cells).collect();
-        Line::of(values.window.start - 1 + product.shifts.potential(state), &all, 0.0)
-    };
-    let losses = product.process.model.states().map(line).collect();
-    Some(bound(steps.grid.scale, Induced { losses, ..Induced::default() }))
 }

@@ -12,7 +12,7 @@ use crate::product::{GoalOrder, Query, Side, Span, Status, ValueFunction, overla
 const EXPLICIT_ROUNDS: u64 = 2000;
 
 /// From so many levels, and outcomes in a sweep, it pays to sweep only the levels that the starts feel.
-const MANY_LEVELS: f64 = 2048.0;
+const MANY_LEVELS: f64 = 1024.0;
 const MANY_EDGES: f64 = 1e7;
 
 /// A thousand rounds of so many outcomes take a moment.
