@@ -13,4 +13,4 @@ mod layer;
 mod to_goal;
 
 pub(crate) use induction::{Induced, Induction, Rules, objective_at};
-pub(crate) use to_goal::{Cost, StateBound, ToGoal};
+pub(crate) use to_goal::{Cost, Swept, ToGoal};

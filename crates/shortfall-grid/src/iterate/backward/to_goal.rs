@@ -10,6 +10,7 @@ use super::arrival::Arrival;
 use super::induction::CUTS;
 use super::layer::{Layer, Node, Picking, Room};
 use crate::bellman::{Line, Operator, Order, Tolerance, chords, select};
+use crate::plan::Rule;
 use crate::product::{Endings, GoalOrder, Product, Schedule, Side, Span, clamped, count, hull};
 
 /// Covering and comparing a level costs about as much as so many outcomes.
@@ -32,12 +33,13 @@ pub(crate) struct ToGoal<'a> {
     pub(crate) rankings: &'a [Vec<ChoiceId>],
 }
 
-/// A bound on the loss from one state.
-#[derive(Clone, Default)]
-pub(crate) struct StateBound {
-    pub(crate) line: Line,
-    /// The choices that it came from, as the intervals of a rule; empty if none were picked.
-    pub(crate) intervals: Vec<(f64, ChoiceId)>,
+/// What sweeps have found.
+pub(crate) struct Swept {
+    /// By state, the bound on its loss, and whether that is tighter than its first.
+    pub(crate) lines: Vec<Line>,
+    pub(crate) has_gained: Vec<bool>,
+    /// The choices that were picked last, marked as solved where the loss of some choice varies.
+    pub(crate) rule: Rule,
 }
 
 /// What sweeps have cost: about how many outcomes they evaluated, and the most bytes that their lines took.
@@ -80,8 +82,8 @@ impl ToGoal<'_> {
         self.slack / self.order.steps
     }
 
-    /// Narrows the `bounds` of the states, and adds to the `cost`.
-    pub(crate) fn run(&self, bounds: &mut [StateBound], cost: &mut Cost) -> Result<(), Limit> {
+    /// Narrows the `first` lines of the states, and adds to the `cost`.
+    pub(crate) fn run(&self, first: Vec<Line>, cost: &mut Cost) -> Result<Swept, Limit> {
         let (product, process) = (self.product, self.product.process);
         let operator = Operator::new(product, Order::Jacobi);
         let mut lines = Lines {
@@ -91,11 +93,8 @@ impl ToGoal<'_> {
             endings: Endings::new(product),
             room: chords::Room::default(),
         };
-        process
-            .model
-            .states()
-            .zip(&mut *bounds)
-            .for_each(|(state, own)| lines.set(state, &mut own.line));
+        let mut has_gained = vec![false; first.len()];
+        process.model.states().zip(first).for_each(|(state, mut line)| lines.set(state, &mut line));
         let mut nodes: Vec<Node> =
             self.states.iter().map(|&state| self.node(&operator, state)).collect();
         let (mut line, mut room) = (Line::default(), Room::default());
@@ -112,12 +111,8 @@ impl ToGoal<'_> {
             )?;
             line = self.take_line(state, node);
             cost.work += count(&node.window) as f64 * outcomes;
-            let gains = self.gains(&line, lines.of(state));
-            let intervals = &mut bounds[state.index()].intervals;
-            if gains || intervals.is_empty() {
-                *intervals = self.intervals(state, node);
-            }
-            if gains {
+            if self.gains(&line, lines.of(state)) {
+                has_gained[state.index()] = true;
                 lines.set(state, &mut line);
                 self.order.readers[state.index()].iter().for_each(|reader| agenda.add(reader));
             }
@@ -126,20 +121,33 @@ impl ToGoal<'_> {
                 return Err(Limit::Memory);
             }
         }
-        let own = lines.all.into_iter().skip(1).step_by(2);
-        bounds.iter_mut().zip(own).for_each(|(bound, line)| bound.line = line);
-        Ok(())
+        let lines = lines.all.into_iter().skip(1).step_by(2).collect();
+        Ok(Swept { lines, has_gained, rule: self.rule(&nodes) })
     }
 
-    /// The choices that `node` has picked. Beyond its levels nothing is at stake, or nothing was solved, and the
-    /// risk-neutral choice is sure to lead on.
-    fn intervals(&self, state: StateId, node: &Node) -> Vec<(f64, ChoiceId)> {
-        let Some(&neutral) = self.rankings.get(state.index()).and_then(|own| own.first()) else {
-            return Vec::new();
-        };
-        let [below, above] = [node.window.start, node.window.end + 1].map(|end| [(end, neutral)]);
-        select::in_targets(self.product, state, &[&below[..], &node.selection, &above].concat())
-            .collect()
+    /// The choices that the `nodes` have picked. Beyond their levels nothing is at stake, or nothing was solved, and
+    /// the risk-neutral choice is sure to lead on.
+    fn rule(&self, nodes: &[Node]) -> Rule {
+        let (product, model) = (self.product, self.product.process.model);
+        let (mut selections, mut levels) =
+            (vec![Vec::new(); model.state_count()], vec![0..0; model.state_count()]);
+        for (state, node) in self.states.iter().zip(nodes) {
+            let Some(&neutral) = self.rankings.get(state.index()).and_then(|own| own.first())
+            else {
+                continue;
+            };
+            let [below, above] =
+                [node.window.start, node.window.end + 1].map(|end| [(end, neutral)]);
+            selections[state.index()] = [&below[..], &node.selection, &above].concat();
+            levels[state.index()] = node.window.clone();
+        }
+        let rule = Rule::new(
+            model
+                .states()
+                .zip(&selections)
+                .map(|(state, own)| select::in_targets(product, state, own)),
+        );
+        select::solved_on(product, rule, &levels)
     }
 
     /// Whether a `new` line is tighter than the `old` one by more than its error, on average. Their flat ends count

@@ -10,7 +10,7 @@ use shortfall_core::{ChoiceId, Error, Limit, StateId};
 use super::bound::{Bound, Wanted};
 use super::outset;
 use crate::bellman::{Line, chords};
-use crate::iterate::backward::{Cost, Induced, Rules, StateBound, ToGoal};
+use crate::iterate::backward::{Cost, Induced, Rules, Swept, ToGoal};
 use crate::plan::Rule;
 use crate::product::{
     Apriori, AprioriLevels, GoalOrder, Process, Product, Query, SMOOTHING_STEPS, Scale, Schedule,
@@ -48,14 +48,12 @@ impl<'a> Until<'a> {
         horizon.must_arrive() && horizon.discount() == 1.0 && !objective.linear && is_stationary
     }
 
-    /// None unless chords should be quicker than finer `steps`. Those gain on short runs, and where one pass
-    /// does the work of many sweeps.
+    /// None unless chords should be quicker than finer `steps`. They are where runs are long and mostly keep to the
+    /// order, since each scale sweeps anew.
     pub(super) fn new(query: &'a Query<'a>, steps: &Refinement) -> Result<Option<Self>, Error> {
         let (process, grid) = (query.process, &steps.grid);
-        let pays = |order: &&GoalOrder| {
-            let most_sweeps = order.steps * if grid.algorithm.sign().is_some() { 1.0 } else { 2.0 };
-            order.steps >= 2.0 * SMOOTHING_STEPS && order.sweeps as f64 <= most_sweeps
-        };
+        let pays =
+            |order: &&GoalOrder| order.steps >= 2.0 * SMOOTHING_STEPS.max(order.sweeps as f64);
         let Some(order) = query.goal_order()?.filter(pays) else { return Ok(None) };
         let (levels, (least, most)) =
             (window::of_iteration(query, grid.scale, grid.decided, 2.0)?, query.target_range());
@@ -105,27 +103,28 @@ impl<'a> Until<'a> {
         if count(&self.window(fine.scale)) > MOST_LEVELS {
             return Err(Limit::Precision);
         }
-        let (mut bounds, near) =
-            (self.first_bounds(all, wanted, earlier)?, &all[..self.order.near]);
+        let (mut lines, near) = (self.first_lines(all, wanted, earlier)?, &all[..self.order.near]);
+        let mut finer = None;
         if halvings > 0 {
-            let mut own = self.first_bounds(near, fine, earlier)?;
-            self.sweep(process, near, fine, &mut own, &mut cost)?;
-            for state in near {
-                let StateBound { line, intervals } = std::mem::take(&mut own[state.index()]);
-                let line = (0..halvings).fold(line, |line, _| chords::coarsened(&line, side, 0.0));
-                bounds[state.index()] = StateBound { line, intervals };
+            let mut own =
+                self.sweep(process, near, fine, self.first_lines(near, fine, earlier)?, &mut cost)?;
+            for state in near.iter().map(|state| state.index()) {
+                let line = std::mem::take(&mut own.lines[state]);
+                lines[state] =
+                    (0..halvings).fold(line, |line, _| chords::coarsened(&line, side, 0.0));
             }
+            finer = Some(own.rule);
         }
-        self.sweep(process, all, wanted, &mut bounds, &mut cost)?;
+        let swept = self.sweep(process, all, wanted, lines, &mut cost)?;
 
         let mut induced = Induced { work: cost.work, bytes: cost.bytes, ..Induced::default() };
         if side == Side::Upper && plan.is_none() {
-            let rule = self.rule(&bounds);
+            let rule = self.rule(&swept, finer.as_ref());
             let first = |(start, target)| Vec::from_iter(rule.choice(start, target));
             induced.first_choices = self.query.pairs().map(first).collect();
             induced.rules = vec![rule];
         }
-        induced.losses = bounds.into_iter().map(|own| own.line).collect();
+        induced.losses = swept.lines;
         let is_void = side == Side::Upper
             && self
                 .apriori
@@ -151,12 +150,12 @@ impl<'a> Until<'a> {
     }
 
     /// The bounds that sweeps over `states` begin from.
-    fn first_bounds(
+    fn first_lines(
         &self,
         states: &[StateId],
         wanted: Wanted,
         earlier: Option<&Bound>,
-    ) -> Result<Vec<StateBound>, Limit> {
+    ) -> Result<Vec<Line>, Limit> {
         let (process, Wanted { side, scale, plan, slack, .. }) = (self.query.process, wanted);
         let mut is_read = vec![false; process.model.state_count()];
         if side == Side::Lower && plan.is_none() {
@@ -166,16 +165,17 @@ impl<'a> Until<'a> {
         }
         let first = |state: StateId| {
             process.control.check()?;
-            let line = match earlier
-                .filter(|_| is_read[state.index()] && process.status(state) == Status::Live)
-            {
-                Some(own) => {
-                    let ratio = scale.step() / own.scale.step();
-                    chords::below_rising(&own.induced.losses[state.index()], ratio, slack)
-                }
-                None => Line::of(0, &[side.of(self.apriori.anywhere(state))], 0.0),
-            };
-            Ok(StateBound { line, intervals: Vec::new() })
+            Ok(
+                match earlier
+                    .filter(|_| is_read[state.index()] && process.status(state) == Status::Live)
+                {
+                    Some(own) => {
+                        let ratio = scale.step() / own.scale.step();
+                        chords::below_rising(&own.induced.losses[state.index()], ratio, slack)
+                    }
+                    None => Line::of(0, &[side.of(self.apriori.anywhere(state))], 0.0),
+                },
+            )
         };
         process.model.states().map(first).collect()
     }
@@ -185,9 +185,9 @@ impl<'a> Until<'a> {
         process: &Process,
         states: &[StateId],
         wanted: Wanted,
-        bounds: &mut [StateBound],
+        first: Vec<Line>,
         cost: &mut Cost,
-    ) -> Result<(), Limit> {
+    ) -> Result<Swept, Limit> {
         let Wanted { side, scale, slack, rules, plan, .. } = wanted;
         let shifts = &Shifts::none(process.model, scale);
         let product = &Product::of_chords(process, shifts, side, &self.apriori);
@@ -195,16 +195,24 @@ impl<'a> Until<'a> {
         let rankings = if side == Side::Upper && plan.is_none() { &self.rankings[..] } else { &[] };
         let tie = if let Rules::Merged(tie) = rules { Some(tie) } else { None };
         ToGoal { product, order: self.order, states, schedule, slack, tie, rankings }
-            .run(bounds, cost)
+            .run(first, cost)
     }
 
-    /// The rule that `bounds` came from. It need not achieve them.
-    fn rule(&self, bounds: &[StateBound]) -> Rule {
-        let process = self.query.process;
-        Rule::new(process.model.states().zip(bounds).map(|(state, own)| {
-            let has_none = own.intervals.is_empty() && !process.horizon.ends_at_once(state);
+    /// The rule of `swept`, with the `finer` one where a state has kept its line from that. It need not achieve the bound.
+    fn rule(&self, swept: &Swept, finer: Option<&Rule>) -> Rule {
+        let (process, rule) = (self.query.process, &swept.rule);
+        Rule::new(process.model.states().map(|state| {
+            let finer = finer.filter(|own| {
+                !(swept.has_gained[state.index()] || own.intervals(state).is_empty())
+            });
+            let (inner, (above, up_to)) =
+                finer.map_or((rule, (0.0, 0.0)), |own| (own, own.solved(state)));
+            let has_none = rule.intervals(state).is_empty() && !process.horizon.ends_at_once(state);
             let any = process.model.choices(state).next().filter(|_| has_none);
-            own.intervals.iter().copied().chain(any.map(|choice| (f64::INFINITY, choice)))
+            (rule.between(state, f64::NEG_INFINITY, above))
+                .chain(inner.between(state, above, up_to))
+                .chain(rule.between(state, up_to, f64::INFINITY))
+                .chain(any.map(|choice| (f64::INFINITY, choice)))
         }))
     }
 }
