@@ -54,15 +54,20 @@ def item(
     return Case(line, partial(stock, demand, ends, costs, orders, periods, spendable))
 
 
-def roads(seed: int, folder: Path) -> Case:
-    """Across a town of 30 by 30 crossings, whose roads take a random number of seconds."""
-    random, side, deadline = np.random.default_rng(seed), 30, 2100
-    ends = [
+def town(side: int) -> list[tuple[int, int]]:
+    """The roads between the crossings of a square grid. None leaves the last."""
+    return [
         (origin, origin + move)
         for origin in range(side * side - 1)
         for move in (-side, -1, 1, side)
         if 0 <= origin + move < side * side and (abs(move) > 1 or 0 <= origin % side + move < side)
     ]
+
+
+def roads(seed: int, folder: Path) -> Case:
+    """Across a town of 30 by 30 crossings, whose roads take a random number of seconds."""
+    random, side, deadline = np.random.default_rng(seed), 30, 2100
+    ends = town(side)
     links, chances = np.zeros((len(ends), 4), int), np.zeros((len(ends), 200))
     rows: list[tuple[object, ...]] = []
     for link, (origin, end) in enumerate(ends):
@@ -75,6 +80,17 @@ def roads(seed: int, folder: Path) -> Case:
         rows += ((origin, end, end, p, free + delay) for delay, p in enumerate(weights.tolist()))
     line = f"solve {write_rows(rows, 'cost', folder)} --until {side * side - 1} --budget {deadline}"
     return Case(line, partial(loops.compiled(loops.roads), links, chances, deadline))
+
+
+def streets(seed: int, folder: Path) -> Case:
+    """Across the same town, where a road takes one of five times that lie on no lattice."""
+    side, random = 30, np.random.default_rng(seed)
+    outcomes = {-1.5: 0.15, -0.5: 0.35, 0.3: 0.3, 1.2: 0.15, 2.4: 0.05}
+    rows: list[tuple[object, ...]] = []
+    for origin, end in town(side):
+        usual, spread = random.uniform(15, 45), random.uniform(0.1, 0.6)
+        rows += ((origin, end, end, p, usual * math.exp(spread * z)) for z, p in outcomes.items())
+    return Case(f"solve {write_rows(rows, 'cost', folder)} --until {side * side - 1} --budget 1480")
 
 
 def airline(seed: int, folder: Path) -> Case:
@@ -117,6 +133,7 @@ CASES: dict[str, Callable[[int, Path], Case]] = {
     "profit": partial(item, 60, 12, 12, 599, -34_000),
     "warehouse": partial(item, 100, 20, 26, 0, 160_000),
     "roads": roads,
+    "streets": streets,
     "airline": airline,
     "fund": fund,
     "random-whole": scattered,
