@@ -43,7 +43,7 @@ fn the_safest_policy_has_its_computed_figures_over_every_horizon() -> Result<(),
         let plan = shortfall_target::solve(&model, &question, &settings)?.plan.unwrap();
         let strategy = Strategy::from(plan);
         let computed = shortfall_target::evaluate(&model, &question, &strategy, &settings)?;
-        let drawn = simulate(&model, &question, &strategy, &runs(12_000))?;
+        let drawn = simulate(&model, &question, &strategy, &runs(16_000))?;
         assert_eq!((drawn.limit, drawn.rows.len()), (None, 4));
         for (drawn, computed) in drawn.rows.iter().zip(&computed.rows) {
             let case = format!("{:?}: {drawn:?} against {computed:?}", question.horizon);
