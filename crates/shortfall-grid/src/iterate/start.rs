@@ -52,6 +52,8 @@ pub(crate) fn first_values(
             for (value, cell) in line[known.clone()].iter_mut().zip(&earlier_cells[known.clone()]) {
                 *value = bounds[(cell - first) as usize];
             }
+            // The first level stands for all below it, and may be decided only on this scale.
+            line[0] = tighter(line[0], product.apriori_bound(state, window.start));
             for place in (0..known.start).chain(known.end..line.len()) {
                 line[place] =
                     tighter(line[place], values.get(&coarse, state, earlier_cells[place]));
@@ -63,6 +65,22 @@ pub(crate) fn first_values(
         Ok(())
     })?;
     Ok(ValueFunction { table, window, below: Beyond::Open, above: Beyond::Open })
+}
+
+/// Whether the `first` upper bound on a least loss is as tight below its window as the `earlier` one. If not, a level
+/// that reads there may have a value from that one which none of its choices achieves.
+pub(crate) fn is_achieved(
+    product: &Product,
+    first: &ValueFunction,
+    earlier: (Product, &ValueFunction),
+) -> bool {
+    let lowest = |product: &Product, values: &ValueFunction, state| {
+        values.get(product, state, values.window.start)
+    };
+    product
+        .process
+        .live_states()
+        .all(|state| lowest(product, first, state) <= lowest(&earlier.0, earlier.1, state))
 }
 
 /// For each state, a level up to which the rounded problem can meet the target for sure: the

@@ -109,7 +109,13 @@ pub(crate) fn of_iteration(
         };
         let least = (least - widening * below).min(breakpoints.0 - share * below);
         let most = (most + widening * above).max(breakpoints.1 + share * above);
-        scale.floor(least)..scale.ceil(most) + 1
+        // For a least loss the first level stands for all below it, so that of a finer scale should be no higher.
+        let first = if process.plan.is_none() && below > 0.0 {
+            scale.ceil(least)
+        } else {
+            scale.floor(least)
+        };
+        first..scale.ceil(most) + 1
     } else if let Some(extremes) = query.extremes()? {
         let rounding = (4.0 / (1.0 - process.horizon.discount())).min(1e15) as i64;
         let live =

@@ -250,3 +250,25 @@ fn in_a_long_run_a_policy_keeps_a_shortfall_at_nothing() {
         }
     }
 }
+
+#[test]
+fn a_policy_earns_until_leaving_is_safe() {
+    // Staying earns a total that is uniform from 2 to 4. Leaving can cost 3, so it has to wait until that is covered.
+    let model = table(&[
+        ("s", "leave", "goal", 0.75, 0.0),
+        ("s", "leave", "goal", 0.25, -3.0),
+        ("s", "earn", "s", 0.5, 1.0),
+        ("s", "earn", "s", 0.5, 2.0),
+    ]);
+    for target in [2.9, 3.13, 3.3] {
+        let question =
+            Question::new(until_goal(&model).discounted(0.5).unwrap(), [START], [target]);
+        let found = solve(&model, &question, &Settings::default().with_policy(true)).unwrap();
+        let strategy = Strategy::from(found.plan.unwrap());
+        let achieved =
+            evaluate(&model, &question, &strategy, &Settings::default()).unwrap().rows[0].risk;
+        let truth = (target - 2.0) / 2.0;
+        assert!(found.rows[0].risk.holds(truth, 1e-9), "{:?} for {truth}", found.rows[0]);
+        assert!(achieved.upper <= truth + 2e-3, "{achieved:?} for {truth}");
+    }
+}

@@ -5,7 +5,7 @@ use shortfall_core::{Error, Limit, StateId};
 use super::bounds::{Refinement, apriori};
 use crate::iterate::explicit;
 use crate::iterate::interval::{self, Aim, Narrowed};
-use crate::iterate::start::first_values;
+use crate::iterate::start::{first_values, is_achieved};
 use crate::product::{GoalOrder, Query, Side, Span, Status, ValueFunction, overlap, window};
 
 /// The rounds of iteration that take about as long as the shortest path solver would.
@@ -22,7 +22,7 @@ impl Refinement<'_> {
     pub(super) fn iterate(&mut self, query: &Query, earlier: Option<&Self>) -> Result<(), Error> {
         let (extent, process) = (self.grid.extent, query.process);
         let is_slow = extent.blames_loops || !self.apriori.is_finite();
-        self.start(earlier);
+        self.start(earlier, query.options.plan);
         if self.apriori.is_finite() {
             self.narrow(query, query.goal_order()?);
         }
@@ -40,13 +40,22 @@ impl Refinement<'_> {
     }
 
     /// Sets the first values. Only bounds that iteration has found are fit for it to go on from.
-    fn start(&mut self, earlier: Option<&Self>) {
+    fn start(&mut self, earlier: Option<&Self>, has_policy: bool) {
         let is_fit = |own: &&Self| own.values.len() == 2 && own.grid.algorithm.sign().is_none();
         let earlier = earlier.filter(|own| is_fit(own) && !own.notes.is_explicit);
         let window = &self.grid.window;
         let first = Side::BOTH.into_iter().map(|side| {
             let coarse = earlier.map(|own| (own.product(side), &own.values[side as usize]));
-            first_values(&self.product(side), window.clone(), coarse)
+            let product = &self.product(side);
+            let first = first_values(product, window.clone(), coarse)?;
+            if has_policy
+                && side == Side::Upper
+                && coarse.is_some_and(|own| !is_achieved(product, &first, own))
+            {
+                log::debug!("the upper bound begins anew");
+                return first_values(product, window.clone(), None);
+            }
+            Ok(first)
         });
         match first.collect() {
             Ok(first) => self.values = first,
