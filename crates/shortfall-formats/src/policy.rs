@@ -18,6 +18,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
+use rayon::prelude::*;
 use shortfall_target::policy::{Policy, PolicyBuilder, PolicyRow};
 
 use crate::error::{in_file, shown};
@@ -73,7 +74,7 @@ pub fn policy_text(policy: &Policy) -> String {
     String::from_utf8(bytes).expect("quoting keeps text valid")
 }
 
-/// A policy can have millions of rows, so none of them allocates.
+/// A policy can have millions of rows, so they are turned into text on all threads, some groups at a time.
 fn write(policy: &Policy, out: &mut dyn Write) -> io::Result<()> {
     let mut columns = if policy.is_mixed() { vec![PLAN, WEIGHT] } else { Vec::new() };
     columns.extend(policy.depends_on_step().then_some(STEP));
@@ -91,52 +92,71 @@ fn write(policy: &Policy, out: &mut dyn Write) -> io::Result<()> {
         }
         out.write_all(if column == FORMAT { b"\n" } else { b"," })?;
     }
-    let (version, mut amount) =
-        (VERSIONS[usize::from(!policy.further_budgets().is_empty())], String::new());
-    // By column, the latest number and its text. An interval begins where the one before ends.
-    let (mut numbers, mut line) = (COLUMNS.map(|_| (f64::INFINITY, String::new())), Vec::new());
-    policy.rows().try_for_each(|row| {
-        line.clear();
-        let [lower, upper] = if policy.costs() { BUDGET } else { TARGET };
-        numbers.swap(lower, upper);
-        for &column in &columns {
-            match column {
-                STATE => {
-                    write_cell(&mut line, row.state)?;
-                    for &left in row.left {
-                        amount.replace_range(.., ",");
-                        left.is_finite().then(|| number::write(left, &mut amount));
-                        line.extend(amount.bytes());
-                    }
-                }
-                ACTION => write_cell(&mut line, row.action)?,
-                SOLVED => line.extend(if row.solved { "yes" } else { "no" }.bytes()),
-                FORMAT => line.extend(version.bytes()),
-                _ => {
-                    let (value, (latest, text)) =
-                        (number_in(policy, &row, column), &mut numbers[column]);
-                    if std::mem::replace(latest, value) != value {
-                        text.clear();
-                        value.is_finite().then(|| number::write(value, text));
-                    }
-                    line.extend_from_slice(text.as_bytes());
-                }
-            }
-            line.push(if column == FORMAT { b'\n' } else { b',' });
-        }
-        out.write_all(&line)
-    })
+    let mut groups = policy.row_groups().peekable();
+    let mut texts = vec![Vec::new(); 8 * rayon::current_num_threads()];
+    while groups.peek().is_some() {
+        let some: Vec<_> = groups.by_ref().take(texts.len()).collect();
+        let texts = &mut texts[..some.len()];
+        let write = |(rows, text)| write_rows(policy, &columns, rows, text);
+        some.into_par_iter().zip(&mut *texts).try_for_each(write)?;
+        texts.iter().try_for_each(|text| out.write_all(text))?;
+    }
+    Ok(())
 }
 
-fn number_in(policy: &Policy, row: &PolicyRow, column: usize) -> f64 {
-    match column {
-        PLAN => row.plan.into(),
-        WEIGHT => row.weight,
-        STEP => row.step.map_or(f64::INFINITY, f64::from),
-        DISCOUNT => policy.discount(),
-        _ if column == TARGET[0] || column == BUDGET[0] => row.lower,
-        _ => row.upper,
-    }
+/// Makes `text` the `columns` of `rows`, which are of one plan and step.
+fn write_rows<'a>(
+    policy: &Policy,
+    columns: &[usize],
+    mut rows: impl Iterator<Item = PolicyRow<'a>>,
+    text: &mut Vec<u8>,
+) -> io::Result<()> {
+    let cell = |value: f64, cells: &mut String| {
+        value.is_finite().then(|| number::write(value, cells));
+        cells.push(',');
+    };
+    let mut last = String::new();
+    columns.contains(&DISCOUNT).then(|| cell(policy.discount(), &mut last));
+    last += VERSIONS[usize::from(!policy.further_budgets().is_empty())];
+    last.push('\n');
+    let (is_partial, mut first, mut end) = (columns.contains(&SOLVED), Vec::new(), String::new());
+    text.clear();
+    rows.try_for_each(|row| {
+        // The intervals of a state begin at minus infinity, and then each where the one before ends.
+        if row.lower == f64::NEG_INFINITY {
+            end.clear();
+            let numbers = [
+                (PLAN, row.plan.into()),
+                (WEIGHT, row.weight),
+                (STEP, row.step.map_or(0.0, f64::from)),
+            ];
+            numbers
+                .iter()
+                .filter(|own| columns.contains(&own.0))
+                .for_each(|own| cell(own.1, &mut end));
+            first.clear();
+            first.extend(end.bytes());
+            write_cell(&mut first, row.state)?;
+            first.push(b',');
+            end.clear();
+            row.left.iter().for_each(|&left| cell(left, &mut end));
+            first.extend(end.bytes());
+            end.replace_range(.., ",");
+        }
+        text.extend_from_slice(&first);
+        text.extend_from_slice(end.as_bytes());
+        end.clear();
+        cell(row.upper, &mut end);
+        text.extend_from_slice(end.as_bytes());
+        write_cell(text, row.action)?;
+        match (is_partial, row.solved) {
+            (false, _) => text.push(b','),
+            (true, true) => text.extend_from_slice(b",yes,"),
+            (true, false) => text.extend_from_slice(b",no,"),
+        }
+        text.extend_from_slice(last.as_bytes());
+        Ok(())
+    })
 }
 
 /// Reads a policy file, or a plain table `state,action`.

@@ -1,6 +1,7 @@
 //! A deterministic policy in a model's own ids.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use shortfall_core::numerics::INPUT_NOISE;
 use shortfall_core::{ChoiceId, Error, Horizon, Model, StateId};
@@ -19,7 +20,7 @@ fn is_past(end: f64, remaining: f64) -> bool {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Rule {
     first: Vec<usize>,
-    intervals: Vec<(f64, ChoiceId)>,
+    intervals: Arc<[(f64, ChoiceId)]>,
     /// By state, the interval of remaining targets that it was solved for; empty if that is all of them.
     solved: Vec<(f64, f64)>,
 }
@@ -44,7 +45,7 @@ impl Rule {
             }
             first.push(intervals.len());
         }
-        Self { first, intervals, solved: Vec::new() }
+        Self { first, intervals: intervals.into(), solved: Vec::new() }
     }
 
     /// This rule, marked as solved only for one interval of remaining targets in each state.
@@ -185,9 +186,17 @@ impl Plan {
     pub(crate) fn ends(&self) -> impl Iterator<Item = f64> {
         self.rules
             .iter()
-            .flat_map(|rule| &rule.intervals)
+            .flat_map(|rule| rule.intervals.iter())
             .map(|&(end, _)| end)
             .filter(|end| end.is_finite())
+    }
+
+    /// The first and the last of those, of each rule and state.
+    pub(crate) fn outermost_ends(&self) -> impl Iterator<Item = f64> {
+        self.rules.iter().flat_map(|rule| {
+            let states = rule.first.windows(2).filter(|own| own[1] > own[0] + 1);
+            states.flat_map(|own| [own[0], own[1] - 2].map(|at| rule.intervals[at].0))
+        })
     }
 
     /// Fails unless every rule is for the states of `model` and takes each state's own actions.

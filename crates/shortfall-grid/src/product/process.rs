@@ -209,7 +209,7 @@ impl<'a> Process<'a> {
     pub(crate) fn breakpoints(&self) -> (f64, f64) {
         let (least, most) = self.model.terminal_range();
         let counts = self.objective != Objective::MISS || self.horizon.must_arrive();
-        let ends = self.plan.filter(|_| counts).into_iter().flat_map(Plan::ends);
+        let ends = self.plan.filter(|_| counts).into_iter().flat_map(Plan::outermost_ends);
         range_of(ends.chain([least, most, 0.0]))
     }
 

@@ -242,12 +242,21 @@ impl Policy {
 
     /// The rows: by plan, step, state and further budgets, and then by rising interval.
     pub fn rows(&self) -> impl Iterator<Item = PolicyRow<'_>> {
-        self.strategy.parts().iter().zip(1..).flat_map(move |((weight, plan), number)| {
+        self.row_groups().flatten()
+    }
+
+    /// The same rows, in groups that can be listed side by side.
+    #[doc(hidden)]
+    pub fn row_groups(&self) -> impl Iterator<Item = impl Iterator<Item = PolicyRow<'_>> + Send> {
+        const PLACES: usize = 128;
+        self.strategy.parts().iter().zip(1..).flat_map(move |(&(weight, ref plan), number)| {
             plan.rules().iter().zip(0..).flat_map(move |(rule, step)| {
                 let step = (plan.rules().len() > 1).then_some(step);
-                self.all_places()
-                    .flat_map(move |place| self.rows_of(rule, place))
-                    .map(move |row| PolicyRow { plan: number, weight: *weight, step, ..row })
+                self.all_places().step_by(PLACES).map(move |first| {
+                    (first..self.all_places().end.min(first + PLACES))
+                        .flat_map(move |place| self.rows_of(rule, place))
+                        .map(move |row| PolicyRow { plan: number, weight, step, ..row })
+                })
             })
         })
     }

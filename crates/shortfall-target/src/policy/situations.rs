@@ -1,5 +1,6 @@
 //! A policy from names to the ids of a model, and back.
 
+use rayon::prelude::*;
 use shortfall_core::{ChoiceId, Error, Horizon, Model, Names, StateId, some_of};
 use shortfall_grid::{Plan, Rule};
 
@@ -12,7 +13,7 @@ const NOWHERE: (f64, f64) = (0.0, 0.0);
 
 /// A model whose states stand for those of a source, each perhaps at one step and with amounts left of
 /// further budgets. A state has the actions of its origin, or none. A plain model is its own source.
-pub(crate) trait Situations {
+pub(crate) trait Situations: Sync {
     /// The source and the model.
     fn models(&self) -> (&Model, &Model);
 
@@ -109,7 +110,8 @@ impl Policy {
         };
         let part = |(weight, plan): &(f64, Plan)| {
             let steps = all.steps().unwrap_or(plan.rules().len()).max(1);
-            Ok((*weight, Plan::by_step((0..steps).map(|step| rule(plan, step)).collect())?))
+            let rules = (0..steps).into_par_iter().with_min_len(16).map(|step| rule(plan, step));
+            Ok((*weight, Plan::by_step(rules.collect())?))
         };
         let parts = strategy.parts().iter().map(part).collect::<Result<_, Error>>();
         let strategy = (parts.and_then(Strategy::mixed))
