@@ -37,7 +37,7 @@ impl Walk<'_> {
             (vec![Bounds::new(0.0, 1.0); order.len()], vec![0; order.len()]);
         let mut before = f64::INFINITY;
         for sweep in 0..MOST_SWEEPS {
-            let gaps = if self.aim.maximize {
+            let (gaps, least_upper) = if self.aim.maximize {
                 sweeps.sweep::<true>(&mut values, &mut taken)
             } else {
                 sweeps.sweep::<false>(&mut values, &mut taken)
@@ -53,9 +53,7 @@ impl Walk<'_> {
             let is_slow =
                 PROGRESS.iter().any(|&(from, share)| sweep >= from && gaps > share * before);
             // The solver knows how to keep an underflow from becoming a bound of 0.
-            let may_underflow =
-                |value: &Bounds| value.upper > 0.0 && value.upper < UNDERFLOW.sqrt();
-            if is_slow || values.iter().any(may_underflow) || effort.control.stop().is_some() {
+            if is_slow || least_upper < UNDERFLOW.sqrt() || effort.control.stop().is_some() {
                 break;
             }
             before = gaps;
@@ -87,10 +85,11 @@ impl Walk<'_> {
 }
 
 impl Sweeps {
-    /// Narrows `values`, and gives the sum of their gaps. A state's choice changes only where its worse end
-    /// improves, so the policy achieves those ends and never waits for ever on a tie.
-    fn sweep<const MAXIMIZE: bool>(&self, values: &mut [Bounds], taken: &mut [u32]) -> f64 {
+    /// Narrows `values`, and gives the sum of their gaps and the least upper end above 0. A state's choice changes
+    /// only where its worse end improves, so the policy achieves those ends and never waits for ever on a tie.
+    fn sweep<const MAXIMIZE: bool>(&self, values: &mut [Bounds], taken: &mut [u32]) -> (f64, f64) {
         let (mut choices, mut edges, mut gaps) = (self.choices.iter(), &self.edges[..], 0.0);
+        let mut least_upper = 1.0;
         for (place, &count) in self.counts.iter().enumerate() {
             let old = values[place];
             let mut best =
@@ -113,7 +112,8 @@ impl Sweeps {
             }
             values[place] = Bounds { lower: least(best.lower, 1.0), upper: least(best.upper, 1.0) };
             gaps += best.upper - best.lower;
+            least_upper = least(if best.upper > 0.0 { best.upper } else { 1.0 }, least_upper);
         }
-        gaps
+        (gaps, least_upper)
     }
 }

@@ -46,7 +46,7 @@ pub fn solve(
     let values = (0..count).map(|state| Bounds::exact(known(state).unwrap_or(aim.endless)));
     let (values, rule, places) = (values.collect(), vec![None; count], vec![OUTSIDE; count]);
     let has_losses = aim.is_total() && model.reward_range().0 < 0.0;
-    let mut walk = Walk { model, aim, has_losses, values, rule, places };
+    let mut walk = Walk { model, aim, has_losses, values, rule, places, solvers: Vec::new() };
     let mut limit = None;
     for members in components.iter().filter(|members| is_open[members[0] as usize]) {
         let first = members[0] as usize;

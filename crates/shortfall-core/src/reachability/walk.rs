@@ -6,10 +6,12 @@ use crate::control::Limit;
 use crate::graph::Graph;
 use crate::model::{ChoiceId, Model};
 use crate::numerics::{UNDERFLOW, uncrossed};
-use crate::shortest_path::{Effort, Problem};
+use crate::shortest_path::{Effort, Problem, Solver};
 
 /// If these sweeps do not find every state of a component a path to an exit, the shortest path solver takes over.
 const MOST_SWEEPS: usize = 16;
+/// How many solvers of small loops are kept.
+const KEPT_SOLVERS: usize = 16;
 /// The place of a state outside the component at hand.
 pub(super) const OUTSIDE: u32 = u32::MAX;
 
@@ -22,6 +24,9 @@ pub(super) struct Walk<'a> {
     pub(super) rule: Vec<Option<ChoiceId>>,
     /// By state, its place in the component at hand.
     pub(super) places: Vec<u32>,
+    /// The solvers of the latest loops. A protocol repeats a loop for each value of its counters, and a solver that has
+    /// met it keeps its graph and its factors.
+    pub(super) solvers: Vec<Solver>,
 }
 
 impl Walk<'_> {
@@ -124,7 +129,15 @@ impl Walk<'_> {
             }
             problem.end_node();
         }
-        let mut solver = aim.solver(problem);
+        let mut solver =
+            match self.solvers.iter().rposition(|own| own.problem.is_shaped_as(&problem)) {
+                Some(known) => {
+                    let mut solver = self.solvers.remove(known);
+                    solver.problem.exit_costs = problem.exit_costs;
+                    solver
+                }
+                None => aim.solver(problem),
+            };
         let mut limit = solver.solve(effort);
         let (by_upper, mut policy) = (solver.values.clone(), Aim::policy(&solver));
         // Every run leaves once, so its value is off by no greater share than that of some exit.
@@ -149,6 +162,10 @@ impl Walk<'_> {
             self.values[state as usize] =
                 Bounds { lower: if is_lost { 0.0 } else { uncrossed(lower, upper) }, upper };
             self.rule[state as usize] = Some(sources[policy[place]].0);
+        }
+        if limit.is_none() && members.len() < super::interval::LEAST_STATES {
+            self.solvers.drain(..usize::from(self.solvers.len() == KEPT_SOLVERS));
+            self.solvers.push(solver);
         }
         limit
     }

@@ -9,7 +9,7 @@ use crate::model::{Model, StateId};
 use crate::numerics::{INPUT_NOISE, LAST_DIGITS, ROUNDING, UNDERFLOW};
 
 /// One outcome of a choice that stays in the problem.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) struct Edge {
     pub(super) next: u32,
     pub(super) probability: f64,
@@ -92,6 +92,12 @@ impl Problem {
     /// Completes a node. Nodes and choices are numbered from 0.
     pub fn end_node(&mut self) {
         self.choice_ends.push(self.exits.len() as u32);
+    }
+
+    /// Whether it differs from `other` in nothing but the costs of its exits.
+    pub(crate) fn is_shaped_as(&self, other: &Self) -> bool {
+        (&self.choice_ends, &self.edge_ends, &self.exits, &self.edges)
+            == (&other.choice_ends, &other.edge_ends, &other.exits, &other.edges)
     }
 
     pub(super) fn node_count(&self) -> usize {
