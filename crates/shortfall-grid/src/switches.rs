@@ -10,6 +10,8 @@ thread_local! {
     /// Makes the event-driven kernel on this thread never give up, and either never pull, or begin and end that
     /// as often as it can.
     pub static PULLS: Cell<Option<bool>> = const { Cell::new(None) };
+    /// Makes this thread follow the runs of a given policy forward wherever that can be done, however few they are.
+    pub static FORWARD: Cell<bool> = const { Cell::new(false) };
     /// Makes this thread do without vector instructions.
     pub static PORTABLE: Cell<bool> = const { Cell::new(false) };
 }

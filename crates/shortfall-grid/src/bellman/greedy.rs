@@ -7,8 +7,9 @@ use super::arrivals::Onward;
 use super::line::BLOCK;
 use super::masked::taken;
 use super::operator::TILE;
-use super::search::{Favourite, Search, Tolerance};
+use super::search::{Favourite, Search};
 use super::sweeper::Sweeper;
+use super::tolerance::Tolerance;
 use crate::product::{Mask, Product, Span, Spans, Term, contested, count, overlap, pieces, places};
 
 /// Expected totals that differ by this share of a typical reward count as equal. They only rank choices that are

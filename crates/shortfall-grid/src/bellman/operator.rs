@@ -11,7 +11,7 @@ use super::line::{BLOCK, Line};
 use crate::product::{Endings, Product, Span, Term, hull};
 
 /// The levels that several states finish before any goes on, so that what they read stays in the cache.
-pub(super) const TILE: i64 = 1024;
+pub(crate) const TILE: i64 = 1024;
 /// Work below this many outcomes is not worth a second thread.
 const PARALLEL_WORK: f64 = 4e5;
 
@@ -273,6 +273,16 @@ impl Sums<'_> {
             }
         }
         losses
+    }
+
+    /// Asks the processor for the block from level `first` on, of the first few lines that `sum` reads.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, sum: &Sum, first: i64) {
+        for tap in self.operator.taps(sum).iter().take(2) {
+            for level in (first..first + BLOCK as i64).step_by(8) {
+                self.lines[tap.line as usize].prefetch(level - tap.shift);
+            }
+        }
     }
 
     /// The loss of `sum` at one `level`.

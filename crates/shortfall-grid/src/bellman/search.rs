@@ -5,45 +5,18 @@
 //! ends is constant. Stretches are halved while that pays, and only the choices that are left are summed
 //! at every level.
 
-use std::ops::Range;
-
 use shortfall_core::ChoiceId;
 use shortfall_core::numerics::least;
 
 use super::line::BLOCK;
 use super::operator::{Sum, Sums};
-use crate::product::{Side, Span, Spans, count, pieces, places};
-use crate::simd::{lower, vectorised};
+use super::select::{self, Selection};
+use super::stretch::{Candidate, Room, Stretch};
+use super::tolerance::Tolerance;
+use crate::product::{Side, Span, Spans, count, places};
 
 /// A longer stretch is always halved: summing its middle level costs little beside summing all of it.
 const LONG: usize = 16 * BLOCK;
-
-/// The differences between losses that a search ignores.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Tolerance {
-    /// A loss is tied with the least if it exceeds it by at most this share of its size plus this amount.
-    pub(crate) tie: (f64, f64),
-    /// A least loss that rises by no more counts as constant. It must not exceed the amount of a tie.
-    pub(crate) cutoff: f64,
-}
-
-impl Tolerance {
-    /// The greatest loss that is tied with `loss`.
-    #[inline(always)]
-    pub(crate) fn limit(self, loss: f64) -> f64 {
-        loss + self.tie.0 * loss.abs() + self.tie.1
-    }
-
-    /// The choices whose `losses` are tied with the least.
-    pub(crate) fn tied(
-        self,
-        losses: impl Iterator<Item = (ChoiceId, f64)> + Clone,
-    ) -> impl Iterator<Item = ChoiceId> {
-        let limit = self.limit(losses.clone().fold(f64::INFINITY, |best, own| best.min(own.1)));
-        // An infinite least loss can leave the limit undefined, and then rules out no choice.
-        losses.filter(move |own| own.1 <= limit || limit.is_nan()).map(|own| own.0)
-    }
-}
 
 /// The choice that ties go to. Where it is tied along a constant stretch, only its rivals are listed with it.
 #[derive(Clone, Copy)]
@@ -55,14 +28,6 @@ pub(crate) struct Favourite<'a> {
 
 type Rivals<'a> = dyn Fn(i64, &mut dyn FnMut(usize)) + 'a;
 
-/// A sum that may be best on a stretch, with its loss at the first level and after the last.
-#[derive(Clone, Copy)]
-struct Candidate {
-    position: usize,
-    low: f64,
-    high: f64,
-}
-
 /// The results of the latest search, and room for the next.
 #[derive(Default)]
 pub(crate) struct Search {
@@ -70,13 +35,24 @@ pub(crate) struct Search {
     pub(crate) losses: Vec<f64>,
     /// By the position of a sum, the levels at which it is tied; only if they were asked for.
     pub(crate) ties: Vec<Spans>,
+    /// Whether to sum every choice at every level. Probes wait for memory, where a sum reads ahead.
+    pub(crate) skips_probes: bool,
+    /// The levels that have been summed, once for each choice.
+    pub(crate) summed: usize,
+    /// The first choice that is tied at each level, while that is being searched for.
+    selection: Selection,
     /// The candidates of each stretch that has been entered, and not yet left.
     stack: Vec<Candidate>,
-    /// For each candidate of a block: its losses, and the level since which it is tied.
-    blocks: Vec<[f64; BLOCK]>,
-    since: Vec<i64>,
-    /// A bit for each candidate that is tied at the latest level.
-    open: Vec<u64>,
+    room: Room,
+}
+
+/// Which of the choices that attain the least loss are wanted.
+#[derive(Clone, Copy)]
+enum Wanted<'a> {
+    None,
+    /// The first, in the order of the candidates.
+    First,
+    All(Option<Favourite<'a>>),
 }
 
 /// What all stretches of one search have in common.
@@ -87,8 +63,7 @@ struct Task<'a> {
     first: i64,
     side: Side,
     tolerance: Tolerance,
-    lists_ties: bool,
-    favourite: Option<Favourite<'a>>,
+    wanted: Wanted<'a>,
 }
 
 impl Search {
@@ -102,11 +77,9 @@ impl Search {
         cutoff: f64,
     ) -> &[f64] {
         let tolerance = Tolerance { tie: (0.0, 0.0), cutoff };
-        let first = levels.start;
-        self.run(
-            &Task { sums, choices, first, side, tolerance, lists_ties: false, favourite: None },
-            levels,
-        );
+        let task =
+            Task { sums, choices, first: levels.start, side, tolerance, wanted: Wanted::None };
+        self.run(&task, 0..choices.len(), levels);
         &self.losses[..count(levels)]
     }
 
@@ -121,24 +94,38 @@ impl Search {
     ) {
         self.ties.resize_with(self.ties.len().max(choices.len()), Spans::default);
         self.ties[..choices.len()].iter_mut().for_each(Spans::clear);
-        let (first, side) = (levels.start, Side::Upper);
-        self.run(
-            &Task { sums, choices, first, side, tolerance, lists_ties: true, favourite },
-            levels,
-        );
+        let (first, side, wanted) = (levels.start, Side::Upper, Wanted::All(favourite));
+        self.run(&Task { sums, choices, first, side, tolerance, wanted }, 0..choices.len(), levels);
     }
 
-    fn run(&mut self, task: &Task, levels: &Span) {
+    /// The same, but adds to `selection` only the first choice that is tied, in the order of the `ranked` positions.
+    pub(crate) fn first_best(
+        &mut self,
+        sums: Sums,
+        (choices, ranked): (&[Sum], impl Iterator<Item = usize>),
+        levels: &Span,
+        tolerance: Tolerance,
+        selection: &mut Selection,
+    ) {
+        let (first, side, wanted) = (levels.start, Side::Upper, Wanted::First);
+        std::mem::swap(&mut self.selection, selection);
+        self.run(&Task { sums, choices, first, side, tolerance, wanted }, ranked, levels);
+        std::mem::swap(&mut self.selection, selection);
+    }
+
+    fn run(&mut self, task: &Task, positions: impl Iterator<Item = usize>, levels: &Span) {
         self.losses.resize(self.losses.len().max(count(levels) + BLOCK), 0.0);
         // A single block is summed at once, since probing its two ends would add a third to the cost.
-        let is_short = count(levels) <= BLOCK && !task.lists_ties;
+        let is_short = count(levels) <= BLOCK && matches!(task.wanted, Wanted::None);
+        let is_whole = is_short || self.skips_probes;
         self.stack.clear();
-        self.stack.extend(task.choices.iter().enumerate().map(|(position, sum)| {
-            let probe = |level| if is_short { 0.0 } else { task.sums.at(sum, level) };
+        self.stack.extend(positions.map(|position| {
+            let sum = &task.choices[position];
+            let probe = |level| if is_whole { 0.0 } else { task.sums.at(sum, level) };
             Candidate { position, low: probe(levels.start), high: probe(levels.end) }
         }));
-        if is_short {
-            self.sum_up(task, levels, 0..self.stack.len(), f64::INFINITY);
+        if is_whole {
+            self.sum_up(task, levels, 0, f64::INFINITY);
         } else {
             self.branch(task, levels, 0, f64::INFINITY);
         }
@@ -162,9 +149,7 @@ impl Search {
         self.stack.truncate(end);
         if low <= high && high <= low + task.tolerance.cutoff {
             self.losses[places(levels, task.first)].fill(task.side.pick(low.min(cap), high));
-            if task.lists_ties {
-                self.list_constant_ties(task, levels, begin, task.tolerance.limit(low));
-            }
+            self.list_constant_ties(task, levels, begin, task.tolerance.limit(low));
         } else if self.pays_to_halve(levels, begin, (low, high)) {
             let middle = levels.start + (count(levels) / 2).next_multiple_of(BLOCK) as i64;
             for index in begin..end {
@@ -175,7 +160,7 @@ impl Search {
             self.branch(task, &(levels.start..middle), end, cap);
             self.branch(task, &(middle..levels.end), begin, cap);
         } else {
-            self.sum_up(task, levels, begin..end, cap);
+            self.sum_up(task, levels, begin, cap);
         }
         self.stack.truncate(begin);
     }
@@ -193,16 +178,32 @@ impl Search {
     /// Lists the ties on `levels`, where a loss is tied up to one `limit`.
     fn list_constant_ties(&mut self, task: &Task, levels: &Span, begin: usize, limit: f64) {
         let (candidates, ties) = (&self.stack[begin..], &mut self.ties);
-        let mut list = |own: &Candidate| {
+        let end_of_tie = |own: &Candidate| {
             let (mut tied, mut end) = (levels.start, levels.end);
             while own.high > limit && tied < end {
                 let middle = tied + (end - tied) / 2;
                 let is_tied = task.sums.at(&task.choices[own.position], middle) <= limit;
                 (tied, end) = if is_tied { (middle + 1, end) } else { (tied, middle) };
             }
-            ties[own.position].push(levels.start..end);
+            end
         };
-        let favoured = task.favourite.and_then(|favourite| {
+        let favourite = match task.wanted {
+            Wanted::None => return,
+            Wanted::First => {
+                let mut covered = levels.start;
+                for own in candidates {
+                    let end = if covered < levels.end { end_of_tie(own) } else { covered };
+                    if end > covered {
+                        select::extend(&mut self.selection, end, task.choices[own.position].choice);
+                        covered = end;
+                    }
+                }
+                return;
+            }
+            Wanted::All(favourite) => favourite,
+        };
+        let mut list = |own: &Candidate| ties[own.position].push(levels.start..end_of_tie(own));
+        let favoured = favourite.and_then(|favourite| {
             let own = candidates
                 .iter()
                 .find(|own| task.choices[own.position].choice == favourite.choice)?;
@@ -217,97 +218,24 @@ impl Search {
         });
     }
 
-    /// Sums the `candidates` at every one of `levels`.
-    fn sum_up(&mut self, task: &Task, levels: &Span, candidates: Range<usize>, cap: f64) {
-        if task.lists_ties && candidates.len() > 1 {
-            return self.sum_up_with_ties(task, levels, candidates);
-        }
-        let candidates = &self.stack[candidates];
-        let blocks = self.losses[places(levels, task.first).start..].as_chunks_mut::<BLOCK>().0;
-        vectorised(
-            #[inline(always)]
-            || {
-                for (out, first) in blocks.iter_mut().zip(levels.clone().step_by(BLOCK)) {
-                    let mut best = [cap; BLOCK];
-                    for own in candidates {
-                        lower(&mut best, &task.sums.block(&task.choices[own.position], first));
-                    }
-                    *out = best;
-                }
-            },
-        );
-        if task.lists_ties {
-            self.ties[candidates[0].position].push(levels.clone());
-        }
-    }
-
-    fn sum_up_with_ties(&mut self, task: &Task, levels: &Span, candidates: Range<usize>) {
-        let Self { losses, ties, stack, blocks, since, open } = self;
-        let (candidates, size) = (&stack[candidates.clone()], candidates.len());
-        blocks.resize(blocks.len().max(size), [0.0; BLOCK]);
-        since.resize(since.len().max(size), 0);
-        open.clear();
-        open.resize(size.div_ceil(64), 0);
-        // Makes `bits` the tied candidates of a `group` of 64, from `level` on.
-        let mut switch = |open: &mut u64, group: usize, bits: u64, level: i64| {
-            let mut changed = std::mem::replace(open, bits) ^ bits;
-            while changed != 0 {
-                let bit = changed.trailing_zeros();
-                let index = 64 * group + bit as usize;
-                if bits >> bit & 1 == 0 {
-                    ties[candidates[index].position].push(since[index]..level);
-                }
-                (since[index], changed) = (level, changed & (changed - 1));
+    /// Sums the candidates from `begin` on at every one of `levels`.
+    fn sum_up(&mut self, task: &Task, levels: &Span, begin: usize, cap: f64) {
+        let (Task { sums, choices, tolerance, .. }, candidates) = (*task, &self.stack[begin..]);
+        let stretch = Stretch { sums, choices, candidates, levels: levels.clone(), tolerance };
+        let losses = &mut self.losses[places(levels, task.first).start..];
+        self.summed += candidates.len() * count(levels);
+        match (task.wanted, candidates) {
+            (Wanted::None, _) => stretch.least(cap, losses),
+            (Wanted::First, [only]) => {
+                stretch.least(cap, losses);
+                select::extend(&mut self.selection, levels.end, choices[only.position].choice);
             }
-        };
-        let outs = losses[places(levels, task.first).start..].as_chunks_mut::<BLOCK>().0;
-        vectorised(
-            #[inline(always)]
-            || {
-                for (out, block) in outs.iter_mut().zip(pieces(levels.clone(), BLOCK as i64)) {
-                    let mut best = [f64::INFINITY; BLOCK];
-                    for (own, losses) in candidates.iter().zip(blocks.iter_mut()) {
-                        let own = task.sums.block(&task.choices[own.position], block.start);
-                        lower(&mut best, &own);
-                        *losses = own;
-                    }
-                    *out = best;
-                    let mut limits = best;
-                    for limit in &mut limits {
-                        *limit = task.tolerance.limit(*limit);
-                    }
-                    for (group, open) in open.iter_mut().enumerate() {
-                        let bits = within(&blocks[64 * group..size.min(64 * group + 64)], &limits);
-                        let mut changed = 0;
-                        for bits in &bits {
-                            changed |= bits ^ *open;
-                        }
-                        for (level, &bits) in block.clone().zip(&bits).take_while(|_| changed != 0)
-                        {
-                            if bits != *open {
-                                switch(open, group, bits, level);
-                            }
-                        }
-                    }
-                }
-            },
-        );
-        for (group, open) in open.iter_mut().enumerate() {
-            switch(open, group, 0, levels.end);
+            (Wanted::All(_), [only]) => {
+                stretch.least(cap, losses);
+                self.ties[only.position].push(levels.clone());
+            }
+            (Wanted::First, _) => stretch.first_tied(losses, &mut self.selection, &mut self.room),
+            (Wanted::All(_), _) => stretch.all_tied(losses, &mut self.ties, &mut self.room),
         }
     }
-}
-
-/// For each level of a block, a bit for each of at most 64 `blocks` of losses that is within its limit.
-#[inline(always)]
-fn within(blocks: &[[f64; BLOCK]], limits: &[f64; BLOCK]) -> [u64; BLOCK] {
-    let mut bits = [0; BLOCK];
-    for (index, losses) in blocks.iter().enumerate() {
-        // This keeps the compiler from vectorising the outer loop in place of the inner one.
-        let bit = std::hint::black_box(1 << index);
-        for lane in 0..BLOCK {
-            bits[lane] |= if losses[lane] <= limits[lane] { bit } else { 0 };
-        }
-    }
-    bits
 }

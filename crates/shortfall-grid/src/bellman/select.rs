@@ -12,6 +12,15 @@ pub(crate) type Selection = Vec<(i64, ChoiceId)>;
 /// The mark of a level at which no choice is tied.
 const UNMARKED: u64 = u64::MAX;
 
+/// Adds to `selection` that `choice` is taken from its last level on, up to but not including `end`.
+#[inline(always)]
+pub(super) fn extend(selection: &mut Selection, end: i64, choice: ChoiceId) {
+    match selection.last_mut() {
+        Some(last) if last.1 == choice => last.0 = end,
+        _ => selection.push((end, choice)),
+    }
+}
+
 /// The one of `choices` that earns most at once.
 pub(crate) fn best_paid(
     model: &Model,
@@ -35,9 +44,7 @@ pub(crate) fn add_marked(marks: &[u64], levels: &Span, selection: &mut Selection
         place += 16 * marks[place..].as_chunks::<16>().0.iter().take_while(is_same).count();
         place += marks[place..].iter().take_while(|&&own| own == mark).count();
         if mark != UNMARKED {
-            let choice = ChoiceId::new(mark as usize);
-            selection.pop_if(|last| last.1 == choice);
-            selection.push((levels.start + place as i64, choice));
+            extend(selection, levels.start + place as i64, ChoiceId::new(mark as usize));
         }
     }
 }
@@ -52,7 +59,7 @@ pub(crate) fn by_rank<'a>(
     clear(marks, levels);
     for (choice, spans) in ties.rev() {
         spans
-            .iter()
+            .within(levels.clone())
             .for_each(|span| marks[places(&span, levels.start)].fill(choice.index() as u64));
     }
     add_marked(marks, levels, selection);

@@ -4,7 +4,7 @@ use shortfall_core::{ChoiceId, Model, StateId};
 
 use super::scale::FAR;
 use super::shifts::Shifts;
-use super::spans::{Span, Spans};
+use super::spans::{Span, Spans, overlap};
 use crate::Rule;
 
 /// For each choice, its levels. A policy is a mask with one choice a level; ties are one with several.
@@ -20,27 +20,41 @@ impl Mask {
     pub(crate) fn of_rule(model: &Model, shifts: &Shifts, rule: &Rule) -> Self {
         let mut spans = vec![Spans::default(); model.choice_count()];
         for state in model.states() {
-            for (choice, levels) in Self::stretches(shifts, rule, state, false) {
+            for (choice, levels) in
+                Self::stretches(shifts, (rule, state), i64::MIN..i64::MAX, false)
+            {
                 spans[choice.index()].push(levels);
             }
         }
         Self(spans)
     }
 
-    /// The intervals of `rule` in `state`, as the cells that they touch. With `chords`, as the ends of those.
+    /// The intervals of `rule` in `state`, as the cells that they touch `within` a span. With `chords`, as the ends
+    /// of those.
     pub(crate) fn stretches<'a>(
         shifts: &'a Shifts,
-        rule: &'a Rule,
-        state: StateId,
+        (rule, state): (&'a Rule, StateId),
+        within: Span,
         chords: bool,
     ) -> impl Iterator<Item = (ChoiceId, Span)> {
-        let (scale, mut start) = (shifts.scale, -FAR);
-        rule.intervals(state).iter().map(move |&(end, choice)| {
-            let after = |level: i64| level + 1 - shifts.potential(state);
+        let (scale, potential, all) =
+            (shifts.scale, shifts.potential(state), rule.intervals(state));
+        // Where the interval after one with this `end` begins, and where that one ends.
+        let border = move |end: f64| {
             let floor = scale.floor(end);
             let last = if scale.exact { floor } else { scale.ceil(end) };
-            (choice, std::mem::replace(&mut start, after(floor) - i64::from(chords))..after(last))
-        })
+            (floor + 1 - potential - i64::from(chords), last + 1 - potential)
+        };
+        let (earlier, rest) =
+            all.split_at(all.partition_point(|own| border(own.0).1 <= within.start));
+        let (mut start, stop) = (earlier.last().map_or(-FAR, |own| border(own.0).0), within.end);
+        let stretches = rest.iter().map_while(move |&(end, choice)| {
+            let (next, end) = border(end);
+            (start < stop).then(|| (choice, std::mem::replace(&mut start, next)..end))
+        });
+        stretches
+            .map(move |(choice, levels)| (choice, overlap(&levels, &within)))
+            .filter(|own| !own.1.is_empty())
     }
 
     /// Takes the levels of `window` from `other`, which has no others.

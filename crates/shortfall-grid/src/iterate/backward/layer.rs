@@ -8,6 +8,9 @@ use crate::bellman::select::{self, Selection};
 use crate::bellman::{BLOCK, Favourite, Line, Search, Sum, Sums, Tolerance, tiles};
 use crate::product::{Mask, Product, Span, clamped, count, hull, overlap, places};
 
+/// Where the probes of a step have spared less than a fifth of the sums, so many steps do without them.
+const UNPROBED_STEPS: u8 = 7;
+
 /// What is kept of one state.
 #[derive(Clone, Default)]
 pub(super) struct Node {
@@ -27,6 +30,10 @@ pub(super) struct Node {
     pub(super) window: Span,
     /// The loss at the last level so far. It is not yet in its line, since the next cell of chords can raise it.
     held: Option<f64>,
+    /// The levels that its searches summed at this step, once for each choice.
+    summed: usize,
+    /// For how many more steps they do without probes.
+    unprobed_steps: u8,
 }
 
 /// How a step picks among the best choices.
@@ -77,9 +84,9 @@ impl Node {
         self.reach = if choices.is_empty() { 0..0 } else { reach };
         self.taken.clear();
         let Some(plan) = product.process.plan.filter(|_| !self.reach.is_empty()) else { return };
-        let stretches = Mask::stretches(product.shifts, plan.rule(step), state, product.has_chords);
+        let (rule, reach) = (plan.rule(step), self.reach.clone());
+        let stretches = Mask::stretches(product.shifts, (rule, state), reach, product.has_chords);
         self.taken.extend(stretches.filter_map(|(choice, levels)| {
-            let levels: Span = Some(overlap(&levels, &self.reach)).filter(|own| !own.is_empty())?;
             Some((choices.binary_search_by_key(&choice, |sum| sum.choice).ok()?, levels))
         }));
     }
@@ -160,6 +167,7 @@ impl Layer<'_> {
     fn solve_tile(&self, state: StateId, node: &mut Node, levels: &Span, room: &mut Room) {
         let (Self { product, sums, tolerance, .. }, choices) =
             (*self, self.sums.operator.sums(state));
+        room.search.skips_probes = node.unprobed_steps > 0;
         if !product.is_monotone() {
             let later =
                 &node.taken[node.taken.partition_point(|(_, span)| span.end <= levels.start)..];
@@ -172,6 +180,7 @@ impl Layer<'_> {
         } else {
             self.pick(choices, node, levels, room);
         }
+        node.summed += std::mem::take(&mut room.search.summed);
         let (last, losses) = (count(levels) - 1, &room.search.losses);
         if let Some(held) = node.held.replace(losses[last]) {
             node.losses.extend(&[held], tolerance.cutoff);
@@ -180,64 +189,24 @@ impl Layer<'_> {
     }
 
     /// Finds the least loss on `levels`, and adds a choice for each of them to the selection.
-    fn pick(
-        &self,
-        choices: &[Sum],
-        node: &mut Node,
-        levels: &Span,
-        Room { search, totals, marks }: &mut Room,
-    ) {
-        let earlier = node.selection.len().saturating_sub(1);
-        let (favourite, margin) = (&choices[node.ranking[0].0], self.margin());
-        // Ties only get fewer as the target rises, so the favourite earns least at the last level.
-        let rivals = |level: i64, list: &mut dyn FnMut(usize)| {
-            if let Picking::Richest(earned) = self.picking {
-                let earned = earned.at(favourite, level);
-                node.ranking[1..]
-                    .iter()
-                    .take_while(|own| own.1 + margin < earned)
-                    .for_each(|own| list(own.0));
-            }
-        };
-        let favourite = Some(Favourite { choice: favourite.choice, rivals: &rivals });
-        let favourite = favourite.filter(|_| !matches!(self.picking, Picking::Smooth));
-        search.best(self.sums, choices, levels, self.tolerance, favourite);
-        let ties =
-            node.ranking.iter().map(|&(position, _)| (&choices[position], &search.ties[position]));
-        let named = ties.clone().map(|(sum, spans)| (sum.choice, spans));
+    fn pick(&self, choices: &[Sum], node: &mut Node, levels: &Span, room: &mut Room) {
+        let (earlier, ranked) =
+            (node.selection.len().saturating_sub(1), node.ranking.iter().map(|own| own.0));
+        let (Self { sums, tolerance, .. }, search) = (*self, &mut room.search);
         match self.picking {
-            Picking::Richest(earned) => {
-                select::clear(marks, levels);
-                totals.clear();
-                totals.resize(marks.len(), f64::INFINITY);
-                for (sum, span) in
-                    ties.flat_map(|(sum, spans)| spans.iter().map(move |span| (sum, span)))
-                {
-                    let (from, marked) =
-                        (places(&span, levels.start).start, (sum, sum.choice.index() as u64));
-                    earned.improve(
-                        marked,
-                        &span,
-                        (LAST_DIGITS, margin),
-                        &mut totals[from..],
-                        &mut marks[from..],
-                    );
-                }
-                node.totals.extend(&totals[..count(levels)], margin / 16.0);
-                select::add_marked(marks, levels, &mut node.selection);
+            Picking::Richest(earned) => self.pick_richest(earned, choices, node, levels, room),
+            Picking::Smooth => {
+                search.best(sums, choices, levels, tolerance, None);
+                let ties: Vec<_> =
+                    ranked.map(|own| (choices[own].choice, &search.ties[own])).collect();
+                select::smoothly(self.product.process.model, &ties, levels, &mut node.selection);
             }
-            Picking::Smooth => select::smoothly(
-                self.product.process.model,
-                &named.collect::<Vec<_>>(),
-                levels,
-                &mut node.selection,
-            ),
-            _ => select::by_rank(named, levels, marks, &mut node.selection),
+            _ => search.first_best(sums, (choices, ranked), levels, tolerance, &mut node.selection),
         }
         // A chord must bound the choice of its cell at its lower end too.
         let changes = node.selection[earlier..].windows(2).filter(|_| self.product.has_chords);
         for (level, choice) in changes.map(|pair| (pair[0].0, pair[1].1)) {
-            let (before, after) = search.losses.split_at_mut((level - levels.start) as usize);
+            let (before, after) = room.search.losses.split_at_mut((level - levels.start) as usize);
             let own = choices
                 .iter()
                 .find(|sum| sum.choice == choice)
@@ -248,8 +217,53 @@ impl Layer<'_> {
         }
     }
 
+    /// Picks the tied choice after which the policy has `earned` most, and keeps those totals.
+    fn pick_richest(
+        &self,
+        earned: Sums,
+        choices: &[Sum],
+        node: &mut Node,
+        levels: &Span,
+        Room { search, totals, marks }: &mut Room,
+    ) {
+        let (favourite, margin) = (&choices[node.ranking[0].0], self.margin());
+        // Ties only get fewer as the target rises, so the favourite earns least at the last level.
+        let rivals = |level: i64, list: &mut dyn FnMut(usize)| {
+            let earned = earned.at(favourite, level);
+            node.ranking[1..]
+                .iter()
+                .take_while(|own| own.1 + margin < earned)
+                .for_each(|own| list(own.0));
+        };
+        let favourite = Favourite { choice: favourite.choice, rivals: &rivals };
+        search.best(self.sums, choices, levels, self.tolerance, Some(favourite));
+        select::clear(marks, levels);
+        totals.clear();
+        totals.resize(marks.len(), f64::INFINITY);
+        for &(position, _) in &node.ranking {
+            let marked = (&choices[position], choices[position].choice.index() as u64);
+            for span in search.ties[position].iter() {
+                let from = places(&span, levels.start).start;
+                earned.improve(
+                    marked,
+                    &span,
+                    (LAST_DIGITS, margin),
+                    &mut totals[from..],
+                    &mut marks[from..],
+                );
+            }
+        }
+        node.totals.extend(&totals[..count(levels)], margin / 16.0);
+        select::add_marked(marks, levels, &mut node.selection);
+    }
+
     fn finish(&self, state: StateId, node: &mut Node) {
         let is_richest = matches!(self.picking, Picking::Richest(_));
+        let all = self.sums.operator.sums(state).len() * count(&node.window);
+        let was_vain =
+            5 * std::mem::take(&mut node.summed) > 4 * all && count(&node.window) > 4 * BLOCK;
+        node.unprobed_steps =
+            node.unprobed_steps.checked_sub(1).unwrap_or(if was_vain { UNPROBED_STEPS } else { 0 });
         node.losses.extend(node.held.take().as_slice(), self.tolerance.cutoff);
         if node.window.is_empty() {
             node.losses.extend(&[0.0], 0.0);

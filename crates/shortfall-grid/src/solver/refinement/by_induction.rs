@@ -5,6 +5,7 @@ use shortfall_core::{Error, Limit, StateId};
 use super::bounds::{Refinement, by_side};
 use crate::bellman::Line;
 use crate::iterate::backward::{Induced, Induction, Rules, objective_at};
+use crate::iterate::forward;
 use crate::product::{
     Beyond, Product, Query, Reach, Schedule, Side, Status, Table, ValueFunction, count, window,
 };
@@ -20,9 +21,15 @@ const MANY_LEVELS: usize = 256;
 impl Refinement<'_> {
     pub(super) fn induce(&mut self, query: &Query) {
         let (process, exact) = (query.process, self.grid.scale.exact);
-        let slack =
-            if self.grid.work > THRIFTY_WORK { TAILS * query.least_gap(exact) } else { 0.0 };
-        self.step_back(query, &[], slack);
+        let (is_large, is_long) =
+            (self.grid.work > THRIFTY_WORK, count(&self.grid.window) > MANY_LEVELS);
+        #[cfg(debug_assertions)]
+        let [is_large, is_long] =
+            [is_large, is_long].map(|own| own || crate::switches::FORWARD.get());
+        let slack = if is_large { TAILS * query.least_gap(exact) } else { 0.0 };
+        if !(is_large && is_long && self.push_forward(query, slack)) {
+            self.step_back(query, &[], slack);
+        }
         let is_small = |(start, target)| {
             process.status(start) == Status::Live
                 && self.loss(query, start, target).upper < CLEAR_OF_TAILS * slack
@@ -33,6 +40,32 @@ impl Refinement<'_> {
             // If time runs out, the first bounds stand.
             self.limit = None;
         }
+    }
+
+    /// Follows the runs of a given policy from the only start and target. False if that is not the question.
+    fn push_forward(&mut self, query: &Query, slack: f64) -> bool {
+        let (product, options) = (self.product(Side::Upper), query.options);
+        let (Some(schedule), &[start], &[target]) =
+            (&self.grid.schedule, query.starts, query.targets)
+        else {
+            return false;
+        };
+        if options.plan || options.curve.is_some() || !forward::suits(&product, schedule) {
+            return false;
+        }
+        log::debug!("the runs are followed forward");
+        let level = product.shifts.level(start, target);
+        match forward::loss(&product, schedule, (start, level), slack) {
+            Ok(loss) => {
+                let mut table = Table::of_some(vec![start], level..level + 1);
+                table.values[0] = loss;
+                let (window, below, above) = (table.levels.clone(), Beyond::Open, Beyond::Open);
+                self.values = vec![ValueFunction { table, window, below, above }];
+                self.notes.slack = slack;
+            }
+            Err(limit) => self.limit = Some(limit),
+        }
+        true
     }
 
     /// Goes back through the earlier rules of a given policy. All that is known so far is about its last.
