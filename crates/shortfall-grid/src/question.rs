@@ -65,6 +65,10 @@ pub struct Options {
     #[doc(hidden)]
     #[cfg_attr(feature = "serde", serde(skip))]
     pub may_drop_plan: bool,
+    /// Whether to return the policy's expected totals too, where they come with it.
+    #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub totals: bool,
     /// Where the bounds on the least risk are posted after each refinement.
     #[doc(hidden)]
     #[cfg_attr(feature = "serde", serde(skip))]

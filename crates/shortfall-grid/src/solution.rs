@@ -104,6 +104,10 @@ pub struct Solution {
     pub limit: Option<Limit>,
     /// The grid that was used.
     pub resolution: Resolution,
+    /// By entry, the expected total of the plan, if that was asked for and came with it; else empty.
+    #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub totals: Vec<Bounds>,
 }
 
 impl Solution {

@@ -35,6 +35,10 @@ pub struct Settings {
     #[doc(hidden)]
     #[cfg_attr(feature = "serde", serde(skip))]
     pub may_drop_policy: bool,
+    /// Whether to return the policy's expected totals too, where they come with it.
+    #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub totals: bool,
     /// Where the bounds on the least risk are posted after each refinement.
     #[doc(hidden)]
     #[cfg_attr(feature = "serde", serde(skip))]
@@ -130,6 +134,7 @@ impl Settings {
         options.plan = self.policy;
         options.smooth = self.smooth;
         (options.interim, options.memo) = (self.interim.clone(), self.memo.clone());
+        options.totals = self.totals;
         (options.may_drop_plan, options.cover) = (self.may_drop_policy, self.cover);
         Ok(options)
     }

@@ -41,6 +41,10 @@ pub struct Solution {
     pub limit: Option<Limit>,
     /// The levels of the remaining target that were used.
     pub resolution: Resolution,
+    /// By row, the expected total of the plan, if that was asked for and came with it; else empty.
+    #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub totals: Vec<Bounds>,
 }
 
 impl Solution {
@@ -75,6 +79,7 @@ pub fn solve(model: &Model, question: &Question, settings: &Settings) -> Result<
         plan: found.plan,
         limit: found.limit,
         resolution: found.resolution,
+        totals: found.totals,
     })
 }
 

@@ -163,6 +163,7 @@ impl Asked<'_> {
         let is_wide = entries.iter().any(|entry| !self.meets_tolerance(entry.value, exact));
         let step = levels.finite().windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
         Ok(Solution {
+            totals: Vec::new(),
             entries,
             curves,
             limit: cut_short.or(enclosure.limit().or(Some(Limit::Precision)).filter(|_| is_wide)),

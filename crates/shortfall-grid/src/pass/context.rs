@@ -29,6 +29,8 @@ pub(crate) struct Traversal {
     /// the changes prove.
     pub(crate) chooses: bool,
     pub(crate) insists: bool,
+    /// If the dense kernel is to note the best choices: the share of a loss and the amount up to which they tie.
+    pub(crate) tie: Option<(f64, f64)>,
 }
 
 /// A pass under way.
@@ -65,8 +67,20 @@ impl Traversal {
     /// A pass over all states that records nothing.
     pub(crate) fn new(sign: i64, window: Span, boundary: Vec<f64>) -> Self {
         let (beyond, preferred) = (Beyond::Open, Vec::new());
-        let (starts, gap, records, chooses, insists) = Default::default();
-        Self { sign, window, boundary, beyond, starts, gap, records, preferred, chooses, insists }
+        let (starts, gap, records, chooses, insists, tie) = Default::default();
+        Self {
+            sign,
+            window,
+            boundary,
+            beyond,
+            starts,
+            gap,
+            records,
+            preferred,
+            chooses,
+            insists,
+            tie,
+        }
     }
 
     pub(super) fn level(&self, index: i64) -> i64 {

@@ -7,7 +7,7 @@ use shortfall_core::Limit;
 use super::context::{Pass, Reached, Traversal};
 use super::{dense, events};
 use crate::plan::Rule;
-use crate::product::{Beyond, Decisions, Product, Span, Table, ValueFunction};
+use crate::product::{Beyond, Decisions, Mask, Product, Span, Table, ValueFunction};
 
 /// What a pass gives.
 pub(crate) struct Passed {
@@ -22,16 +22,13 @@ pub(crate) struct Passed {
     pub(crate) reach: Vec<Span>,
     /// The policy, if the traversal chooses.
     pub(crate) rule: Option<Rule>,
+    /// The best choices and the levels that have them, if the traversal notes ties.
+    pub(crate) ties: Option<(Mask, Span)>,
     pub(crate) limit: Option<Limit>,
 }
 
-/// Solves `product` along `traversal` and fills `table`, whose levels lie in the window.
-pub(crate) fn solve(product: &Product, traversal: &Traversal, table: Table) -> Passed {
-    solve_sparsely(product, traversal, table)
-        .unwrap_or_else(|table| solve_densely(product, traversal, table))
-}
-
-/// The same by the event-driven kernel, or else the table back if that does not suit.
+/// Solves `product` along `traversal` by the event-driven kernel, and fills `table`, whose levels lie in the window.
+/// Gives the table back if that kernel does not suit.
 pub(crate) fn solve_sparsely(
     product: &Product,
     traversal: &Traversal,
@@ -48,14 +45,16 @@ pub(crate) fn solve_sparsely(
 pub(crate) fn solve_densely(product: &Product, traversal: &Traversal, mut table: Table) -> Passed {
     log::debug!("the pass takes the dense kernel");
     let pass = Pass::new(product, traversal);
-    let reached = dense::run(&pass, &mut table);
-    Passed { is_dense: true, ..conclude(pass, reached, table) }
+    let (reached, ties) = dense::run(&pass, &mut table);
+    let ties = ties.map(|ties| (ties, traversal.levels(0..reached.levels as i64)));
+    Passed { is_dense: true, ties, ..conclude(pass, reached, table) }
 }
 
 fn conclude(pass: Pass, reached: Reached, mut table: Table) -> Passed {
     let traversal = pass.traversal;
     let (length, is_loose) = (pass.length as i64, pass.is_loose.load(Ordering::Relaxed));
-    let reach = if table.has_every_state() { pass.reach() } else { Vec::new() };
+    let reach =
+        if table.has_every_state() || traversal.tie.is_some() { pass.reach() } else { Vec::new() };
     let decisions = pass.into_decisions();
     let wanted = traversal.indices(table.levels.clone());
     let mut done = wanted.start..wanted.end.min(reached.levels as i64);
@@ -72,5 +71,5 @@ fn conclude(pass: Pass, reached: Reached, mut table: Table) -> Passed {
     let (below, above) = if traversal.sign > 0 { (before, after) } else { (after, before) };
     let (values, limit) =
         (ValueFunction { table, window, below, above }, reached.stop.map(|stop| stop.0));
-    Passed { values, decisions, is_loose, is_dense: false, reach, rule: None, limit }
+    Passed { values, decisions, is_loose, is_dense: false, reach, rule: None, ties: None, limit }
 }

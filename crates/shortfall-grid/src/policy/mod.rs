@@ -9,6 +9,7 @@
 //! those that lower the bound by more than rounding.
 
 mod grace;
+mod richest;
 mod securing;
 mod stationary;
 

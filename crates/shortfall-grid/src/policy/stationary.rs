@@ -1,22 +1,16 @@
 //! The rule that achieves the upper bound of a process without a last step.
 
 use rayon::prelude::*;
-use shortfall_core::numerics::LAST_DIGITS;
-use shortfall_core::{ChoiceId, Error, Limit, StateId};
+use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
 
+use super::richest::richest;
 use crate::bellman::Sweeper;
-use crate::bellman::greedy::{self, EQUALLY_RICH, Rival};
+use crate::bellman::greedy::{self, Rival};
 use crate::bellman::select::{self, Selection};
-use crate::iterate::rounds::Iteration;
-use crate::pass::{self, Traversal};
 use crate::plan::Rule;
-use crate::product::{
-    Beyond, Decisions, Mask, Objective, Process, Product, Side, Span, Table, ValueFunction,
-    contested, hull, overlap,
-};
+use crate::product::{Beyond, Decisions, Mask, Product, Span, Table, ValueFunction, overlap};
 
 /// How an upper bound was found.
-#[derive(Clone, Copy)]
 pub(crate) struct Evidence<'a> {
     /// The direction of its pass, if it had one.
     pub(crate) sign: Option<i64>,
@@ -26,35 +20,37 @@ pub(crate) struct Evidence<'a> {
     pub(crate) is_rough: bool,
     /// By state, the levels that a run can come to, if only those were solved.
     pub(crate) reach: &'a [Span],
+    /// The best choices and the levels that have them, if its pass has noted those.
+    pub(crate) ties: Option<(Mask, Span)>,
 }
 
-/// The rule that achieves `values`, unless a limit comes first.
+/// The rule that achieves `values`, unless a limit comes first. With it comes its expected total from each of the
+/// `asked` states and levels, if breaking the ties has given those.
 pub(crate) fn rule(
     product: &Product,
     values: ValueFunction,
-    evidence: Evidence,
+    mut evidence: Evidence,
     smooth: bool,
-) -> Result<Result<Rule, Limit>, Error> {
-    let (process, window) = (product.process, values.window.clone());
+    asked: &[(StateId, i64)],
+) -> Result<Result<(Rule, Vec<Bounds>), Limit>, Error> {
+    let (process, (ties, window)) = (product.process, evidence.ties.take().unzip());
+    let window = window.unwrap_or(values.window.clone());
     let states = || process.model.states();
     let neutral = process.risk_neutral()?;
     let fallbacks: Vec<_> = states().map(|state| process.fallback(neutral, state)).collect();
-    let known_below = matches!(values.below, Beyond::Known(_));
+    let known_below =
+        matches!(values.below, Beyond::Known(_)) || (ties.is_some() && evidence.sign == Some(1));
     // Until a goal, the richest of the safest policies need not arrive, or may earn without bound.
     let seeks_richest = product.scale().exact
         && product.objective.reward == 0.0
         && !(smooth || evidence.is_rough || process.horizon.must_arrive())
         && (evidence.sign.is_some() || !process.may_linger());
-    let best = best_choices(product, values, evidence, &fallbacks, smooth || seeks_richest)
-        .and_then(|ties| {
-            let outside = || neutral.values.iter().map(|total| -total.lower).collect();
-            match seeks_richest.then(|| tied_levels(process, &ties)).filter(|span| !span.is_empty())
-            {
-                Some(tied) => richest(product, ties, outside(), (&window, &tied), evidence.sign),
-                None => Ok(ties),
-            }
-        });
-    let best = match best {
+    let search = || best_choices(product, values, &evidence, &fallbacks, smooth || seeks_richest);
+    let best = ties.map_or_else(search, Ok).and_then(|ties| match seeks_richest {
+        true => richest(product, ties, &neutral.values, (&window, evidence.sign), asked),
+        false => Ok((ties, Vec::new())),
+    });
+    let (best, totals) = match best {
         Ok(best) => best,
         Err(limit) => return Ok(Err(limit)),
     };
@@ -89,7 +85,7 @@ pub(crate) fn rule(
     let rule = Rule::new(
         states().zip(&selections).map(|(state, own)| select::in_targets(product, state, own)),
     );
-    Ok(Ok(select::solved_on(product, rule, evidence.reach)))
+    Ok(Ok((select::solved_on(product, rule, evidence.reach), totals)))
 }
 
 /// The choices of which any may be taken, at each level of the window. Unless `all` are wanted, those that
@@ -97,7 +93,7 @@ pub(crate) fn rule(
 fn best_choices(
     product: &Product,
     mut values: ValueFunction,
-    evidence: Evidence,
+    evidence: &Evidence,
     fallbacks: &[Option<ChoiceId>],
     all: bool,
 ) -> Result<Mask, Limit> {
@@ -147,50 +143,4 @@ fn make_monotone(product: &Product, values: &mut ValueFunction) {
             *value = least;
         }
     }
-}
-
-/// The least span that holds every level at which two choices of some state tie.
-fn tied_levels(process: &Process, ties: &Mask) -> Span {
-    let spans = |state| process.choices(state).flat_map(|choice| ties.spans(choice).iter());
-    hull(process.live_states().map(|state| contested(spans(state).collect())))
-}
-
-/// Narrows `ties` to the choices of the policy that earns the most among all that keep to them. Beyond
-/// the window, minus its total is `outside`.
-fn richest(
-    product: &Product,
-    mut ties: Mask,
-    outside: Vec<f64>,
-    (window, tied): (&Span, &Span),
-    sign: Option<i64>,
-) -> Result<Mask, Limit> {
-    let product =
-        &Product { objective: Objective::TOTAL, side: Side::Lower, mask: Some(&ties), ..*product };
-    // The totals of a pass are not needed after its last tie.
-    let window = match sign {
-        Some(1) => window.start..tied.end,
-        Some(_) => tied.start..window.end,
-        None => window.clone(),
-    };
-    let (margin, beyond) =
-        (EQUALLY_RICH * product.process.scale().typical, Beyond::Known(outside.clone()));
-    let mut table = Table::of_all(outside.len(), window.clone());
-    let values = if let Some(sign) = sign {
-        let traversal =
-            Traversal { beyond, gap: f64::MAX, ..Traversal::new(sign, window.clone(), outside) };
-        let passed = pass::solve(product, &traversal, table);
-        passed.limit.map_or(Ok(passed.values), Err)?
-    } else {
-        table.lines_mut().for_each(|(state, line)| line.fill(outside[state.index()]));
-        let values =
-            ValueFunction { table, window: window.clone(), below: beyond.clone(), above: beyond };
-        // Totals that have not come to rest still rank the ties, only less well.
-        Iteration::new(product, values, (0.0, 0.0)).come_to_rest(margin / 10.0)
-    };
-    let mut sweeper = Sweeper::new(product, values, false);
-    sweeper.share(|_| window.clone());
-    let richest = greedy::choices(&sweeper, Some(&ties), Rival::Best((LAST_DIGITS, margin)))?;
-    drop(sweeper);
-    ties.replace(&window, richest);
-    Ok(ties)
 }

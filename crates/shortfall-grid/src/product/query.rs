@@ -139,6 +139,11 @@ impl<'a> Query<'a> {
         if width.is_finite() { width / self.allowed_gap(value, exact) } else { f64::MAX }
     }
 
+    /// Whether an expected `total` on a lattice is as narrow as an evaluation would make it.
+    pub(crate) fn allows_total(&self, total: Bounds) -> bool {
+        total.width() <= self.options.tolerance.unwrap_or(TOTAL_TOLERANCE).min(TOTAL_TOLERANCE)
+    }
+
     /// The gap that is allowed around a small loss.
     pub(crate) fn least_gap(&self, exact: bool) -> f64 {
         self.allowed_gap(Bounds::exact(0.0), exact).max(UNDERFLOW)

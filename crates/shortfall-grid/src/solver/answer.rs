@@ -3,11 +3,12 @@
 use shortfall_core::numerics::enclose;
 use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
 
+use super::discretization::THRIFTY_WORK;
 use super::refinement::Refinement;
 use crate::bellman::{Onward, greedy, select};
 use crate::plan::{Plan, Rule};
 use crate::policy::{self, Evidence, Securing};
-use crate::product::{Endings, Product, Query, Scale, Side, Span, Status, ValueFunction};
+use crate::product::{Endings, Mask, Product, Query, Scale, Side, Span, Status, ValueFunction};
 use crate::solution::{Curve, Entry, Resolution, Solution};
 
 /// Up to this much work, a tie for the first action is settled by computing the whole policy.
@@ -36,9 +37,9 @@ pub(super) fn compose(
     let chooses = process.plan.is_none() && (!query.options.plan || query.options.may_drop_plan);
     let tied = if chooses { best_first_choices(query, &mut latest) } else { Vec::new() };
     if query.options.plan {
-        let upper = std::mem::take(&mut latest.values).pop();
-        match policy(query, &latest, upper)? {
-            Ok(plan) => solution.plan = Some(plan),
+        let (upper, ties) = (std::mem::take(&mut latest.values).pop(), latest.notes.ties.take());
+        match policy(query, &latest, upper, ties)? {
+            Ok((plan, totals)) => (solution.plan, solution.totals) = (Some(plan), totals),
             Err(_) if query.options.may_drop_plan => {}
             Err(stop) => {
                 // Only an upper bound that a policy is known to achieve can stand: at worst, the a-priori one.
@@ -107,7 +108,7 @@ pub(super) fn read_from(
     let resolution = Resolution::new(scale.step(), levels as u64, scale.exact);
     let resolution = Resolution { is_rough: query.is_rough, work, ..resolution };
     let entries = query.pairs().map(entry).collect::<Result<_, Error>>()?;
-    Ok(Solution { entries, curves, plan: None, limit: None, resolution })
+    Ok(Solution { entries, curves, plan: None, limit: None, resolution, totals: Vec::new() })
 }
 
 /// For each start and target, the first choices that achieve the upper bound.
@@ -159,19 +160,23 @@ pub(super) fn fallback(query: &Query) -> Result<Rule, Error> {
     Ok(Rule::plain(process.model.states().map(|state| process.fallback(neutral, state))))
 }
 
-/// The policy that achieves `upper`, the upper bound of `latest`, unless a limit comes first.
+/// The policy that achieves `upper`, the upper bound of `latest` with its `ties`, unless a limit comes first. With it come its
+/// [totals](Solution::totals).
 pub(super) fn policy(
     query: &Query,
     latest: &Refinement,
     upper: Option<ValueFunction>,
-) -> Result<Result<Plan, Limit>, Error> {
-    let Some(values) = upper else { return Ok(Ok(Plan::stationary(fallback(query)?))) };
+    ties: Option<(Mask, Span)>,
+) -> Result<Result<(Plan, Vec<Bounds>), Limit>, Error> {
+    let Some(values) = upper else {
+        return Ok(Ok((Plan::stationary(fallback(query)?), Vec::new())));
+    };
     let (schedule, mut rules) = (latest.grid.schedule.as_ref(), latest.notes.rules.clone());
     if schedule.is_some() || !rules.is_empty() {
         if schedule.is_some_and(|schedule| !schedule.ends) || rules.is_empty() {
             rules.push(fallback(query)?);
         }
-        return Plan::by_step(rules).map(Ok);
+        return Ok(Ok((Plan::by_step(rules)?, Vec::new())));
     }
     query.process.risk_neutral()?;
     if let Some(stop) = query.process.control.stop().filter(|_| latest.grid.bytes > GRACE_BYTES) {
@@ -185,12 +190,25 @@ pub(super) fn policy(
         decisions: latest.notes.decisions.as_ref(),
         is_rough: query.is_rough,
         reach: &latest.notes.reach,
+        ties,
     };
-    let mut rule = policy::rule(&product, values, evidence, query.options.smooth)?;
+    // An evaluation gives more digits, so it is spared only where it would take a while.
+    let asked =
+        query.pairs().take_while(|_| query.options.totals && latest.grid.work > THRIFTY_WORK / 8.0);
+    let asked: Vec<_> =
+        asked.map(|(start, target)| (start, product.shifts.level(start, target))).collect();
+    let (mut rule, mut totals) =
+        match policy::rule(&product, values, evidence, query.options.smooth, &asked)? {
+            Ok(found) => found,
+            Err(stop) => return Ok(Err(query.process.control.stop().unwrap_or(stop))),
+        };
     let horizon = query.process.horizon;
     if horizon.discount() < 1.0 && !horizon.must_arrive() && !query.options.smooth {
-        let securing = Securing::new(query)?;
-        rule = rule.map(|rule| securing.apply(&rule, query.process.model.states()));
+        rule = Securing::new(query)?.apply(&rule, query.process.model.states());
     }
-    Ok(rule.map(Plan::stationary).map_err(|stop| query.process.control.stop().unwrap_or(stop)))
+    let is_live = |&(start, _): &(StateId, i64)| query.process.status(start) == Status::Live;
+    if !(asked.iter().all(is_live) && totals.iter().all(|&total| query.allows_total(total))) {
+        totals.clear();
+    }
+    Ok(Ok((Plan::stationary(rule), totals)))
 }

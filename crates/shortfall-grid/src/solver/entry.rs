@@ -131,6 +131,7 @@ fn plain_total(query: &Query, plan: &Plan) -> Result<Solution, Error> {
         entries: query.pairs().map(entry).collect(),
         curves: starts.iter().zip(options.curve.iter().cycle()).map(flat).collect(),
         plan: None,
+        totals: Vec::new(),
         limit: totals.limit.filter(|_| is_wide),
         resolution: Resolution::new(1.0, 1, true),
     })

@@ -159,9 +159,11 @@ impl Refine for Grids<'_> {
         // Should time run out in a long refinement, its policy may be too dear to extract.
         let is_cheap = matches!(grid.algorithm, Algorithm::Iteration) || grid.work <= LITTLE_WORK;
         if query.options.plan && next.work > LITTLE_WORK && is_cheap {
-            let plan = answer::policy(query, &self.latest, self.latest.values.last().cloned())?;
+            let (upper, ties) =
+                (self.latest.values.last().cloned(), self.latest.notes.ties.clone());
+            let plan = answer::policy(query, &self.latest, upper, ties)?;
             let solution = answer::read(query, &self.latest)?;
-            let solution = plan.ok().map(|plan| Solution { plan: Some(plan), ..solution });
+            let solution = plan.ok().map(|(plan, _)| Solution { plan: Some(plan), ..solution });
             self.reserve = solution.or(self.reserve.take());
         }
         let solved = Refinement::solve(query, next, Some(&self.latest))?;

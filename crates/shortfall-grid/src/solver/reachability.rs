@@ -43,6 +43,7 @@ pub(super) fn solve(query: &Query) -> Result<Solution, Error> {
     Ok(Solution {
         entries,
         curves: Vec::new(),
+        totals: Vec::new(),
         plan: query.options.plan.then(|| Plan::stationary(Rule::plain(model.states().map(choice)))),
         limit: is_wide.then(|| limit.unwrap_or(Limit::Precision)),
         resolution: Resolution::new(1.0, 1, true),

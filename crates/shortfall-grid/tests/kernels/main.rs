@@ -3,9 +3,12 @@
 
 mod bands;
 mod chords;
+#[cfg(debug_assertions)]
+mod forward;
 mod large;
 #[cfg(debug_assertions)]
 mod pull;
+mod ties;
 mod until;
 
 use rand::{Rng, SeedableRng};

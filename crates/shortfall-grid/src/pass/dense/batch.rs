@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use super::delays::{Delayed, Delays};
 use super::source::Source;
+use super::ties::{Mark, Ties};
 use crate::pass::context::Pass;
-use crate::product::{Spans, Term};
+use crate::product::{Span, Term};
 
 /// Entries that share their pattern, and so their sum.
 pub(super) struct Group {
@@ -30,6 +31,14 @@ pub(super) struct Prunable {
     pub(super) lead: u32,
 }
 
+/// The indices from which a choice leads to one where it may be taken.
+pub(super) struct Allowed {
+    /// The first span of them that the pass has not left behind.
+    pub(super) first: Span,
+    /// The places of the others in [`Batch::spans`].
+    pub(super) later: Range<usize>,
+}
+
 /// The entries of one width in one chunk of states.
 #[derive(Default)]
 pub(super) struct Batch {
@@ -43,8 +52,11 @@ pub(super) struct Batch {
     /// By group, the index up to which all that it reads is as before the window, and its sum until then. Empty
     /// where the pass knows of no such indices.
     pub(super) rests: Vec<(usize, f64)>,
-    /// For each choice, the indices from which it leads to one where it may be taken; empty without a mask.
-    pub(super) allowed: Vec<Spans>,
+    /// One for each choice; empty without a mask.
+    pub(super) allowed: Vec<Allowed>,
+    pub(super) spans: Vec<Span>,
+    /// One for each choice; empty unless ties are noted.
+    pub(super) marks: Vec<Mark>,
     /// The last groups.
     pub(super) prunables: Vec<Prunable>,
 }
@@ -58,6 +70,7 @@ impl Batch {
         source: &Source,
         track: impl Fn(u32) -> usize,
         is_prunable: impl Fn(&Delayed) -> bool,
+        ties: Option<&Ties>,
     ) -> Self {
         let shifts = pass.product.shifts;
         let key = |entry: &Delayed| (shifts.pattern(entry.choice), shifts.base(entry.choice) == 0);
@@ -75,6 +88,12 @@ impl Batch {
             choices: Vec::with_capacity(entries.len()),
             ..Self::default()
         };
+        if let Some(ties) = ties {
+            let mark = |own: &Delayed| {
+                ties.mark(pass, (own.slot as usize, own.choice), own.delay as usize)
+            };
+            batch.marks = groups.clone().copied().flatten().map(mark).collect();
+        }
         groups.for_each(|choices| batch.add(pass, delays, choices, source, &track));
         let neighbours =
             batch.places.windows(2).filter(|pair| pair[0].abs_diff(pair[1]) == 1).count();
@@ -115,9 +134,12 @@ impl Batch {
             if let Some(mask) = product.mask {
                 let spans = mask.spans(entry.choice).within(traversal.window.clone());
                 let indices = spans.map(|levels| traversal.indices(levels));
-                self.allowed.push(Spans::of(
-                    indices.map(|own| own.start - entry.delay..own.end - entry.delay),
-                ));
+                let begin = self.spans.len();
+                self.spans
+                    .extend(indices.map(|own| own.start - entry.delay..own.end - entry.delay));
+                self.spans[begin..].sort_unstable_by_key(|own| own.start);
+                self.allowed
+                    .push(Allowed { first: i64::MIN..i64::MIN, later: begin..self.spans.len() });
             }
         }
         let (terms, choices) =

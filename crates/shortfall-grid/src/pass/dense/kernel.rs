@@ -14,7 +14,7 @@ use super::step::Stepper;
 use super::tracks::Tracks;
 use crate::buffer::Buffer;
 use crate::pass::context::{Pass, Reached};
-use crate::product::{Span, Table, places};
+use crate::product::{Mask, Span, Table, places};
 
 /// About how many outcomes are evaluated between two looks at the clock.
 const POLL_WORK: usize = 1 << 22;
@@ -27,7 +27,8 @@ struct Blocks<'a> {
     stepper: Stepper<'a>,
 }
 
-pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Reached {
+/// Fills `table`, and gives the ties if they are to be noted.
+pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> (Reached, Option<Mask>) {
     let model = pass.product.process.model;
     let parallel = model.state_count() > PARALLEL_STATES
         && model.transition_count() > PARALLEL_OUTCOMES
@@ -40,7 +41,7 @@ pub(in crate::pass) fn run(pass: &Pass, table: &mut Table) -> Reached {
     }
 }
 
-fn set_up_and_run(pass: &Pass, table: &mut Table, parallel: bool) -> Reached {
+fn set_up_and_run(pass: &Pass, table: &mut Table, parallel: bool) -> (Reached, Option<Mask>) {
     let (delays, mut before) = (Delays::new(pass, parallel), pass.arrivals_before());
     if pass.slope_before() == 0.0 && before.iter().all(|&value| value == 0.0) {
         before.clear();
@@ -66,17 +67,23 @@ fn set_up_and_run(pass: &Pass, table: &mut Table, parallel: bool) -> Reached {
     };
     let chunks = match chunks {
         Ok(chunks) => chunks,
-        Err(limit) => return Reached::nowhere(pass.traversal, limit),
+        Err(limit) => return (Reached::nowhere(pass.traversal, limit), None),
     };
     let free =
         (!delays.free.is_empty()).then(|| (Free::new(pass, &delays), vec![0.0; delays.slot_count]));
     drop(delays);
     let stepper = Stepper::new(pass, shape, chunks, sources, free.is_some(), parallel);
-    Blocks { pass, stepper }.run(free, table)
+    let mut blocks = Blocks { pass, stepper };
+    let reached = blocks.run(free, table);
+    let ties = (pass.traversal.tie.is_some() && reached.levels > 0).then(|| {
+        let chunks = blocks.stepper.chunks.par_iter().filter_map(|chunk| chunk.ties.as_ref());
+        Mask::new(chunks.flat_map_iter(|ties| ties.spans(pass, reached.levels)).collect())
+    });
+    (reached, ties)
 }
 
 impl Blocks<'_> {
-    fn run(mut self, mut free: Option<(Free, Vec<f64>)>, table: &mut Table) -> Reached {
+    fn run(&mut self, mut free: Option<(Free, Vec<f64>)>, table: &mut Table) -> Reached {
         let Pass { product, traversal, length, .. } = *self.pass;
         let (model, control, stride) =
             (product.process.model, product.process.control, self.stepper.narrowest());

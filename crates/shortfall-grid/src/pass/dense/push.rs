@@ -9,7 +9,10 @@
 
 use std::ops::Range;
 
-use super::batch::Batch;
+use super::batch::{Allowed, Batch, Landing};
+use super::ties::{Mark, Ties};
+use crate::bellman::Tolerance;
+use crate::product::{overlap, places};
 use crate::simd::{Kernel, prefetch, weighted_sum};
 
 /// How many groups ahead the values are fetched, from a source too large for the nearest caches.
@@ -30,6 +33,7 @@ pub(super) struct Push<'a, const WIDTH: usize> {
     pub(super) left: usize,
     /// Room for a list of groups.
     pub(super) due: &'a mut Vec<u32>,
+    pub(super) ties: Option<&'a mut Ties>,
 }
 
 #[inline(always)]
@@ -43,12 +47,13 @@ impl<const WIDTH: usize> Kernel for Push<'_, WIDTH> {
     #[inline(always)]
     fn run(mut self) {
         if !self.batch.allowed.is_empty() {
-            return self.push_allowed();
+            let count = self.select_allowed();
+            return self.push_all::<true>(count, |push, turn| push.due[turn] as usize);
         }
         let leading = self.batch.groups.len() - self.batch.prunables.len();
-        self.push_all(leading, |_, turn| turn);
+        self.push_all::<false>(leading, |_, turn| turn);
         let count = self.select();
-        self.push_all(count, |push, turn| leading + push.due[turn] as usize);
+        self.push_all::<false>(count, |push, turn| leading + push.due[turn] as usize);
     }
 }
 
@@ -56,10 +61,18 @@ impl<const WIDTH: usize> Push<'_, WIDTH> {
     /// Pushes `count` groups, which `group` gives by their turn. What a group reads is found in three
     /// steps, each of which may have to wait for memory, so each is taken some turns ahead of the next.
     #[inline(always)]
-    fn push_all(&mut self, count: usize, group: impl Fn(&Self, usize) -> usize) {
+    fn push_all<const IS_MASKED: bool>(
+        &mut self,
+        count: usize,
+        group: impl Fn(&Self, usize) -> usize,
+    ) {
         if self.source.len() <= SMALL_SOURCE || self.batch.is_contiguous {
             for turn in 0..count {
-                self.push(group(self, turn));
+                if IS_MASKED {
+                    self.push_allowed(group(self, turn))
+                } else {
+                    self.push(group(self, turn))
+                }
             }
             return;
         }
@@ -85,10 +98,14 @@ impl<const WIDTH: usize> Push<'_, WIDTH> {
                 for &place in &places[widen(&groups[group].terms)] {
                     prefetch(self.source, place as usize);
                 }
-                self.fetch_block(choices[groups[group].choices.start as usize].landing);
+                let first = groups[group].choices.start as usize;
+                self.fetch_block(choices[first].landing);
+                if let Some(ties) = &self.ties {
+                    ties.prefetch(self.batch.marks[first], self.index);
+                }
             }
             if let Some(group) = at(3) {
-                self.push(group);
+                if IS_MASKED { self.push_allowed(group) } else { self.push(group) }
             }
         }
     }
@@ -120,17 +137,20 @@ impl<const WIDTH: usize> Push<'_, WIDTH> {
             return;
         }
         let sum = self.sum(group);
-        let Batch { groups, choices, prunables, .. } = &mut *self.batch;
-        for choice in &choices[widen(&groups[group].choices)] {
-            if choice.lead as usize >= self.left {
-                break;
+        let Batch { groups, choices, prunables, marks, .. } = &mut *self.batch;
+        let entries = widen(&groups[group].choices);
+        let due = choices[entries.clone()].iter().take_while(|own| (own.lead as usize) < self.left);
+        match self.ties.as_deref_mut() {
+            None => {
+                for choice in due {
+                    lower(self.tracks, choice, sum, None);
+                }
             }
-            let (kept, mut lowered) = (&mut self.tracks[choice.landing as usize..][..WIDTH], sum);
-            for lane in 0..WIDTH {
-                // Unlike a comparison, `min` is not compiled to a masked store, which some processors do slowly.
-                lowered[lane] = kept[lane].min(sum[lane] + choice.cost);
+            Some(ties) => {
+                for (choice, &mark) in due.zip(&marks[entries]) {
+                    lower(self.tracks, choice, sum, Some((&mut *ties, mark, self.index)));
+                }
             }
-            kept.copy_from_slice(&lowered);
         }
         if let Some(prunable) = (group + prunables.len()).checked_sub(groups.len()) {
             let cost = choices[groups[group].choices.start as usize].cost;
@@ -138,18 +158,25 @@ impl<const WIDTH: usize> Push<'_, WIDTH> {
         }
     }
 
-    /// Lists the prunables that could lower their slots, and returns their number.
+    /// Lists the prunables that could lower their slots or tie with them, and returns their number.
     #[inline(always)]
     fn select(&mut self) -> usize {
         let (prunables, rise) = (&self.batch.prunables, &self.rise[..WIDTH]);
         self.due.resize(self.due.len().max(prunables.len()), 0);
         let due = &mut self.due[..prunables.len()];
+        let tolerance: Option<Tolerance> = self.ties.as_ref().map(|ties| ties.tolerance);
         for (prunable, needed) in prunables.iter().zip(&mut *due) {
             let mut lowers = false;
             if (prunable.lead as usize) < self.left {
                 let kept = &self.tracks[prunable.landing as usize..][..WIDTH];
-                for lane in 0..WIDTH {
-                    lowers |= prunable.floor + rise[lane] < kept[lane];
+                if let Some(tolerance) = tolerance {
+                    for lane in 0..WIDTH {
+                        lowers |= prunable.floor + rise[lane] <= tolerance.limit(kept[lane]);
+                    }
+                } else {
+                    for lane in 0..WIDTH {
+                        lowers |= prunable.floor + rise[lane] < kept[lane];
+                    }
                 }
             }
             *needed = u32::from(lowers);
@@ -164,27 +191,76 @@ impl<const WIDTH: usize> Push<'_, WIDTH> {
         count
     }
 
-    /// Pushes under a mask, and skips each sum of which no choice is allowed.
+    /// Lists the groups of which the mask allows some choice in this block, and returns their number.
     #[inline(always)]
-    fn push_allowed(self) {
-        let (Batch { groups, choices, allowed, .. }, first) = (&*self.batch, self.index as i64);
+    fn select_allowed(&mut self) -> usize {
+        let (Batch { groups, allowed, spans, .. }, first) = (&mut *self.batch, self.index as i64);
+        self.due.resize(self.due.len().max(groups.len()), 0);
+        let mut count = 0;
         for (number, group) in groups.iter().enumerate() {
-            let (own, mut sum) = (widen(&group.choices), None);
-            for (choice, allowed) in choices[own.clone()].iter().zip(&allowed[own]) {
-                if choice.lead as usize >= self.left {
-                    break;
+            let mut is_due = false;
+            for own in &mut allowed[widen(&group.choices)] {
+                while own.first.end <= first {
+                    own.first = own.later.next().map_or(i64::MAX..i64::MAX, |at| spans[at].clone());
                 }
-                for span in allowed.within(first..first + WIDTH as i64) {
-                    let sum = match &sum {
-                        Some(sum) => sum,
-                        None => sum.insert(self.sum(number)),
-                    };
-                    let kept = &mut self.tracks[choice.landing as usize..][..WIDTH];
-                    for lane in (span.start - first) as usize..(span.end - first) as usize {
-                        kept[lane] = kept[lane].min(sum[lane] + choice.cost);
-                    }
+                is_due |= own.first.start < first + WIDTH as i64;
+            }
+            self.due[count] = number as u32;
+            count += usize::from(is_due);
+        }
+        count
+    }
+
+    /// Lowers the slots of the choices of `group`, where the mask allows them.
+    #[inline(always)]
+    fn push_allowed(&mut self, group: usize) {
+        let (entries, block) = (
+            widen(&self.batch.groups[group].choices),
+            self.index as i64..(self.index + WIDTH) as i64,
+        );
+        if self.batch.choices[entries.start].lead as usize >= self.left {
+            return;
+        }
+        let sum = self.sum(group);
+        let Batch { choices, allowed, spans, marks, .. } = &*self.batch;
+        for entry in entries.take_while(|&entry| (choices[entry].lead as usize) < self.left) {
+            let (Allowed { first, later }, mut some) = (&allowed[entry], sum);
+            if first.start >= block.end {
+                continue;
+            } else if first.start > block.start || first.end < block.end {
+                let (all, mut bits) = (std::iter::once(first).chain(&spans[later.clone()]), 0u64);
+                for span in all.take_while(|span| span.start < block.end) {
+                    let lanes = places(&overlap(span, &block), block.start);
+                    bits |= (1 << lanes.end) - (1 << lanes.start);
+                }
+                for lane in 0..WIDTH {
+                    some[lane] = if bits >> lane & 1 == 1 { sum[lane] } else { f64::INFINITY };
                 }
             }
+            let noted = self.ties.as_deref_mut().map(|ties| (ties, marks[entry], self.index));
+            lower(self.tracks, &choices[entry], some, noted);
         }
     }
+}
+
+/// Lowers the slot of `choice` to a `sum` and its cost. That is `noted` in the ties, under a mark and an index.
+#[inline(always)]
+fn lower<const WIDTH: usize>(
+    tracks: &mut [f64],
+    choice: &Landing,
+    sum: [f64; WIDTH],
+    noted: Option<(&mut Ties, Mark, usize)>,
+) {
+    let (kept, mut losses) = (&mut tracks[choice.landing as usize..][..WIDTH], sum);
+    for lane in 0..WIDTH {
+        losses[lane] = sum[lane] + choice.cost;
+    }
+    if let Some((ties, mark, index)) = noted {
+        ties.note(mark, index, &losses, kept);
+    }
+    for lane in 0..WIDTH {
+        // Unlike a comparison, `min` is not compiled to a masked store, which some processors do slowly.
+        losses[lane] = kept[lane].min(losses[lane]);
+    }
+    kept.copy_from_slice(&losses);
 }

@@ -163,7 +163,7 @@ impl Work<'_> {
         gains
     }
 
-    fn push(&self, Chunk { tracks, batches, due, .. }: &mut Chunk, class: usize) {
+    fn push(&self, Chunk { tracks, batches, due, ties, .. }: &mut Chunk, class: usize) {
         let Some(end) = self.end else { return };
         let (source, position) = (&self.sources[class], self.shape.position(end));
         if position == 0 && class + 1 == self.sources.len() {
@@ -174,6 +174,6 @@ impl Work<'_> {
         let holder = if source.values.is_empty() { &self.sources[0] } else { source };
         let (values, rise, left) =
             (&holder.values[holder.cursor..], &source.rise, self.length - index);
-        with_width!(source.width, WIDTH => dispatch(Push::<WIDTH> { batch, source: values, rise, tracks, index, left, due }));
+        with_width!(source.width, WIDTH => dispatch(Push::<WIDTH> { batch, source: values, rise, tracks, index, left, due, ties: ties.as_mut() }));
     }
 }

@@ -4,7 +4,7 @@ use shortfall_core::numerics::{UNDERFLOW, visible};
 use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
 
 use crate::plan::Rule;
-use crate::product::{Apriori, Decisions, Product, Query, Side, Span, Status, ValueFunction};
+use crate::product::{Apriori, Decisions, Mask, Product, Query, Side, Span, Status, ValueFunction};
 use crate::solver::algorithm::Algorithm;
 use crate::solver::discretization::Discretization;
 
@@ -39,6 +39,8 @@ pub(crate) struct Notes {
     pub(crate) first_choices: Vec<Vec<ChoiceId>>,
     /// By state, the levels to which a pass has kept its table; empty if it has them all.
     pub(crate) reach: Vec<Span>,
+    /// The best choices and the levels that have them, if a pass has noted those.
+    pub(crate) ties: Option<(Mask, Span)>,
     /// The rules of the policy, if they came with the upper bound.
     pub(crate) rules: Vec<Rule>,
 }

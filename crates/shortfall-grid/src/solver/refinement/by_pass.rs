@@ -4,7 +4,7 @@ use shortfall_core::{Bounds, Error, Limit};
 
 use super::bounds::{Refinement, by_side};
 use crate::pass::{self, Traversal};
-use crate::product::{Query, Side, Table};
+use crate::product::{Query, Side, Table, count};
 use crate::solver::discretization::{Discretization, THRIFTY_WORK};
 
 impl Refinement<'_> {
@@ -64,8 +64,11 @@ impl Refinement<'_> {
                 false => pass::solve_sparsely(product, &traversal, first),
             };
             sparse.unwrap_or_else(|first| {
-                let table = if chooses { table(true) } else { first };
-                pass::solve_densely(product, &Traversal { chooses: false, ..traversal }, table)
+                let notes_ties =
+                    has_policy && scale.exact && pass::can_note_ties(product, count(window));
+                let table = if notes_ties || chooses { table(!notes_ties) } else { first };
+                let tie = notes_ties.then(|| product.tie());
+                pass::solve_densely(product, &Traversal { chooses: false, tie, ..traversal }, table)
             })
         };
         let most_slack = if process.objective.is_probability() { 0.0 } else { gap };
@@ -86,7 +89,7 @@ impl Refinement<'_> {
         for side in passed {
             self.values.push(side.values);
             self.notes.decisions = records.then_some(side.decisions);
-            self.notes.reach = side.reach;
+            (self.notes.reach, self.notes.ties) = (side.reach, side.ties);
             self.notes.rules.extend(side.rule);
         }
         Ok(())

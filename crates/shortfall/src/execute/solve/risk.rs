@@ -22,6 +22,7 @@ pub(super) fn least_risk(
     settings.may_drop_policy =
         !settings.policy && (problem.request.wants_comparison() || may_cut_off(problem));
     settings.policy |= settings.may_drop_policy;
+    settings.totals = problem.request.wants_comparison() && problem.conditioned.is_none();
     let solve = |settings: &Settings| {
         shortfall_target::solve(&problem.model, &problem.widened_question(), settings)
     };
@@ -35,12 +36,14 @@ pub(super) fn least_risk(
         }
         solution => solution,
     }?;
-    answer.results = (solution.rows.iter().filter(|row| problem.is_asked(row.target)))
-        .map(|row| Row {
-            risk: Some(row.risk),
-            ..problem.row(row.state, Some(row.target), row.choice)
-        })
-        .collect();
+    answer.results =
+        (solution.rows.iter().enumerate().filter(|(_, row)| problem.is_asked(row.target)))
+            .map(|(index, row)| Row {
+                risk: Some(row.risk),
+                expected: solution.totals.get(index).map(|&total| problem.total(total)),
+                ..problem.row(row.state, Some(row.target), row.choice)
+            })
+            .collect();
     answer.curves = problem.curves(solution.curves, solution.resolution.exact);
     answer.strategy = solution.plan.map(Into::into);
     answer.limit = solution.limit;
