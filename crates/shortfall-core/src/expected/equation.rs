@@ -223,6 +223,14 @@ impl<'a> Equation<'a> {
             .fold((0.0, 0.0), |(low, high), &reward| (least(reward, low), greatest(reward, high)))
     }
 
+    /// The size of the terms that r̄ is made of. Where they cancel, its rounding is in proportion to them.
+    pub(super) fn size_of_terms(&self) -> f64 {
+        let (least, most) = self.reward_range();
+        let terms = [self.model.reward_range(), self.model.terminal_range()];
+        let terms = terms.into_iter().filter(|_| !self.is_prize());
+        terms.fold(most - least, |size, (least, most)| size.max(most).max(-least))
+    }
+
     #[inline]
     pub(super) fn successors(&self, choice: ChoiceId) -> (&'a [StateId], &'a [f64]) {
         self.model.successors(self.model.row(choice))

@@ -50,19 +50,16 @@ pub(super) fn by_component(
     let states = || equation.open_states().map(StateId::index);
     // A rule achieves its lower bounds only as a whole.
     let is_whole = states().all(|state| solver.values[state].upper < f64::INFINITY);
-    let (policy, (least, most)) = (solver.policy(), equation.reward_range());
+    let (policy, size) = (solver.policy(), equation.size_of_terms());
     let any_rule = equation.apriori();
     for state in states() {
         let Bounds { lower, upper } = solver.values[state];
         let (found, known) = (Bounds { lower: -upper, upper: -lower }, estimate.bounds[state]);
         let achieved = if is_whole { found.lower.max(any_rule.lower) } else { known.lower };
         // After a limit, the earlier upper bound may be the tighter one.
-        let upper = if limit.is_some() {
-            intersect(found, known, most - least)?.upper
-        } else {
-            found.upper
-        };
-        estimate.bounds[state] = enclose(achieved, upper, most - least)?;
+        let upper =
+            if limit.is_some() { intersect(found, known, size)?.upper } else { found.upper };
+        estimate.bounds[state] = enclose(achieved, upper, size)?;
         if is_whole {
             estimate.rule[state] = policy[state];
         }
@@ -84,7 +81,7 @@ pub(super) fn whole(
     estimate: &mut Estimate,
     settings: &Settings,
 ) -> Result<(), Error> {
-    let mut values = vec![0.0; rule.len()];
+    let (mut values, size) = (vec![0.0; rule.len()], equation.size_of_terms());
     loop {
         let found = evaluate(equation, &rule, settings);
         // A rule that does not end has closed a loop. Only the components tell what that is worth.
@@ -111,7 +108,7 @@ pub(super) fn whole(
         for state in equation.open_states().map(StateId::index) {
             let upper =
                 estimate.bounds[state].upper.min(values[state] + equation.accumulated(gain));
-            estimate.bounds[state] = enclose(values[state], upper, gain)?;
+            estimate.bounds[state] = enclose(values[state], upper, gain.max(size))?;
         }
         if rule == estimate.rule {
             break;

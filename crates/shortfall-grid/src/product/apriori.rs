@@ -157,7 +157,8 @@ impl Apriori {
         ends: [bool; 2],
     ) -> Result<Self, Error> {
         let (model, horizon, objective) = (process.model, process.horizon, self.objective);
-        self.between = Some(ByState::all(self.secured.0[0].lower, self.lost.0[0].upper));
+        let any = Bounds { lower: self.secured.0[0].lower, upper: self.lost.0[0].upper };
+        self.between = Some(ByState(vec![any]));
         for (end, remaining) in [(0, f64::NEG_INFINITY), (1, f64::INFINITY)] {
             let is_known = objective == Objective::MISS && (end == 1 || !horizon.must_arrive());
             if is_known || !ends[end] {
@@ -166,7 +167,9 @@ impl Apriori {
             let last = plan.rule(usize::MAX);
             let rule: Vec<_> = model.states().map(|state| last.choice(state, remaining)).collect();
             let loss = |total: Bounds| match total.upper {
-                f64::NEG_INFINITY => Bounds::exact(objective.lost),
+                f64::NEG_INFINITY if objective.lost.is_infinite() => Bounds::exact(objective.lost),
+                // Where arrival is asked about apart, a run that never arrives keeps what it has earned.
+                f64::NEG_INFINITY => any,
                 _ => -total,
             };
             *[&mut self.secured, &mut self.lost][end] = if objective.is_probability() {
@@ -299,13 +302,18 @@ impl Apriori {
     pub(crate) fn bound(&self, side: Side, state: StateId, level: i64) -> f64 {
         let (scale, linear) = (self.scale, self.objective.linear);
         let [secured, lost] = [false, true].map(|lost| self.when_decided(state, level, lost));
+        let is_counted = |level: i64| level.abs() < FAR / 2;
         // Each is `None` if the level is undecided, and else the most that the runs which are too long can change.
         let is_secured = match self.floors.get(state.index()) {
-            Some(&floor) if scale.floor(floor) > -FAR && level <= scale.floor(floor) => Some(0.0),
+            Some(&floor) if is_counted(scale.floor(floor)) && level <= scale.floor(floor) => {
+                Some(0.0)
+            }
             _ => (level <= self.levels.secured).then_some(self.errors[0]),
         };
         let is_lost = match self.ceilings.get(state.index()) {
-            Some(&ceiling) if ceiling < f64::INFINITY && level > scale.ceil(ceiling) => Some(0.0),
+            Some(&ceiling) if is_counted(scale.ceil(ceiling)) && level > scale.ceil(ceiling) => {
+                Some(0.0)
+            }
             _ => (level >= self.levels.lost).then_some(self.errors[1]),
         };
         match (side, is_secured, is_lost, &self.between) {

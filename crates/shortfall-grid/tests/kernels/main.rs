@@ -348,3 +348,63 @@ fn the_dense_kernel_agrees_with_a_plain_pass() {
         }
     }
 }
+
+#[test]
+fn levels_that_floats_cannot_count_are_not_misread_under_a_discount() {
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "go", "s", 1.0, 0.7);
+    let model = builder.build().unwrap().with_terminal_rewards([(START[0], 1.1776923076923077e20)]);
+    let horizon = Horizon::fixed(1).discounted(0.8).unwrap();
+    let risk =
+        solve(&model.unwrap(), &horizon, Loss::Miss, 1.3184615384615384e20, false).entries[0].value;
+    assert_eq!(risk, Bounds::exact(1.0));
+}
+
+#[test]
+fn a_gain_too_large_to_count_is_not_taken_to_be_outweighed_by_a_lesser_loss() {
+    // Until the gain, a run has at most 5. After it, it falls below 6 only with a second loss.
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "go", "s", 0.75, 1.0).add("s", "go", "t", 0.25, 1.4e18);
+    builder.add("t", "go", "t", 1.0, -1.3e18);
+    let model = builder.build().unwrap();
+    let horizon = Horizon::geometric(0.5).unwrap().discounted(0.8).unwrap();
+    let control = Control::default().with_max_memory(32 << 20);
+    let found = optimize(
+        &model,
+        &horizon,
+        Loss::Miss,
+        &START,
+        &[6.0],
+        &Options::default().with_control(control),
+    );
+    let (risk, gains) = (found.unwrap().entries[0].value, 0.25 / (1.0 - 0.75 * 0.5));
+    assert!(risk.holds(1.0 - gains * 0.75, 1e-12), "{risk:?}");
+}
+
+#[test]
+fn a_policy_that_may_never_arrive_has_no_total_on_any_grid() {
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "on", "t", 1.0, 0.0).add("t", "leave", "home", 1.0, 1.0);
+    builder
+        .add("t", "toss", "s", 0.5, 0.0)
+        .add("t", "toss", "s", 0.5, 2.0)
+        .add("t", "back", "s", 1.0, 0.0);
+    let model = builder.build().unwrap();
+    let horizon = Horizon::until([model.state("home").unwrap()]).unwrap().discounted(0.5).unwrap();
+    let [on, leave, toss, back] = [0, 1, 2, 3].map(shortfall_core::ChoiceId::new);
+    let turns =
+        vec![(-1.977, leave), (0.123, toss), (1.123, back), (2.623, leave), (f64::INFINITY, toss)];
+    let plan =
+        Plan::stationary(shortfall_grid::Rule::new([vec![(f64::INFINITY, on)], turns, Vec::new()]));
+    let targets = [-6.0 / 7.0, 4.0 / 7.0, 10.0 / 7.0];
+    let found =
+        evaluate(&model, &horizon, &plan, Measure::Expected, &START, &targets, &Options::default());
+    // The first run tosses once and then leaves; the second leaves at once; the third can toss for ever.
+    for (entry, total) in found.unwrap().entries.iter().zip([0.625, 0.5, f64::NEG_INFINITY]) {
+        assert!(
+            entry.value.holds(total, 1e-12) && entry.value.lower > total - 1e-3
+                || entry.value == Bounds::exact(total),
+            "{entry:?}"
+        );
+    }
+}

@@ -59,7 +59,7 @@ fn the_policy_of_a_pass_is_the_richest_of_the_safest_and_comes_with_its_total() 
             }
         }
         let (gains, horizon) = (builder.build().unwrap(), Horizon::geometric(BETA).unwrap());
-        let losses = gains.map_rewards(|gain| gain - 28.1).unwrap();
+        let losses = gains.map_rewards(|gain| -gain).unwrap();
         for (model, tenths) in [(gains, 3000), (losses, -3000)] {
             let target = f64::from(tenths) / 10.0;
             let (risk, total) = plain_richest(&model, &horizon, tenths);

@@ -272,3 +272,18 @@ fn a_policy_earns_until_leaving_is_safe() {
         assert!(achieved.upper <= truth + 2e-3, "{achieved:?} for {truth}");
     }
 }
+
+#[test]
+fn a_prize_that_cancels_the_mean_cost_leaves_a_total_of_zero() {
+    let mut builder = ModelBuilder::new();
+    builder.add("road", "go", "home", 1.0 / 3.0, 0.0).add("road", "go", "home", 2.0 / 3.0, -2.1);
+    let model = builder.build().unwrap();
+    let home = model.state("home").unwrap();
+    let model = model.with_terminal_rewards([(home, 1.4)]).unwrap();
+    let total = shortfall_core::expected::solve(
+        &model,
+        &Horizon::until([home]).unwrap(),
+        &Default::default(),
+    );
+    assert!(total.unwrap().values[0].holds(0.0, 1e-15));
+}

@@ -135,5 +135,7 @@ fn shrunk(span: &Span, ratio: f64) -> Span {
         1.0 => level,
         _ => (level as f64 * ratio) as i64,
     });
-    start - 3..end + 3
+    // A float cannot count the highest levels one by one.
+    let spare = |level: i64| 3 + if ratio == 1.0 { 0 } else { level.abs() >> 48 };
+    start - spare(start)..end + spare(end)
 }
