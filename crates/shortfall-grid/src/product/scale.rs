@@ -119,8 +119,10 @@ impl Scale {
 /// Rounds down, but up where only noise is missing.
 #[inline]
 fn floor(units: f64) -> i64 {
+    let noise = 1.01 * INPUT_NOISE * units.abs();
+    // Where the noise spans a level, the nearest is taken from both sides, so that a floor never exceeds its ceiling.
     let nudged =
-        (units + (1.01 * INPUT_NOISE * units.abs()).min(0.5)).clamp(-FAR as f64, FAR as f64);
+        if noise < 0.49 { units + noise } else { units.round().clamp(-FAR as f64, FAR as f64) };
     let whole = nudged as i64;
     whole - i64::from(whole as f64 > nudged)
 }
@@ -134,6 +136,20 @@ mod tests {
         let scale = Scale::exact(Lattice::of([0.7]).unwrap());
         assert_eq!((scale.floor(0.7 + 0.7 + 0.7), scale.ceil(2.1), scale.value(3)), (3, 3, 2.1));
         assert_eq!((scale.floor(-2.100001), scale.ceil(2.100001)), (-4, 4));
+    }
+
+    #[test]
+    fn a_floor_never_exceeds_its_ceiling() {
+        let scale = Scale::exact(Lattice::of([1.0]).unwrap());
+        for value in (30..62)
+            .flat_map(|power| [0.0, 0.25, 0.5, 1.0, 1.5].map(|part| f64::from(power).exp2() + part))
+        {
+            assert!(
+                scale.floor(value) <= scale.ceil(value)
+                    && scale.floor(-value) <= scale.ceil(-value),
+                "{value}"
+            );
+        }
     }
 
     #[test]

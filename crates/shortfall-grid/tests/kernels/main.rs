@@ -408,3 +408,22 @@ fn a_policy_that_may_never_arrive_has_no_total_on_any_grid() {
         );
     }
 }
+
+#[test]
+fn a_huge_prize_halfway_between_two_levels_is_not_lost() {
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "go", "home", 1.0, 0.0).add("t", "go", "s", 0.5, -1.0 / 3.0).add(
+        "t",
+        "go",
+        "t",
+        0.5,
+        -1.0 / 3.0,
+    );
+    let model = builder.build().unwrap();
+    let home = model.state("home").unwrap();
+    let model = model.with_terminal_rewards([(home, 91923076923076.92)]).unwrap();
+    let options = Options::default().with_control(Control::default().with_max_memory(32 << 20));
+    let found =
+        optimize(&model, &Horizon::until([home]).unwrap(), Loss::Miss, &START, &[-2.0], &options);
+    assert_eq!(found.unwrap().entries[0].value.lower, 0.0);
+}
