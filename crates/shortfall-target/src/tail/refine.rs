@@ -10,7 +10,7 @@ use std::sync::Arc;
 use shortfall_core::numerics::{
     LAST_DIGITS, PROBABILITY_TOLERANCE, ROUNDED_TOLERANCE, TOTAL_TOLERANCE, enclose, range_of,
 };
-use shortfall_core::refinement::{Refine, refine};
+use shortfall_core::refinement::{Refine, STALLED, refine};
 use shortfall_core::{Bounds, Error, Limit, StateId};
 use shortfall_grid::{Curve, Judge, Loss, Options, Resolution};
 
@@ -80,6 +80,9 @@ struct Narrowing<'a, R> {
     grid: Option<Resolution>,
     gap: f64,
     open: Vec<(f64, f64)>,
+    /// The widest gap that its own curves leave, and whether that is much less than in the round before.
+    width: f64,
+    gains: bool,
 }
 
 impl Tail<'_> {
@@ -123,6 +126,8 @@ impl Tail<'_> {
             grid: None,
             gap: 0.0,
             open: Vec::new(),
+            width: f64::INFINITY,
+            gains: false,
         };
         let limit = narrowing.solve()?;
         let limit = refine(&mut narrowing, limit, &self.settings.control)?;
@@ -176,6 +181,8 @@ impl<R: Fn(&Curve, Resolution) -> Reading> Narrowing<'_, R> {
             points.map(|(_, value)| value.width() / value.lower.max(unit)).fold(0.0, f64::max);
         (self.grid, self.open) =
             (Some(found.resolution), readings.iter().map(|reading| reading.open).collect());
+        let width = readings.iter().map(|reading| reading.value.width()).fold(0.0, f64::max);
+        (self.gains, self.width) = (width < STALLED * self.width, width);
         if self.excess_of(&rows) <= self.excess() {
             self.best = Promise { rows, plan: found.plan, limit: None };
         }
@@ -195,6 +202,11 @@ impl<R: Fn(&Curve, Resolution) -> Reading> Narrowing<'_, R> {
 impl<R: Fn(&Curve, Resolution) -> Reading> Refine for Narrowing<'_, R> {
     fn excess(&self) -> f64 {
         self.excess_of(&self.best.rows)
+    }
+
+    /// A ceiling from elsewhere, such as the mean, hides what the rounds gain until they come below it.
+    fn is_hopeless(&self, stalls: usize) -> bool {
+        stalls >= 3 && !self.gains
     }
 
     fn narrow(&mut self, excess: f64, stalls: usize) -> Result<Option<Limit>, Error> {

@@ -287,3 +287,17 @@ fn a_prize_that_cancels_the_mean_cost_leaves_a_total_of_zero() {
     );
     assert!(total.unwrap().values[0].holds(0.0, 1e-15));
 }
+
+#[test]
+fn a_cvar_just_below_the_mean_is_narrowed_past_it() {
+    // A sure 3, or a gamble whose mean is 3.0034.
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "try", "t", 0.25, 2.0).add("s", "try", "goal", 0.75, 3.0);
+    builder.add("s", "sure", "goal", 1.0, 3.0).add("t", "back", "s", 1.0, 3.0);
+    let model = builder.build().unwrap();
+    let random = Horizon::geometric(1.0 / 3.0).unwrap().discounted(0.8).unwrap();
+    let horizon = random.or_until(model.state("goal")).unwrap();
+    let found = cvar(&model, &horizon, &[START], 0.5, &Settings::default()).unwrap();
+    let value = found.rows[0].value;
+    assert!(found.limit.is_none() && value.holds(3.0, 0.0) && value.width() <= 3e-3, "{found:?}");
+}
