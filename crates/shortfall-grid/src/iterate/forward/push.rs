@@ -29,7 +29,7 @@ pub(crate) fn suits(product: &Product, schedule: &Schedule) -> bool {
         && schedule.ends
         && process.horizon.discount() == 1.0
         && !objective.linear
-        && (shifts.range.1 - shifts.range.0) / 4 <= levels
+        && (shifts.range.1 - shifts.range.0) / 2 <= levels
         && (process.plan.is_some() || !has_choices())
 }
 
@@ -55,6 +55,9 @@ pub(crate) fn loss(
     for step in 0..steps {
         process.control.report("solving", step as f64 / steps as f64);
         let (parcels, cost) = depart(product, step, &costs, &mut lines);
+        if parcels.is_empty() {
+            break;
+        }
         let (endings, window) =
             (&endings[usize::from(step + 1 == steps)], &schedule.windows[step + 1]);
         let outcomes = |own: &Parcel| product.shifts.offsets(own.pattern).len();
