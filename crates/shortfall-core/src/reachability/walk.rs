@@ -10,8 +10,9 @@ use crate::shortest_path::{Effort, Problem, Solver};
 
 /// If these sweeps do not find every state of a component a path to an exit, the shortest path solver takes over.
 const MOST_SWEEPS: usize = 16;
-/// How many solvers of small loops are kept.
+/// So many solvers are kept, of loops with fewer than so many states.
 const KEPT_SOLVERS: usize = 16;
+const KEPT_STATES: usize = 2000;
 /// The place of a state outside the component at hand.
 pub(super) const OUTSIDE: u32 = u32::MAX;
 
@@ -163,7 +164,7 @@ impl Walk<'_> {
                 Bounds { lower: if is_lost { 0.0 } else { uncrossed(lower, upper) }, upper };
             self.rule[state as usize] = Some(sources[policy[place]].0);
         }
-        if limit.is_none() && members.len() < super::interval::LEAST_STATES {
+        if limit.is_none() && members.len() < KEPT_STATES {
             self.solvers.drain(..usize::from(self.solvers.len() == KEPT_SOLVERS));
             self.solvers.push(solver);
         }

@@ -427,3 +427,25 @@ fn a_huge_prize_halfway_between_two_levels_is_not_lost() {
         optimize(&model, &Horizon::until([home]).unwrap(), Loss::Miss, &START, &[-2.0], &options);
     assert_eq!(found.unwrap().entries[0].value.lower, 0.0);
 }
+
+#[test]
+fn a_loop_that_is_repeated_has_the_values_of_its_own_exits() {
+    // In each of twelve rounds, a run may give up for a sure `prize`, or try on. Trying leads to the next round
+    // with 0.5 / (1 − 0.4) and else to the pit. The loops differ only in what their exits are worth.
+    let (prize, mut builder) = (0.3, ModelBuilder::new());
+    for round in 0..12 {
+        let (here, back, next) = (round.to_string(), format!("{round}'"), (round + 1).to_string());
+        builder.add(&here, "try", &next, 0.5, 0.0).add(&here, "try", &back, 0.4, 0.0);
+        builder.add(&here, "try", "pit", 0.1, 0.0).add(&back, "again", &here, 1.0, 0.0);
+        builder.add(&here, "quit", "12", prize, 0.0).add(&here, "quit", "pit", 1.0 - prize, 0.0);
+    }
+    let model = builder.build().unwrap();
+    let horizon = Horizon::until([model.state("12").unwrap()]).unwrap();
+    let starts: Vec<_> = (0..12).map(|round| model.state(&round.to_string()).unwrap()).collect();
+    let found = optimize(&model, &horizon, Loss::Miss, &starts, &[0.0], &Options::default());
+    for (entry, rounds) in found.unwrap().entries.iter().zip((1..=12).rev()) {
+        let trying = (5.0f64 / 6.0).powi(rounds);
+        assert!(entry.value.holds(1.0 - trying.max(prize), 1e-13), "{entry:?}");
+        assert_eq!(model.action_name(entry.choice.unwrap()) == "try", trying > prize);
+    }
+}
