@@ -128,7 +128,7 @@ fn write_rows<'a>(
             let numbers = [
                 (PLAN, row.plan.into()),
                 (WEIGHT, row.weight),
-                (STEP, row.step.map_or(0.0, f64::from)),
+                (STEP, row.step.map_or(f64::INFINITY, f64::from)),
             ];
             numbers
                 .iter()
