@@ -73,9 +73,6 @@ fn write_rows<Row: IntoIterator<Item: AsRef<str>>>(
 }
 
 pub(crate) fn write_cell(out: &mut (impl Write + ?Sized), text: &str) -> io::Result<()> {
-    if text.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
-        return out.write_all(text.as_bytes());
-    }
     let cell = protected(text);
     // A spreadsheet in another locale splits at semicolons or tabs, so those are quoted too.
     if cell.bytes().any(|byte| matches!(byte, b',' | b';' | b'"' | b'\t' | b'\n' | b'\r')) {

@@ -108,55 +108,53 @@ fn write(policy: &Policy, out: &mut dyn Write) -> io::Result<()> {
 fn write_rows<'a>(
     policy: &Policy,
     columns: &[usize],
-    mut rows: impl Iterator<Item = PolicyRow<'a>>,
+    rows: impl Iterator<Item = PolicyRow<'a>>,
     text: &mut Vec<u8>,
 ) -> io::Result<()> {
-    let cell = |value: f64, cells: &mut String| {
-        value.is_finite().then(|| number::write(value, cells));
-        cells.push(',');
+    let mut digits = String::new();
+    let mut number_cell = |value: f64, cells: &mut Vec<u8>| {
+        digits.clear();
+        value.is_finite().then(|| number::write(value, &mut digits));
+        cells.extend_from_slice(digits.as_bytes());
+        cells.push(b',');
     };
-    let mut last = String::new();
-    columns.contains(&DISCOUNT).then(|| cell(policy.discount(), &mut last));
-    last += VERSIONS[usize::from(!policy.further_budgets().is_empty())];
-    last.push('\n');
-    let (is_partial, mut first, mut end) = (columns.contains(&SOLVED), Vec::new(), String::new());
+    // What is the same in all rows, what is in all of one state, and the cell in which two intervals meet.
+    let (mut suffix, mut prefix, mut border) = (Vec::new(), Vec::new(), Vec::new());
+    columns.contains(&DISCOUNT).then(|| number_cell(policy.discount(), &mut suffix));
+    writeln!(suffix, "{}", VERSIONS[usize::from(!policy.further_budgets().is_empty())])?;
+    let is_partial = columns.contains(&SOLVED);
     text.clear();
-    rows.try_for_each(|row| {
-        // The intervals of a state begin at minus infinity, and then each where the one before ends.
+    for row in rows {
         if row.lower == f64::NEG_INFINITY {
-            end.clear();
-            let numbers = [
-                (PLAN, row.plan.into()),
-                (WEIGHT, row.weight),
-                (STEP, row.step.map_or(f64::INFINITY, f64::from)),
-            ];
-            numbers
-                .iter()
-                .filter(|own| columns.contains(&own.0))
-                .for_each(|own| cell(own.1, &mut end));
-            first.clear();
-            first.extend(end.bytes());
-            write_cell(&mut first, row.state)?;
-            first.push(b',');
-            end.clear();
-            row.left.iter().for_each(|&left| cell(left, &mut end));
-            first.extend(end.bytes());
-            end.replace_range(.., ",");
+            prefix.clear();
+            for &column in columns.iter().take_while(|&&column| column != STATE) {
+                let value = match column {
+                    PLAN => row.plan.into(),
+                    WEIGHT => row.weight,
+                    _ => row.step.map_or(f64::INFINITY, f64::from),
+                };
+                number_cell(value, &mut prefix);
+            }
+            write_cell(&mut prefix, row.state)?;
+            prefix.push(b',');
+            row.left.iter().for_each(|&left| number_cell(left, &mut prefix));
+            border.clear();
+            number_cell(row.lower, &mut border);
         }
-        text.extend_from_slice(&first);
-        text.extend_from_slice(end.as_bytes());
-        end.clear();
-        cell(row.upper, &mut end);
-        text.extend_from_slice(end.as_bytes());
+        text.extend_from_slice(&prefix);
+        text.extend_from_slice(&border);
+        border.clear();
+        number_cell(row.upper, &mut border);
+        text.extend_from_slice(&border);
         write_cell(text, row.action)?;
         match (is_partial, row.solved) {
             (false, _) => text.push(b','),
             (true, true) => text.extend_from_slice(b",yes,"),
             (true, false) => text.extend_from_slice(b",no,"),
         }
-        text.extend_from_slice(last.as_bytes());
-        Ok(())
-    })
+        text.extend_from_slice(&suffix);
+    }
+    Ok(())
 }
 
 /// Reads a policy file, or a plain table `state,action`.

@@ -34,7 +34,8 @@ fn is_special(text: &str) -> bool {
 /// The cell that holds `text`.
 pub(crate) fn protected(text: &str) -> Cow<'_, str> {
     let holds = |cell: &str| unprotected(trimmed(cell)) == text;
-    if holds(text) && (!is_special(text) || number::plain(text).is_some()) {
+    let is_plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric());
+    if is_plain || (holds(text) && (!is_special(text) || number::plain(text).is_some())) {
         return text.into();
     }
     let marked = format!("'{text}");
