@@ -4,7 +4,7 @@ use shortfall_core::{ChoiceId, Model, StateId};
 
 use super::line::BLOCK;
 use crate::plan::Rule;
-use crate::product::{FAR, Product, Span, Spans, count, places};
+use crate::product::{Product, Span, Spans, count, is_counted, places};
 
 /// The choices of one state by rising level, each with the level after its last.
 pub(crate) type Selection = Vec<(i64, ChoiceId)>;
@@ -108,7 +108,7 @@ pub(crate) fn solved_on(product: &Product, rule: Rule, reach: &[Span]) -> Rule {
     let model = product.process.model;
     rule.with_solved(model.states().zip(reach).map(|(state, levels)| {
         let target = |end: i64| match end {
-            _ if end.abs() > FAR / 2 => end as f64 * f64::INFINITY,
+            _ if !is_counted(end) => end as f64 * f64::INFINITY,
             _ => product.scale().value(end - 1 + product.shifts.potential(state)),
         };
         match model.choices(state).len() {

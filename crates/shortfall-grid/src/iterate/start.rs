@@ -6,7 +6,8 @@ use rayon::prelude::*;
 use shortfall_core::{Limit, StateId};
 
 use crate::product::{
-    Beyond, Endings, FAR, Product, Side, Span, Status, Table, Term, ValueFunction, places,
+    Beyond, Endings, FAR, Product, Side, Span, Status, Table, Term, ValueFunction, is_counted,
+    places,
 };
 
 /// The a-priori bounds on `window`, narrowed by an `earlier` bound. Where a
@@ -110,7 +111,7 @@ fn secured_levels(product: &Product, lowest: i64, highest: i64) -> Option<Vec<i6
         for state in process.live_states() {
             // No gain makes up for a loss that is too large to count.
             let level = |Term { next, shift, .. }| match on_arrival[next.index()] {
-                secured if secured.min(shift) <= -FAR / 2 => -FAR,
+                secured if !is_counted(secured.min(shift).min(0)) => -FAR,
                 secured => secured + shift,
             };
             let sure =

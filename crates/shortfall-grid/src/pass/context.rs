@@ -29,7 +29,9 @@ pub(crate) struct Traversal {
     /// the changes prove.
     pub(crate) chooses: bool,
     pub(crate) insists: bool,
-    /// If the dense kernel is to note the best choices: the share of a loss and the amount up to which they tie.
+    /// Whether nearly every value is known to change at every level, so that the dense kernel is taken at once.
+    pub(crate) is_dense: bool,
+    /// If the dense kernel is to note the best choices where it can: the share of a loss and the amount up to which they tie.
     pub(crate) tie: Option<(f64, f64)>,
 }
 
@@ -67,7 +69,7 @@ impl Traversal {
     /// A pass over all states that records nothing.
     pub(crate) fn new(sign: i64, window: Span, boundary: Vec<f64>) -> Self {
         let (beyond, preferred) = (Beyond::Open, Vec::new());
-        let (starts, gap, records, chooses, insists, tie) = Default::default();
+        let (starts, gap, records, chooses, insists, is_dense, tie) = Default::default();
         Self {
             sign,
             window,
@@ -79,6 +81,7 @@ impl Traversal {
             preferred,
             chooses,
             insists,
+            is_dense,
             tie,
         }
     }

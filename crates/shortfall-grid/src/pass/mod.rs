@@ -20,6 +20,5 @@ mod order;
 mod solve;
 
 pub(crate) use context::Traversal;
-pub(crate) use dense::can_note_ties;
 pub(crate) use events::suits as is_sparse;
-pub(crate) use solve::{solve_densely, solve_sparsely};
+pub(crate) use solve::solve;

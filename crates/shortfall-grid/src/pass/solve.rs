@@ -7,7 +7,7 @@ use shortfall_core::Limit;
 use super::context::{Pass, Reached, Traversal};
 use super::{dense, events};
 use crate::plan::Rule;
-use crate::product::{Beyond, Decisions, Mask, Product, Span, Table, ValueFunction};
+use crate::product::{Beyond, Decisions, NotedTies, Product, Span, Table, ValueFunction, count};
 
 /// What a pass gives.
 pub(crate) struct Passed {
@@ -22,32 +22,36 @@ pub(crate) struct Passed {
     pub(crate) reach: Vec<Span>,
     /// The policy, if the traversal chooses.
     pub(crate) rule: Option<Rule>,
-    /// The best choices and the levels that have them, if the traversal notes ties.
-    pub(crate) ties: Option<(Mask, Span)>,
+    /// The best choices, if the dense kernel has noted them.
+    pub(crate) ties: Option<NotedTies>,
     pub(crate) limit: Option<Limit>,
 }
 
-/// Solves `product` along `traversal` by the event-driven kernel, and fills `table`, whose levels lie in the window.
-/// Gives the table back if that kernel does not suit.
-pub(crate) fn solve_sparsely(
+/// Solves `product` along `traversal` by the kernel that suits, and fills a `table` whose levels lie in the window.
+/// That is made knowing whether the kernel gives the best choices itself, so that none must be read from it.
+pub(crate) fn solve(
     product: &Product,
-    traversal: &Traversal,
-    mut table: Table,
-) -> Result<Passed, Table> {
-    let pass = Pass::new(product, traversal);
-    match events::run(&pass, &mut table) {
-        Some((reached, rule)) => Ok(Passed { rule, ..conclude(pass, reached, table) }),
-        None => Err(table),
+    mut traversal: Traversal,
+    table: impl Fn(bool) -> Table,
+) -> Passed {
+    let (tie, mut values) = (traversal.tie.take(), table(traversal.chooses));
+    if traversal.insists || !traversal.is_dense {
+        let pass = Pass::new(product, &traversal);
+        if let Some((reached, rule)) = events::run(&pass, &mut values) {
+            return Passed { rule, ..conclude(pass, reached, values) };
+        }
     }
-}
-
-/// The same by the dense kernel.
-pub(crate) fn solve_densely(product: &Product, traversal: &Traversal, mut table: Table) -> Passed {
     log::debug!("the pass takes the dense kernel");
-    let pass = Pass::new(product, traversal);
-    let (reached, ties) = dense::run(&pass, &mut table);
-    let ties = ties.map(|ties| (ties, traversal.levels(0..reached.levels as i64)));
-    Passed { is_dense: true, ties, ..conclude(pass, reached, table) }
+    let tie = tie.filter(|_| dense::can_note_ties(product, count(&traversal.window)));
+    if tie.is_some() != traversal.chooses {
+        values = table(tie.is_some());
+    }
+    let traversal = Traversal { chooses: false, tie, ..traversal };
+    let pass = Pass::new(product, &traversal);
+    let (reached, best) = dense::run(&pass, &mut values);
+    let levels = traversal.levels(0..reached.levels as i64);
+    let ties = best.map(|best| NotedTies { best, levels });
+    Passed { is_dense: true, ties, ..conclude(pass, reached, values) }
 }
 
 fn conclude(pass: Pass, reached: Reached, mut table: Table) -> Passed {

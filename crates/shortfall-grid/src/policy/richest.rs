@@ -8,8 +8,8 @@ use crate::bellman::greedy::{self, EQUALLY_RICH, Rival};
 use crate::iterate::rounds::Iteration;
 use crate::pass::{self, Traversal};
 use crate::product::{
-    Beyond, Mask, Objective, Process, Product, Side, Span, Table, ValueFunction, clamped,
-    contested, count, hull,
+    Beyond, Mask, NotedTies, Objective, Process, Product, Side, Span, Table, ValueFunction,
+    clamped, contested, hull,
 };
 
 /// Narrows `ties` to the choices of the policy that earns the most among all that keep to them. Beyond the `window`
@@ -56,16 +56,19 @@ pub(super) fn richest(
     let most = asked.iter().map(|&(state, level)| -values.get(product, state, level));
     let totals = most.map(|most| Bounds { lower: most - forgone, upper: most + widest }).collect();
 
-    let (richest, levels) = match noted {
+    let richest = match noted {
         Some(noted) => noted,
         None => {
             let mut sweeper =
                 Sweeper::new(product, ValueFunction { window: ranked.clone(), ..values }, false);
             sweeper.share(|_| ranked.clone());
-            (greedy::choices(&sweeper, Some(&ties), Rival::Best(tie))?, ranked)
+            NotedTies {
+                best: greedy::choices(&sweeper, Some(&ties), Rival::Best(tie))?,
+                levels: ranked,
+            }
         }
     };
-    ties.replace(&levels, richest);
+    ties.replace(&richest.levels, richest.best);
     Ok((ties, totals))
 }
 
@@ -82,17 +85,15 @@ fn by_pass(
     traversal: Traversal,
     read: Span,
     tie: (f64, f64),
-) -> Result<(ValueFunction, Option<(Mask, Span)>), Limit> {
+) -> Result<(ValueFunction, Option<NotedTies>), Limit> {
     let (states, window) = (traversal.boundary.len(), traversal.window.clone());
-    let traversal =
-        Traversal { beyond: Beyond::Known(traversal.boundary.clone()), gap: f64::MAX, ..traversal };
-    let sparse = pass::solve_sparsely(product, &traversal, Table::of_all(states, window.clone()));
-    let passed = sparse.unwrap_or_else(|whole| {
-        let tie = pass::can_note_ties(product, count(&window)).then_some(tie);
-        let table =
-            if tie.is_some() { Table::of_all(states, clamped(&read, &window)) } else { whole };
-        pass::solve_densely(product, &Traversal { tie, ..traversal.clone() }, table)
-    });
+    let beyond = Beyond::Known(traversal.boundary.clone());
+    let table = |has_choices| match has_choices {
+        true => Table::of_all(states, clamped(&read, &window)),
+        false => Table::of_all(states, window.clone()),
+    };
+    let traversal = Traversal { beyond, gap: f64::MAX, tie: Some(tie), ..traversal };
+    let passed = pass::solve(product, traversal, table);
     passed.limit.map_or(Ok((passed.values, passed.ties)), Err)
 }
 

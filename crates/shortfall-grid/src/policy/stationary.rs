@@ -8,7 +8,9 @@ use crate::bellman::Sweeper;
 use crate::bellman::greedy::{self, Rival};
 use crate::bellman::select::{self, Selection};
 use crate::plan::Rule;
-use crate::product::{Beyond, Decisions, Mask, Product, Span, Table, ValueFunction, overlap};
+use crate::product::{
+    Beyond, Decisions, Mask, NotedTies, Product, Span, Table, ValueFunction, overlap,
+};
 
 /// How an upper bound was found.
 pub(crate) struct Evidence<'a> {
@@ -20,8 +22,8 @@ pub(crate) struct Evidence<'a> {
     pub(crate) is_rough: bool,
     /// By state, the levels that a run can come to, if only those were solved.
     pub(crate) reach: &'a [Span],
-    /// The best choices and the levels that have them, if its pass has noted those.
-    pub(crate) ties: Option<(Mask, Span)>,
+    /// The best choices, if its pass has noted those.
+    pub(crate) ties: Option<NotedTies>,
 }
 
 /// The rule that achieves `values`, unless a limit comes first. With it comes its expected total from each of the
@@ -33,7 +35,8 @@ pub(crate) fn rule(
     smooth: bool,
     asked: &[(StateId, i64)],
 ) -> Result<Result<(Rule, Vec<Bounds>), Limit>, Error> {
-    let (process, (ties, window)) = (product.process, evidence.ties.take().unzip());
+    let process = product.process;
+    let (ties, window) = evidence.ties.take().map(|noted| (noted.best, noted.levels)).unzip();
     let window = window.unwrap_or(values.window.clone());
     let states = || process.model.states();
     let neutral = process.risk_neutral()?;

@@ -14,7 +14,7 @@ use super::lundberg::Lundberg;
 use super::objective::Objective;
 use super::process::{Process, Status};
 use super::query::Query;
-use super::scale::{FAR, Scale, Side};
+use super::scale::{FAR, Scale, Side, is_counted};
 use crate::plan::Plan;
 
 /// Bounds by state; one entry stands for all states.
@@ -185,7 +185,7 @@ impl Apriori {
     /// Adds the levels that are decided for single states, because the remaining target can never turn
     /// back from there.
     pub(crate) fn by_state(mut self, process: &Process) -> Result<Self, Error> {
-        let ends = process.plan.into_iter().flat_map(Plan::ends);
+        let ends = process.plan.into_iter().flat_map(Plan::outermost_ends);
         let (least, most) = range_of(ends.chain(<[f64; 2]>::from(process.breakpoints())));
         let model = process.model;
         let outermost = |state, remaining| {
@@ -302,7 +302,6 @@ impl Apriori {
     pub(crate) fn bound(&self, side: Side, state: StateId, level: i64) -> f64 {
         let (scale, linear) = (self.scale, self.objective.linear);
         let [secured, lost] = [false, true].map(|lost| self.when_decided(state, level, lost));
-        let is_counted = |level: i64| level.abs() < FAR / 2;
         // Each is `None` if the level is undecided, and else the most that the runs which are too long can change.
         let is_secured = match self.floors.get(state.index()) {
             Some(&floor) if is_counted(scale.floor(floor)) && level <= scale.floor(floor) => {

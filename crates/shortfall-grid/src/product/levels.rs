@@ -3,7 +3,7 @@
 use shortfall_core::Horizon;
 
 use super::process::Process;
-use super::scale::{FAR, Scale};
+use super::scale::{FAR, Scale, is_counted};
 
 /// The levels that need no solving.
 #[derive(Clone, Copy, Debug)]
@@ -60,7 +60,7 @@ impl AprioriLevels {
         let total = if step > 0 { (step as f64 * weight).ceil() } else { 0.0 };
         // What is too far to count must not be reached by a target or a reward that is too large to count.
         Some(total.min(FAR as f64) as i64 + ending)
-            .filter(|&levels| levels < FAR / 2)
+            .filter(|&levels| is_counted(levels))
             .unwrap_or(2 * FAR)
     }
 }

@@ -11,6 +11,13 @@ use crate::Rule;
 #[derive(Clone, Debug)]
 pub(crate) struct Mask(Vec<Spans>);
 
+/// The best choices as a pass has noted them, and the levels that it has come through.
+#[derive(Clone)]
+pub(crate) struct NotedTies {
+    pub(crate) best: Mask,
+    pub(crate) levels: Span,
+}
+
 impl Mask {
     pub(crate) fn new(by_choice: Vec<Spans>) -> Self {
         Self(by_choice)

@@ -7,6 +7,11 @@ use shortfall_core::{Bounds, Lattice};
 /// concluded from comparing two such levels.
 pub(crate) const FAR: i64 = 1 << 60;
 
+/// Whether `level` stands for itself, and not for all that are about as [`FAR`] or further.
+pub(crate) fn is_counted(level: i64) -> bool {
+    level.abs() < FAR / 2
+}
+
 /// Which bound is being computed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Side {

@@ -8,7 +8,9 @@ use super::refinement::Refinement;
 use crate::bellman::{Onward, greedy, select};
 use crate::plan::{Plan, Rule};
 use crate::policy::{self, Evidence, Securing};
-use crate::product::{Endings, Mask, Product, Query, Scale, Side, Span, Status, ValueFunction};
+use crate::product::{
+    Endings, NotedTies, Product, Query, Scale, Side, Span, Status, ValueFunction,
+};
 use crate::solution::{Curve, Entry, Resolution, Solution};
 
 /// Up to this much work, a tie for the first action is settled by computing the whole policy.
@@ -160,13 +162,13 @@ pub(super) fn fallback(query: &Query) -> Result<Rule, Error> {
     Ok(Rule::plain(process.model.states().map(|state| process.fallback(neutral, state))))
 }
 
-/// The policy that achieves `upper`, the upper bound of `latest` with its `ties`, unless a limit comes first. With it come its
-/// [totals](Solution::totals).
+/// The policy that achieves the `upper` bound of `latest`, with its [totals](Solution::totals), unless a limit comes
+/// first.
 pub(super) fn policy(
     query: &Query,
     latest: &Refinement,
     upper: Option<ValueFunction>,
-    ties: Option<(Mask, Span)>,
+    ties: Option<NotedTies>,
 ) -> Result<Result<(Plan, Vec<Bounds>), Limit>, Error> {
     let Some(values) = upper else {
         return Ok(Ok((Plan::stationary(fallback(query)?), Vec::new())));

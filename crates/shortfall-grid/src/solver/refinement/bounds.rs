@@ -4,7 +4,9 @@ use shortfall_core::numerics::{UNDERFLOW, visible};
 use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
 
 use crate::plan::Rule;
-use crate::product::{Apriori, Decisions, Mask, Product, Query, Side, Span, Status, ValueFunction};
+use crate::product::{
+    Apriori, Decisions, NotedTies, Product, Query, Side, Span, Status, ValueFunction,
+};
 use crate::solver::algorithm::Algorithm;
 use crate::solver::discretization::Discretization;
 
@@ -40,7 +42,7 @@ pub(crate) struct Notes {
     /// By state, the levels to which a pass has kept its table; empty if it has them all.
     pub(crate) reach: Vec<Span>,
     /// The best choices and the levels that have them, if a pass has noted those.
-    pub(crate) ties: Option<(Mask, Span)>,
+    pub(crate) ties: Option<NotedTies>,
     /// The rules of the policy, if they came with the upper bound.
     pub(crate) rules: Vec<Rule>,
 }

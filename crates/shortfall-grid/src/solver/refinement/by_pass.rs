@@ -4,7 +4,7 @@ use shortfall_core::{Bounds, Error, Limit};
 
 use super::bounds::{Refinement, by_side};
 use crate::pass::{self, Traversal};
-use crate::product::{Query, Side, Table, count};
+use crate::product::{Query, Side, Table};
 use crate::solver::discretization::{Discretization, THRIFTY_WORK};
 
 impl Refinement<'_> {
@@ -52,24 +52,15 @@ impl Refinement<'_> {
                 chooses,
                 insists: chooses
                     && self.grid.bytes + 2.0 * whole_table > process.control.max_memory() as f64,
+                is_dense: was_dense,
+                tie: (has_policy && scale.exact).then(|| product.tie()),
                 ..Traversal::new(sign, window.clone(), boundary)
             };
-            let table = |is_whole| match is_whole {
+            let table = |has_choices: bool| match (has_policy && !has_choices) || seeds_chords {
                 true => Table::of_all(known.len(), window.clone()),
                 false => Table::of_some(states.clone(), levels.clone()),
             };
-            let first = table((has_policy && !chooses) || seeds_chords);
-            let sparse = match was_dense && !traversal.insists {
-                true => Err(first),
-                false => pass::solve_sparsely(product, &traversal, first),
-            };
-            sparse.unwrap_or_else(|first| {
-                let notes_ties =
-                    has_policy && scale.exact && pass::can_note_ties(product, count(window));
-                let table = if notes_ties || chooses { table(!notes_ties) } else { first };
-                let tie = notes_ties.then(|| product.tie());
-                pass::solve_densely(product, &Traversal { chooses: false, tie, ..traversal }, table)
-            })
+            pass::solve(product, traversal, table)
         };
         let most_slack = if process.objective.is_probability() { 0.0 } else { gap };
         let spares_a_side = self.grid.is_one_sided() && slack <= most_slack;
