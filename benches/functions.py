@@ -8,6 +8,7 @@ from typing import Any
 import shortfall_mdp as sf
 
 Moves = dict[Any, list[tuple[float, Any, float]]]
+ROUNDS = 9
 SIDE = 300
 WAYS = {"east": (1, 0), "north": (0, 1), "west": (-1, 0), "south": (0, -1)}
 
@@ -56,9 +57,23 @@ def measure(start: Hashable, moves: Callable[[Any], Moves]) -> None:
         for state in states:
             moves(state)
 
-    pairs = [(seconds(call_all), seconds(lambda: sf.from_function(start, moves))) for _ in range(5)]
-    alone, whole = (min(times) for times in zip(*pairs, strict=True))
-    print(f"{moves.__name__} {model}: {alone:.2f} s alone, {whole / alone - 1:.0%} more in all")
+    def search() -> None:
+        """The least that a search in Python does: it remembers the states, and builds nothing."""
+        found, seen = [start], {start}
+        for state in found:
+            for outcomes in moves(state).values():
+                for _, to, _ in outcomes:
+                    if to not in seen:
+                        seen.add(to)
+                        found.append(to)
+
+    works = (call_all, lambda: sf.from_function(start, moves), search)
+    rounds = [[seconds(work) for work in works] for _ in range(ROUNDS)]
+    alone, whole, searched = (min(times) for times in zip(*rounds, strict=True))
+    print(
+        f"{moves.__name__} {model}: {alone:.2f} s alone; from_function adds "
+        f"{whole / alone - 1:.0%}, and a bare search {searched / alone - 1:.0%}"
+    )
 
 
 if __name__ == "__main__":

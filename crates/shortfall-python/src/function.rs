@@ -3,17 +3,20 @@
 //! It does not go through core's search: that holds the next states of a whole block, and Python is much
 //! faster where each result is dropped before the next call.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyFloat, PyInt, PyList, PyTuple};
+use pyo3::types::{PyDict, PyFloat, PyList, PyTuple};
 use shortfall_core::{ActionId, Control, ModelBuilder, Outcome, StateId};
 
 use crate::arrays::{Sense, build};
 use crate::errors::{failed, invalid};
 use crate::interner::{Interned, Interner};
+use crate::keys::{exactly, whole};
 use crate::model::Model;
 use crate::progress::Bar;
+use crate::recorder::Recorder;
 
 /// The label of the states without moves.
 const DONE: &str = "done";
@@ -38,6 +41,7 @@ pub(crate) fn explore<'py>(
     let seconds = limits.1.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     let mut search = Search {
         builder: ModelBuilder::new(),
+        recorder: Recorder::new()?,
         states: Interner::new(py, "state")?,
         actions: Interner::new(py, "action")?,
         reward_names: None,
@@ -57,10 +61,8 @@ pub(crate) fn explore<'py>(
         search.builder.initial(start);
     }
     let ends = search.run(moves)?;
-    let Search { mut builder, states, actions, .. } = search;
-    if states.is_plain {
-        builder.spell_states(states.values.len(), states.speller());
-    }
+    let Search { mut builder, recorder, states, actions, .. } = search;
+    recorder.finish(&mut builder)?;
     let is_taken = (0..states.values.len()).any(|state| states.name(state) == DONE);
     let end_names = match (is_taken, ends.is_empty()) {
         (false, false) => vec![DONE.into()],
@@ -69,11 +71,17 @@ pub(crate) fn explore<'py>(
     if !is_taken && !ends.is_empty() {
         builder.label(DONE, ends);
     }
-    Ok((build(py, sense, || Ok(builder))?, states.finish()?, actions.finish()?, end_names))
+    let (is_plain, states) = (states.is_plain, states.finish());
+    if is_plain {
+        let names = Arc::clone(&states.1.0);
+        builder.spell_states(states.0.len(), move |state, text| *text += names.get(state));
+    }
+    Ok((build(py, sense, || Ok(builder))?, states, actions.finish(), end_names))
 }
 
 struct Search<'py> {
     builder: ModelBuilder,
+    recorder: Recorder,
     states: Interner<'py>,
     actions: Interner<'py>,
     /// The keys of the first reward, once there is one; none if that is a plain number.
@@ -133,7 +141,7 @@ impl<'py> Search<'py> {
         ))
     }
 
-    #[inline]
+    #[inline(always)]
     fn state(&mut self, state: &Bound<'py, PyAny>) -> PyResult<StateId> {
         let number = self.states.number(state, |name| self.builder.state(name).index())?;
         if number >= self.most_states {
@@ -197,59 +205,55 @@ impl<'py> Search<'py> {
         Err(placed)
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_outcome(
         &mut self,
         state: StateId,
         action: ActionId,
         outcome: &Bound<'py, PyAny>,
     ) -> PyResult<()> {
-        let misshapen = || {
-            invalid(format!(
-                "an outcome is {outcome}; give a list of (probability, next_state, reward)"
-            ))
-        };
-        let Ok(parts) = outcome.cast::<PyTuple>() else {
-            return self.add_outcome(
-                state,
-                action,
-                &outcome.cast::<PyList>().map_err(|_| misshapen())?.to_tuple(),
-            );
+        let converted;
+        let parts = match outcome.cast_exact::<PyTuple>() {
+            Ok(parts) => parts,
+            Err(_) => {
+                converted = as_tuple(outcome)?;
+                &converted
+            }
         };
         let mut parts = parts.iter_borrowed();
         let (Some(probability), Some(next), Some(reward), None) =
             (parts.next(), parts.next(), parts.next(), parts.next())
         else {
-            return Err(misshapen());
+            return Err(misshapen(outcome));
         };
-        let (probability, reward) =
-            (self.number(&probability, "a probability")?, self.reward(&reward)?);
+        let probability = self.number(&probability, "a probability")?;
+        let reward = match (plain_number(&reward), &self.reward_names) {
+            (Some(reward), Some(names)) if names.is_empty() => reward,
+            _ => self.reward(&reward)?,
+        };
         let next = if probability > 0.0 { self.state(&next)? } else { state };
-        self.builder.add_outcome(state, action, Outcome { probability, next, reward });
+        self.recorder.add(state, action, Outcome { probability, next, reward });
         self.outcomes += 1;
         if self.outcomes.is_multiple_of(STRIDE) { self.check(outcome.py()) } else { Ok(()) }
     }
 
-    #[inline]
+    #[inline(always)]
     fn number(&self, value: &Bound<'py, PyAny>, what: &str) -> PyResult<f64> {
-        if let Ok(float) = value.cast_exact::<PyFloat>() {
-            return Ok(float.value());
-        }
-        let whole =
-            value.is_exact_instance_of::<PyInt>().then(|| value.extract::<i64>().ok()).flatten();
-        match (whole, value) {
-            (Some(whole), _) => Ok(whole as f64),
-            (_, float) if float.is_instance_of::<PyFloat>() => float.extract(),
-            _ => self.as_number.call1((value, what))?.extract(),
+        plain_number(value).map_or_else(|| self.other_number(value, what), Ok)
+    }
+
+    #[inline(never)]
+    fn other_number(&self, value: &Bound<'py, PyAny>, what: &str) -> PyResult<f64> {
+        match value.is_instance_of::<PyFloat>() {
+            true => value.extract(),
+            false => self.as_number.call1((value, what))?.extract(),
         }
     }
 
     /// A number as it is, or what stands for a dict of them.
-    #[inline]
+    #[inline(never)]
     fn reward(&mut self, reward: &Bound<'py, PyAny>) -> PyResult<f64> {
-        let is_plain =
-            reward.is_exact_instance_of::<PyFloat>() || reward.is_exact_instance_of::<PyInt>();
-        let several = if is_plain { None } else { reward.cast::<PyDict>().ok() };
+        let several = reward.cast::<PyDict>().ok();
         if self.reward_names.is_none() {
             let names: Values = several.iter().flat_map(|several| several.keys()).collect();
             self.builder.reward_models(
@@ -278,4 +282,25 @@ impl<'py> Search<'py> {
         }
         Ok(self.builder.joint_reward(&self.rewards))
     }
+}
+
+#[inline(always)]
+fn plain_number(value: &Bound<'_, PyAny>) -> Option<f64> {
+    match exactly::<PyFloat>(value) {
+        Some(float) => Some(float.value()),
+        None => whole(value).map(|whole| whole as f64),
+    }
+}
+
+/// The parts of an outcome that is a list, or a tuple of a class of its own.
+fn as_tuple<'py>(outcome: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyTuple>> {
+    match outcome.cast::<PyList>() {
+        Ok(list) => Ok(list.to_tuple()),
+        Err(_) => outcome.cast::<PyTuple>().cloned().map_err(|_| misshapen(outcome)),
+    }
+}
+
+#[cold]
+fn misshapen(outcome: &Bound<'_, PyAny>) -> PyErr {
+    invalid(format!("an outcome is {outcome}; give a list of (probability, next_state, reward)"))
 }

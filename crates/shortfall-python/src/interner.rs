@@ -1,31 +1,25 @@
 //! Numbers and names for the user's states and actions.
 //!
-//! Hashing a tuple takes Python longer than making it, so a small tuple is looked up by some bits for each part: a
-//! whole number's own, or the number of any other part. While all values are made of whole numbers and texts, those
-//! bits decide which are equal, and their names differ. From the first other value on, a dict decides.
+//! While all values are made of whole numbers and texts, their keys decide which are equal, and their names differ.
+//! From the first other value on, a dict decides.
 
 use std::fmt::Write;
+use std::sync::Arc;
 
-use foldhash::HashMap;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyInt, PyList, PyString, PyTuple};
+use pyo3::types::{PyBool, PyDict, PyList, PyString, PyTuple};
 
 use crate::errors::invalid;
-
-/// The bits of a key that hold numbers. The others hold their count.
-const BITS: usize = 60;
-/// The most parts that are numbered.
-const MOST_PARTS: usize = 4096;
+use crate::keys::{ByKey, Keys, exactly, whole};
 
 pub(crate) struct Interner<'py> {
     /// What the values are, for messages.
     kind: &'static str,
     pub(crate) values: Vec<Bound<'py, PyAny>>,
     positions: Bound<'py, PyDict>,
-    by_bits: HashMap<u64, u32>,
-    parts: Parts<'py>,
-    /// One after another, and where each ends.
-    names: (String, Vec<usize>),
+    by_key: ByKey,
+    keys: Keys<'py>,
+    names: Texts,
     /// Whether the dict is still empty, and no name has been registered.
     pub(crate) is_plain: bool,
     /// The name that Python gives any value.
@@ -36,13 +30,13 @@ pub(crate) struct Interner<'py> {
 impl<'py> Interner<'py> {
     pub(crate) fn new(py: Python<'py>, kind: &'static str) -> PyResult<Self> {
         let name_of = py.import("shortfall_mdp._values")?.getattr("name")?;
-        let (values, by_bits, names, text) = Default::default();
+        let (values, by_key, names, text) = Default::default();
         Ok(Self {
             kind,
             values,
             positions: PyDict::new(py),
-            parts: Parts { numbers: PyDict::new(py), by_address: HashMap::default() },
-            by_bits,
+            keys: Keys::new(py),
+            by_key,
             names,
             is_plain: true,
             name_of,
@@ -51,18 +45,28 @@ impl<'py> Interner<'py> {
     }
 
     /// The number of `value`. A new one is named, and `register` gives the number that a name has.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn number(
         &mut self,
         value: &Bound<'py, PyAny>,
         register: impl FnMut(&str) -> usize,
     ) -> PyResult<usize> {
-        let key = self.parts.bits(value);
-        if let Some(&number) = key.and_then(|key| self.by_bits.get(&key)) {
-            return Ok(number as usize);
+        let key = self.keys.key(value);
+        match key.and_then(|key| self.by_key.get(key)) {
+            Some(number) => Ok(number),
+            None => self.number_anew(value, key, register),
         }
+    }
+
+    #[inline(never)]
+    fn number_anew(
+        &mut self,
+        value: &Bound<'py, PyAny>,
+        key: Option<u64>,
+        register: impl FnMut(&str) -> usize,
+    ) -> PyResult<usize> {
         let number = self.look_further(value, key.is_some(), register)?;
-        self.by_bits.extend(key.map(|key| (key, number as u32)));
+        key.inspect(|&key| self.by_key.insert(key, number));
         Ok(number)
     }
 
@@ -102,8 +106,7 @@ impl<'py> Interner<'py> {
 
     /// Keeps `value` under the name in `text`.
     fn push(&mut self, value: &Bound<'py, PyAny>) -> usize {
-        self.names.0.push_str(&self.text);
-        self.names.1.push(self.names.0.len());
+        self.names.push(&self.text);
         self.values.push(value.clone());
         self.values.len() - 1
     }
@@ -142,77 +145,43 @@ impl<'py> Interner<'py> {
     }
 
     pub(crate) fn name(&self, number: usize) -> &str {
-        name_among(&self.names, number)
+        self.names.get(number)
     }
 
-    /// A function that appends the name of a number.
-    pub(crate) fn speller(&self) -> impl Fn(usize, &mut String) + use<> {
-        let names = self.names.clone();
-        move |number, text| text.push_str(name_among(&names, number))
-    }
-
-    pub(crate) fn finish(self) -> PyResult<Interned<'py>> {
-        let names =
-            PyList::new(self.positions.py(), (0..self.values.len()).map(|own| self.name(own)))?;
-        Ok((self.values, names))
+    pub(crate) fn finish(self) -> Interned<'py> {
+        (self.values, Names(Arc::new(self.names)))
     }
 }
 
 /// The values and their names.
-pub(crate) type Interned<'py> = (Vec<Bound<'py, PyAny>>, Bound<'py, PyList>);
+pub(crate) type Interned<'py> = (Vec<Bound<'py, PyAny>>, Names);
 
-fn name_among((text, ends): &(String, Vec<usize>), number: usize) -> &str {
-    &text[number.checked_sub(1).map_or(0, |before| ends[before])..ends[number]]
+/// Names, which become Python's texts only when they are asked for.
+#[pyclass(frozen, module = "shortfall_mdp._native")]
+pub(crate) struct Names(pub(crate) Arc<Texts>);
+
+#[pymethods]
+impl Names {
+    fn to_list<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
+        PyList::new(py, (0..self.0.ends.len()).map(|number| self.0.get(number)))
+    }
 }
 
-#[inline]
-fn whole(value: &Bound<'_, PyAny>) -> Option<i64> {
-    if value.is_exact_instance_of::<PyInt>() { value.extract().ok() } else { None }
+#[derive(Default)]
+pub(crate) struct Texts {
+    /// One after another.
+    joined: String,
+    ends: Vec<usize>,
 }
 
-/// The parts of tuples that are no whole numbers.
-struct Parts<'py> {
-    numbers: Bound<'py, PyDict>,
-    /// Of the keys of that dict, which keeps them alive.
-    by_address: HashMap<usize, u64>,
-}
-
-impl<'py> Parts<'py> {
-    /// A key that only equal values share.
-    #[inline]
-    fn bits(&mut self, value: &Bound<'py, PyAny>) -> Option<u64> {
-        let Ok(tuple) = value.cast_exact::<PyTuple>() else { return self.field(value, BITS) };
-        let parts = tuple.iter_borrowed();
-        let (count, mut key) = (parts.len(), 0);
-        let width = (1..16).contains(&count).then(|| BITS / count)?;
-        for part in parts {
-            key = key << width | self.field(&part, width)?;
-        }
-        Some((count as u64) << BITS | key)
+impl Texts {
+    fn push(&mut self, text: &str) {
+        self.joined.push_str(text);
+        self.ends.push(self.joined.len());
     }
 
-    /// Of the values of so many bits, the first eighth are for negative numbers and the last for other parts.
-    #[inline]
-    fn field(&mut self, part: &Bound<'py, PyAny>, width: usize) -> Option<u64> {
-        let eighth = 1u64 << (width - 3);
-        if let Some(number) =
-            whole(part).or_else(|| Some(part.cast_exact::<PyBool>().ok()?.is_true().into()))
-        {
-            return Some(eighth.wrapping_add_signed(number)).filter(|&own| own < 7 * eighth);
-        }
-        let number =
-            self.by_address.get(&part.as_ptr().addr()).copied().or_else(|| self.number(part))?;
-        (number < eighth).then_some(7 * eighth + number)
-    }
-
-    fn number(&mut self, part: &Bound<'py, PyAny>) -> Option<u64> {
-        let fresh = Some(self.by_address.len()).filter(|&count| count < MOST_PARTS)? as u64;
-        if let Some(number) = self.numbers.get_item(part).ok()? {
-            return number.extract().ok();
-        }
-        self.numbers.set_item(part, fresh).ok()?;
-        self.by_address.insert(part.as_ptr().addr(), fresh);
-        Some(fresh)
+    pub(crate) fn get(&self, number: usize) -> &str {
+        &self.joined[number.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[number]]
     }
 }
 
@@ -220,20 +189,25 @@ impl<'py> Parts<'py> {
 fn spell(value: &Bound<'_, PyAny>, is_part: bool, text: &mut String) -> Option<()> {
     if let Some(number) = whole(value) {
         text.push_str(itoa::Buffer::new().format(number));
-    } else if let Ok(tuple) = value.cast_exact::<PyTuple>() {
+    } else if let Some(tuple) = exactly::<PyTuple>(value) {
         text.push('(');
         for (position, part) in tuple.iter_borrowed().enumerate() {
             text.push_str(if position == 0 { "" } else { ", " });
             spell(&part, true, text)?;
         }
         text.push_str(if tuple.len() == 1 { ",)" } else { ")" });
-    } else if value.is_exact_instance_of::<PyString>() && !is_part {
-        text.push_str(value.cast::<PyString>().ok()?.to_str().ok()?);
+    } else if let Some(string) = exactly::<PyString>(value) {
+        match string.to_str().ok()? {
+            own if !is_part => text.push_str(own),
+            own if own.bytes().all(|byte| byte.is_ascii_alphanumeric()) => {
+                text.extend(["'", own, "'"])
+            }
+            _ => text.push_str(value.repr().ok()?.to_str().ok()?),
+        }
+    } else if let Some(truth) = exactly::<PyBool>(value) {
+        text.push_str(if truth.is_true() { "True" } else { "False" });
     } else {
-        let is_plain = value.is_exact_instance_of::<PyString>()
-            || value.is_exact_instance_of::<PyBool>()
-            || value.is_none();
-        text.push_str(is_plain.then(|| value.repr().ok())??.to_str().ok()?);
+        text.push_str(value.is_none().then_some("None")?);
     }
     Some(())
 }

@@ -6,11 +6,13 @@ mod errors;
 mod experiments;
 mod function;
 mod interner;
+mod keys;
 mod keywords;
 mod model;
 mod pickle;
 mod policy;
 mod progress;
+mod recorder;
 mod requests;
 mod worker;
 

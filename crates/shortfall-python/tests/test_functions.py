@@ -133,6 +133,26 @@ def test_equal_values_are_one_state_and_unequal_ones_two(first):
     assert [row.state for row in rows] == model.states
 
 
+def test_many_outcomes_all_arrive_in_their_places():
+    def moves(state):
+        name, n = state
+        return {"up": [(0.25, (name, n + 1), n), (0.75, (name, n + 1), 1)]} if n < 20_000 else {}
+
+    model = sf.from_function(("a", 0), moves)
+    assert model.states == [("a", n) for n in range(20_001)]
+    mean = sum(range(20_000)) / 4 + 0.75 * 20_000
+    assert sf.expect(model).results[0].value == pytest.approx((mean, mean))
+    with pytest.raises(ValueError, match="19999.*reward is NaN"):
+        sf.from_function(0, lambda n: {"up": [(1, (n + 1) % 20_000, np.nan if n == 19_999 else 0)]})
+
+
+def test_a_state_is_written_as_python_prints_it():
+    ends = [("a1", -3), ("", True), ("it's", None), ("a b", False), ("\n", (1, "x")), ("é", 2)]
+    outcomes = [(1 / len(ends), end, 0) for end in ends]
+    model = sf.from_function(0, lambda state: {"go": outcomes} if state == 0 else {})
+    assert model._names() == ["0", *map(repr, ends)]
+
+
 def test_models_answers_and_batches_keep_their_values_through_files(model, folder):
     answer = pickle.loads(pickle.dumps(sf.solve(pickle.loads(pickle.dumps(model)), budget=7)))
     assert answer.policy((2, 0), 3) is Pace.WALK

@@ -104,6 +104,12 @@ impl ModelBuilder {
         self.runs.probabilities.truncate(kept);
     }
 
+    /// Takes the outcomes that were added to `other`, by the ids of this builder, in place of its own.
+    #[doc(hidden)]
+    pub fn take_outcomes(&mut self, other: Self) {
+        (self.runs, self.refused) = (other.runs, other.refused);
+    }
+
     /// Adds an outcome by the ids that this builder gave. The next state may be added later.
     #[inline(always)]
     pub fn add_outcome(&mut self, state: StateId, action: ActionId, outcome: Outcome) -> &mut Self {

@@ -10,12 +10,23 @@ from typing import Any, Protocol
 from . import _values
 
 
-@dataclass(eq=False)
+class Names(Protocol):
+    """Names that are still in the compiled module."""
+
+    def to_list(self) -> list[str]: ...
+
+
+@dataclass(eq=False, repr=False)
 class Named:
     """Distinct values, each with a name of its own."""
 
     values: list[Any]
-    names: list[str]
+    #: A pickle has `names` in its place.
+    _unlisted: Names
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self._unlisted.to_list()
 
     @cached_property
     def _by_value(self) -> dict[Any, str]:

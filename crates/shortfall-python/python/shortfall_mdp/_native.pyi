@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._flags import ByState
-from ._names import Objects
+from ._names import Names, Objects
 
 _Path: TypeAlias = str | PathLike[str]
 _Floats: TypeAlias = NDArray[np.float64]
@@ -15,7 +15,7 @@ _Indices: TypeAlias = NDArray[np.uintp]
 _Reading: TypeAlias = tuple[str | None, int | None, bool]
 _Sense: TypeAlias = tuple[bool, bool]
 _Row: TypeAlias = tuple[int, float, int | None, str, float, float, str]
-_Interned: TypeAlias = tuple[list[Any], list[str]]
+_Interned: TypeAlias = tuple[list[Any], Names]
 
 __version__: str
 
