@@ -132,11 +132,11 @@ fn fill(rule: &mut Rule, other: &Rule) {
     rule.iter_mut().zip(other).for_each(|(choice, other)| *choice = choice.or(*other));
 }
 
-/// For each choice, whether it seems as good as the best of its state.
+/// For each choice, whether the bounds let it be as good as the best of its state.
 fn best_choices(equation: &Equation<'_>, estimate: &Estimate) -> Vec<bool> {
     let mut values = vec![0.0; estimate.bounds.len()];
     for state in equation.open_states().map(StateId::index) {
-        values[state] = estimate.bounds[state].lower;
+        values[state] = estimate.bounds[state].upper;
     }
     let mut best = vec![false; equation.model.choice_count()];
     for state in equation.open_states() {
@@ -144,7 +144,8 @@ fn best_choices(equation: &Equation<'_>, estimate: &Estimate) -> Vec<bool> {
             let now = equation.reward(choice);
             let later = equation.factor * mean(equation.successors(choice), &values);
             best[choice.index()] = estimate.rule[state.index()] == Some(choice)
-                || now + later + LAST_DIGITS * (now.abs() + later.abs()) >= values[state.index()];
+                || now + later + LAST_DIGITS * (now.abs() + later.abs())
+                    >= estimate.bounds[state.index()].lower;
         }
     }
     best

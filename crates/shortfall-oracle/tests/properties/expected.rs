@@ -244,6 +244,16 @@ fn until_a_goal_with_a_discount() {
 }
 
 #[test]
+fn a_total_of_zero_is_attained_by_a_fair_bet_that_ties_with_waiting() {
+    let rows =
+        [(1, 0, 0, 1, -1), (1, 1, 0, 2, -1), (1, 1, 2, 2, 1), (2, 0, 2, 1, 0), (2, 1, 1, 1, 0)];
+    let rows = rows.map(|(state, action, next, one_in, reward)| {
+        (state, action, next, ratio(1, one_in), ratio(reward, 1))
+    });
+    check_all(&Case { goal: Some(0), discount: ratio(3, 4), ..Case::table(3, rows) }, true);
+}
+
+#[test]
 fn regression_cases() {
     for_listed(&regressions(), |case| check_all(case, false));
 }
