@@ -12,6 +12,8 @@ use crate::product::{Endings, Product, Span, Term, hull};
 
 /// The levels that several states finish before any goes on, so that what they read stays in the cache.
 pub(crate) const TILE: i64 = 1024;
+/// The lines that the processor reads ahead well, at one time.
+pub(super) const STREAMS: usize = 8;
 /// Work below this many outcomes is not worth a second thread.
 const PARALLEL_WORK: f64 = 4e5;
 
@@ -260,12 +262,43 @@ impl Sums<'_> {
     #[inline(always)]
     pub(crate) fn block<const WIDTH: usize>(&self, sum: &Sum, first: i64) -> [f64; WIDTH] {
         const { assert!(WIDTH <= BLOCK) };
-        let (taps, mut cost) = (self.operator.taps(sum), sum.uncounted - self.reward * sum.reward);
+        let taps = self.operator.taps(sum);
+        self.added([self.cost(sum, taps, first); WIDTH], taps, first)
+    }
+
+    /// Writes the loss of `sum` into `blocks`, from level `first` on. Each pass over them reads only a few lines.
+    #[inline(always)]
+    pub(super) fn fill(&self, sum: &Sum, first: i64, blocks: &mut [[f64; BLOCK]]) {
+        let (taps, firsts) = (self.operator.taps(sum), || (first..).step_by(BLOCK));
+        for (block, first) in blocks.iter_mut().zip(firsts()) {
+            *block = [self.cost(sum, taps, first); BLOCK];
+        }
+        for taps in taps.chunks(STREAMS) {
+            for (block, first) in blocks.iter_mut().zip(firsts()) {
+                *block = self.added(*block, taps, first);
+            }
+        }
+    }
+
+    /// What `sum`, which has these `taps`, loses from level `first` on, besides the blocks of its lines.
+    #[inline(always)]
+    fn cost(&self, sum: &Sum, taps: &[Tap], first: i64) -> f64 {
+        let mut cost = sum.uncounted - self.reward * sum.reward;
         for tap in taps.iter().take_while(|_| self.slope > 0.0) {
             let beyond = self.lines[tap.line as usize].overshoot(first - tap.shift);
             cost += tap.weight * self.slope * beyond as f64;
         }
-        let mut losses = [cost; WIDTH];
+        cost
+    }
+
+    /// `losses`, plus the blocks that `taps` read from level `first` on.
+    #[inline(always)]
+    fn added<const WIDTH: usize>(
+        &self,
+        mut losses: [f64; WIDTH],
+        taps: &[Tap],
+        first: i64,
+    ) -> [f64; WIDTH] {
         for tap in taps {
             let values = self.lines[tap.line as usize].block::<WIDTH>(first - tap.shift);
             for lane in 0..WIDTH {

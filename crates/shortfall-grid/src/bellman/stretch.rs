@@ -1,7 +1,7 @@
 //! The inner loops of a search: some choices, summed at every level of a stretch, a block at a time.
 
 use super::line::BLOCK;
-use super::operator::{Sum, Sums};
+use super::operator::{STREAMS, Sum, Sums};
 use super::select::{self, Selection};
 use super::tolerance::Tolerance;
 use crate::product::{Span, Spans, count, pieces};
@@ -44,10 +44,20 @@ pub(super) struct Stretch<'a> {
 impl Stretch<'_> {
     /// Only the losses, which are at most `cap`.
     pub(super) fn least(&self, cap: f64, losses: &mut [f64]) {
+        let long = match self.candidates {
+            [only] => Some(&self.choices[only.position])
+                .filter(|sum| self.sums.operator.taps(sum).len() > 2 * STREAMS),
+            _ => None,
+        };
         vectorised(
             #[inline(always)]
             || {
-                let blocks = losses.as_chunks_mut::<BLOCK>().0;
+                let blocks =
+                    &mut losses.as_chunks_mut::<BLOCK>().0[..count(&self.levels).div_ceil(BLOCK)];
+                if let Some(sum) = long {
+                    self.sums.fill(sum, self.levels.start, blocks);
+                    return blocks.iter_mut().for_each(|block| lower(block, &[cap; BLOCK]));
+                }
                 for (out, first) in blocks.iter_mut().zip(self.levels.clone().step_by(BLOCK)) {
                     *out = self.lowered([cap; BLOCK], self.candidates, first);
                 }

@@ -85,6 +85,27 @@ fn a_stationary_solve_agrees_with_backward_induction() {
 }
 
 #[test]
+fn a_sum_of_many_outcomes_agrees_with_listing_the_runs() {
+    let (rewards, mut builder) =
+        ((0..21).map(|face| f64::from(face * face - 90)), ModelBuilder::new());
+    rewards.clone().for_each(|reward| _ = builder.add("s", "roll", "s", 1.0 / 21.0, reward));
+    let model = builder.build().unwrap();
+    let totals = (0..3).fold(vec![0.0], |totals, _| {
+        totals.iter().flat_map(|total| rewards.clone().map(move |own| total + own)).collect()
+    });
+    for target in [-200.0, 150.0, 900.0] {
+        let missing = || totals.iter().map(|total| target - total).filter(|&short| short > 0.0);
+        for (loss, sum) in
+            [(Loss::Miss, missing().count() as f64), (Loss::Shortfall, missing().sum())]
+        {
+            let found = solve(&model, &Horizon::fixed(3), loss, target, false).entries[0].value;
+            let truth = sum / totals.len() as f64;
+            assert!(found.holds(truth, 1e-10) && found.width() < 1e-9, "{found:?} for {truth}");
+        }
+    }
+}
+
+#[test]
 fn a_plan_achieves_its_bound() {
     let goal = || [StateId::new(1), StateId::new(2)];
     let horizons =

@@ -27,6 +27,11 @@ impl Masses {
     /// Gives each of the levels a mass of 0.
     pub(super) fn zero(&mut self) {
         self.origin = self.levels.start;
+        // Growing would copy what is no longer needed.
+        if self.values.capacity() < count(&self.levels) {
+            self.values = Vec::new();
+            self.values.reserve_exact(2 * count(&self.levels));
+        }
         self.values.clear();
         self.values.resize(count(&self.levels), 0.0);
     }

@@ -65,6 +65,10 @@ pub(crate) fn loss(
         // Each task looks at every outcome, so only long parcels are worth several.
         let is_long = work > 128 * parcels.iter().map(outcomes).sum::<usize>();
         let size = task_size(states, if is_long { work as f64 } else { 0.0 });
+        if parcels.iter().all(|own| own.line >= states) {
+            // All mass has been gathered, so the arrivals can have the memory of the states.
+            lines[..states].swap_with_slice(&mut arrivals);
+        }
         let task = |(index, arrivals): (usize, &mut [Masses])| {
             spread(product, &parcels, &lines, index * size, arrivals)?;
             let states = (index * size..).map(StateId::new).zip(arrivals);
