@@ -19,7 +19,7 @@ const MOST_SWEEPS: usize = 1000;
 /// Where the runs from some starts go.
 pub(super) struct Felt {
     /// By state, the levels to which they keep.
-    pub(super) levels: Vec<Span>,
+    levels: Vec<Span>,
     /// By state, those that leave the window there, below and above.
     left: Vec<[f64; 2]>,
 }
@@ -34,6 +34,11 @@ impl Felt {
         };
         process.live_states().map(of_state).sum()
     }
+}
+
+/// The levels of `state` that the runs of either side come to.
+pub(super) fn levels(sides: &[Felt; 2], state: StateId) -> Span {
+    hull(sides.iter().map(|own| own.levels[state.index()].clone()))
 }
 
 /// The gap between two `sides` at a `level` of `state`.

@@ -19,8 +19,14 @@ const SETTLED: f64 = 1.0 / 32.0;
 /// The share of the tolerance that is given up for sweeping only the levels which the starts feel.
 const UNFELT: f64 = 0.2;
 
+/// The felt levels are swept again if they have grown by one in so many.
+const NEW_LEVELS: usize = 8;
+
 /// Halving the step should halve the gap. If more than this share is left, something else keeps it open.
 const LAGGING: f64 = 0.65;
+
+/// From this excess on, much finer grids are to follow, and sweeping all levels of this one costs little beside them.
+const FAR_OFF: f64 = 16.0;
 
 /// So many values do not stay in the cache from one sweep to the next.
 const UNCACHED: usize = 250_000;
@@ -84,8 +90,7 @@ impl Sides<'_> {
         let (process, [lower, upper]) = (self.upper.sweeper.product.process, self.values());
         let (least, mut total) = (if self.aim.rough { SETTLED * self.aim.gap } else { 0.0 }, 0.0);
         let band = |state: StateId| {
-            let levels =
-                felt.map(|both| hull(both.iter().map(|own| own.levels[state.index()].clone())));
+            let levels = felt.map(|both| focus::levels(both, state));
             let levels = overlap(&lower.window, levels.as_ref().unwrap_or(&lower.window));
             let lines = lower.table.line(state).zip(upper.table.line(state));
             let (below, above) =
@@ -101,6 +106,32 @@ impl Sides<'_> {
             Some(levels.start + first as i64..levels.start + last as i64 + 1)
         };
         (process.model.states().map(band).map(Option::unwrap_or_default).collect(), total)
+    }
+
+    /// Iterates on the `felt` levels. Where the lower bound has risen, other choices seem best, and they may lead
+    /// to levels that were left out. So the runs are followed again, for as long as they come to many new ones.
+    fn iterate_in_focus(
+        &mut self,
+        felt: &[Felt; 2],
+        excess: impl Fn([&ValueFunction; 2]) -> f64,
+    ) -> Option<Limit> {
+        let states = self.upper.sweeper.product.process.model.states();
+        let mut swept: Vec<Span> = states.map(|state| focus::levels(felt, state)).collect();
+        let mut limit = self.iterate(Some(felt), &excess);
+        while limit.is_none() && excess(self.values()) > 1.0 {
+            let Some(felt) = self.aim.sources.and_then(|sources| self.follow(sources)) else {
+                break;
+            };
+            let before: usize = swept.iter().map(count).sum();
+            for (state, own) in swept.iter_mut().enumerate() {
+                *own = hull([own.clone(), focus::levels(&felt, StateId::new(state))]);
+            }
+            if swept.iter().map(count).sum::<usize>() <= before + before / NEW_LEVELS {
+                break;
+            }
+            limit = self.iterate(Some(&felt), &excess);
+        }
+        limit
     }
 
     /// Iterates on the `felt` levels, or else on all, until the aim is met or nothing more is gained.
@@ -147,7 +178,8 @@ impl Sides<'_> {
             // The first rounds mostly smooth the values taken over from the coarser grid, so their ratio is no guide.
             let has_levelled_off = round > 2
                 && changes.is_spent(changes.ratio, gap)
-                && gains.is_spent(slowest, now.max(1.0));
+                && gains.is_spent(slowest, now.max(1.0))
+                && !gains.creeps(now.max(1.0));
             if change.greatest <= still
                 || (aim.rough && has_levelled_off)
                 || (now <= 1.0 && !aim.everywhere)
@@ -192,13 +224,17 @@ pub(crate) fn narrow(
     // Runs that could be followed to their end do not linger.
     sides.aim.rough |= focus.is_some();
     let first = excess(sides.values());
-    let mut limit = sides.iterate(focus.as_ref(), &excess);
+    let mut limit = match &focus {
+        Some(felt) => sides.iterate_in_focus(felt, &excess),
+        None => sides.iterate(None, &excess),
+    };
     let left = excess(sides.values());
     let lags = limit.is_none() && left > 1.0 && (focus.is_some() || left > LAGGING * first);
     let blames_window = lags.then(|| sides.blames_window()).flatten();
     // A finer grid or a wider window looks again at what the starts feel. But a lattice has the last word, and a
     // gap that has not moved may be due to haste: a level that was left out, or a change that is slow to come.
-    if lags && (left > STALLED * first || products[0].scale().exact) {
+    let stalled = if left > FAR_OFF && focus.is_some() { LAGGING } else { STALLED };
+    if lags && (left > stalled * first || products[0].scale().exact) {
         let may_have_skipped = focus.is_some() && blames_window != Some(true);
         let may_have_left_early =
             aim.rough && products[0].process.may_mix_slowly() && blames_window.is_none();

@@ -19,6 +19,12 @@ impl Trend {
     pub(super) fn is_spent(self, ratio: f64, gap: f64) -> bool {
         self.change == 0.0 || ratio < 1.0 && self.change * ratio / (1.0 - ratio) < 0.2 * gap
     }
+
+    /// Whether the changes shrink slowly, and still take a good part of `gap`. Their ratio then tends to rise, as
+    /// the quick ones die out, so it tells too little of what is left.
+    pub(super) fn creeps(self, gap: f64) -> bool {
+        self.ratio > 0.5 && self.change > 0.01 * gap
+    }
 }
 
 /// Tries long tiles where short ones converge slowly anyway, and keeps them unless they take far more rounds.

@@ -12,6 +12,9 @@ use super::discretization::Extent;
 use super::refinement::Refinement;
 use crate::product::Query;
 
+/// A change of the gap by less than this share of the tolerance is not worth a wider window.
+const NO_GAIN: f64 = 0.05;
+
 /// The next refinement, with its extent.
 pub(super) enum Remedy {
     FinerScale(Extent),
@@ -25,8 +28,8 @@ pub(super) enum Remedy {
 pub(super) struct Remedies {
     /// Whether the window was last taken to be the cause, and not the rounding.
     blames_window: bool,
-    /// The excess before the last widening.
-    unwidened: Option<f64>,
+    /// The excess and the widening of the window before it was last widened.
+    unwidened: Option<(f64, f64)>,
 }
 
 impl Remedies {
@@ -62,7 +65,12 @@ impl Remedies {
                 ..extent
             })
         } else {
-            Remedy::FinerScale(extent)
+            // Levels that gained nothing would be paid for again on every finer scale.
+            let needless = |&(before, _): &(f64, f64)| {
+                (before - excess).abs() < NO_GAIN && !query.process.may_linger()
+            };
+            let widening = self.unwidened.filter(needless).map_or(extent.widening, |own| own.1);
+            Remedy::FinerScale(Extent { widening, ..extent })
         }
     }
 
@@ -71,12 +79,12 @@ impl Remedies {
         // The runs are followed only roughly, so a second stall tries a wider window all the same.
         let shown = latest.notes.blames_window.filter(|&blames| blames || stalls != 2);
         let gained_nothing =
-            self.unwidened.is_some_and(|before| (excess / before - 1.0).abs() < 1e-2);
+            self.unwidened.is_some_and(|(before, _)| (excess / before - 1.0).abs() < 1e-2);
         let is_wide_enough = gained_nothing && !query.process.may_linger();
         let has_its_turn = (self.blames_window ^ (stalls > 0)) && !is_wide_enough;
         self.blames_window = shown.unwrap_or(has_its_turn) && latest.excess(query) > 1.0;
         if self.blames_window {
-            self.unwidened = Some(excess);
+            self.unwidened = Some((excess, latest.grid.extent.widening));
         }
     }
 }
