@@ -25,6 +25,10 @@ const SWEEPS: f64 = 40.0;
 /// A table of so many values is soon filled.
 const FEW_CELLS: f64 = 2e7;
 
+/// So many values fit in the last cache. A pass that reads further back is slower by the factor below.
+const CACHED_CELLS: f64 = 4e6;
+const UNCACHED_COST: f64 = 8.0;
+
 /// What a refinement can change besides the scale.
 #[derive(Clone, Copy)]
 pub(crate) struct Extent {
@@ -161,6 +165,13 @@ impl<'a> Discretization<'a> {
 
     pub(crate) fn levels(&self) -> f64 {
         count(&self.window) as f64
+    }
+
+    /// The work, in which an outcome that a pass reads from main memory counts as several.
+    pub(crate) fn effort(&self) -> f64 {
+        let history = (self.shifts[0].spread() as f64).min(self.levels());
+        let is_uncached = history * self.process.model.state_count() as f64 > CACHED_CELLS;
+        self.work * if self.algorithm.sign().is_some() && is_uncached { UNCACHED_COST } else { 1.0 }
     }
 
     /// Whether the window keeps clear of the levels that are too far to count. Then every reward and target of that

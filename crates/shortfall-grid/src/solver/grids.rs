@@ -45,10 +45,13 @@ pub(super) fn solve(query: &Query) -> Result<Answer, Error> {
         rough.is_rough = true;
         return solve(&rough);
     }
-    let most_work = if query.options.tolerance.is_some() { MOST_WORK } else { LATTICE_WORK };
+    let is_affordable = |grid: &Discretization| match query.options.tolerance {
+        Some(_) => grid.work <= MOST_WORK,
+        None => grid.effort() <= LATTICE_WORK,
+    };
     let lattice = lattice
         .transpose()?
-        .filter(|grid| grid.is_countable() && (grid.work <= most_work || !may_round(query, grid)));
+        .filter(|grid| grid.is_countable() && (is_affordable(grid) || !may_round(query, grid)));
     let crowded_out = lattice.as_ref().is_some_and(|grid| !fits(query, grid));
     let mut lattice = lattice.filter(|_| !crowded_out);
     // Before a long exact solve comes a coarse one: it may do, and it gives bounds should time run out.
@@ -146,9 +149,19 @@ impl Refine for Grids<'_> {
                 let (finer, insists) =
                     (finer(query, &self.latest, extent, self.coarseness())?, self.insists());
                 let is_near = |lattice: &mut Discretization| {
-                    insists || finer.as_ref().map_or(true, |finer| 2.0 * finer.work >= lattice.work)
+                    insists
+                        || finer
+                            .as_ref()
+                            .map_or(true, |finer| 2.0 * finer.effort() >= lattice.effort())
                 };
-                self.lattice.take_if(is_near).map_or(finer, Ok)
+                match self.lattice.take_if(is_near) {
+                    Some(lattice) if lattice.open && extent.widening > 1.0 => {
+                        // The lattice needs the window that the rounded grids have come to.
+                        let wider = Discretization::new(query, lattice.scale, extent)?;
+                        Ok(if obstacle(query, &wider).is_some() { lattice } else { wider })
+                    }
+                    lattice => lattice.map_or(finer, Ok),
+                }
             }
             Remedy::None => Err(Limit::Precision),
         };

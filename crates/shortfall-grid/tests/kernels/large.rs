@@ -1,7 +1,7 @@
 //! What only large problems set off: tails that are left out, policies for the situations that a run can come
 //! to, chords over a fixed horizon, sweeps of only some levels, and a lattice that is solved to fewer digits.
 
-use shortfall_core::{ChoiceId, Horizon, Model, ModelBuilder};
+use shortfall_core::{ChoiceId, Control, Horizon, Model, ModelBuilder};
 use shortfall_grid::{Loss, Measure, Options, Plan, Solution, optimize};
 
 use super::{START, measure, model};
@@ -222,4 +222,62 @@ fn events_give_a_policy_for_the_situations_that_a_run_can_come_to() {
     }
     let late = model.state(&(legs - 5).to_string()).unwrap();
     assert!(plan.rule(0).is_solved(late, -7.0) && !plan.rule(0).is_solved(late, target));
+}
+
+/// A battery of 16 units that buys or sells up to 3 a step, at one of 8 prices. Money is in `unit`s, give or take.
+fn battery(unit: f64, noise: f64) -> Model {
+    let mut builder = ModelBuilder::new();
+    builder.state("0 2");
+    for (charge, price) in (0..=16).flat_map(|charge| (0..8).map(move |price| (charge, price))) {
+        let weight =
+            |next: i32| (-(0.7 * f64::from(price) + 1.05 - f64::from(next)).powi(2) / 3.0).exp();
+        let total: f64 = (0..8).map(weight).sum();
+        for bought in (-3..=3i32).filter(|bought| (0..=16).contains(&(charge + bought))) {
+            let paid = bought * (20 + 5 * price + price * price - 2 * i32::from(bought < 0));
+            let reward = noise * f64::from(bought).sin() - unit * f64::from(paid);
+            for next in 0..8 {
+                let (from, to) =
+                    (format!("{charge} {price}"), format!("{} {next}", charge + bought));
+                builder.add(&from, &bought.to_string(), &to, weight(next) / total, reward);
+            }
+        }
+    }
+    builder.build().unwrap()
+}
+
+/// The lower bound creeps up there, and its best choices lead ever further afield. No finer grid mends either.
+#[test]
+fn trading_with_gains_and_losses_closes_on_a_small_grid() {
+    let (horizon, unit) = (Horizon::geometric(0.95).unwrap(), 2f64.sqrt());
+    let options = Options::default().with_control(Control::default().with_max_memory(200 << 20));
+    let risk = |model: &Model, target: f64, options: &Options| {
+        let found = optimize(model, &horizon, Loss::Miss, &START, &[target], options).unwrap();
+        assert_eq!(found.limit, None, "{:?}", found.entries);
+        found.entries[0].value
+    };
+    let truth = risk(&battery(1.0, 0.0), 200.0, &Options::default());
+    let rounded = risk(&battery(unit, 1e-7), 199.5 * unit, &options);
+    assert!(truth.width() <= 1e-9 && rounded.width() <= 1e-3, "{truth:?}, {rounded:?}");
+    assert!(rounded.holds(truth.middle(), 1e-9), "{rounded:?} for {truth:?}");
+}
+
+#[test]
+fn a_lattice_whose_pass_would_read_far_back_is_rounded() {
+    let tasks = |more: f64| {
+        let mut builder = ModelBuilder::new();
+        for (task, crew) in (0..40).flat_map(|task| (0..3).map(move |crew| (task, crew))) {
+            for luck in 0..50 {
+                let days = 3 * crew + 1 + (luck * luck + task) / (70 + 50 * crew);
+                let [from, crew, to] = [task, crew, task + 1].map(|own| own.to_string());
+                builder.add(&from, &crew, &to, 0.02, -f64::from(days) - more);
+            }
+        }
+        let model = builder.build().unwrap();
+        let horizon = Horizon::until([model.state("40").unwrap()]).unwrap();
+        solve(&model, &horizon, Loss::Miss, -480.5)
+    };
+    let (whole, fine) = (tasks(0.0), tasks(0.0001));
+    let (truth, bounds) = (whole.entries[0].value.middle(), fine.entries[0].value);
+    assert!(whole.resolution.exact && !fine.resolution.exact && (0.01..0.99).contains(&truth));
+    assert!(bounds.holds(truth, 1e-12) && bounds.width() <= 1e-3, "{bounds:?} for {truth}");
 }
