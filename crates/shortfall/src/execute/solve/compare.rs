@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use shortfall_core::numerics::TOTAL_TOLERANCE;
+use shortfall_core::numerics::{ROUNDED_TOLERANCE, TOTAL_TOLERANCE};
 use shortfall_core::{Bounds, Error, Limit, StateId, expected};
 use shortfall_grid::{Measure, Plan};
 use shortfall_target::policy::Strategy;
@@ -62,8 +62,13 @@ pub(super) fn compare(problem: &Problem, spent: Duration, answer: &mut Answer) {
     let tolerance = settings.tolerance.filter(|&tolerance| tolerance < TOTAL_TOLERANCE);
     let known = problem.memo.within(&problem.model, &problem.horizon, tolerance);
     let precision = settings.for_expected().with_tolerance(tolerance);
+    // Beside a risk of three digits, another is not worth a long solve for all of them.
+    let mut of_risks = settings.clone();
+    if answer.results.iter().flat_map(|row| row.risk).any(|risk| risk.width() > TOTAL_TOLERANCE) {
+        of_risks.tolerance.get_or_insert(ROUNDED_TOLERANCE);
+    }
     let (average, own) = rayon::join(
-        || average(problem, known, (&settings, &precision)),
+        || average(problem, known, (&of_risks, &settings, &precision)),
         || own_totals(problem, &settings, answer),
     );
     let average = average.and_then(|average| add_average(problem, average, &settings, answer));
@@ -104,7 +109,7 @@ pub(super) fn compare(problem: &Problem, spent: Duration, answer: &mut Answer) {
 fn average(
     problem: &Problem,
     known: Option<expected::Solution>,
-    (settings, precision): (&Settings, &expected::Settings),
+    (of_risks, settings, precision): (&Settings, &Settings, &expected::Settings),
 ) -> Result<Average, Missing> {
     finished(settings.control.stop())?;
     let (model, question) = (&problem.model, problem.question());
@@ -115,7 +120,7 @@ fn average(
     };
     finished(best.limit)?;
     let plan = Plan::plain(best.rules)?;
-    let risks = figures_of(problem, &plan, Measure::Risk, settings);
+    let risks = figures_of(problem, &plan, Measure::Risk, of_risks);
     let gaps = WidestGaps::new(problem.request, model);
     let own =
         |start: &StateId| std::iter::repeat_n(best.values[start.index()], question.targets.len());
