@@ -5,10 +5,11 @@
 
 use shortfall_core::numerics::{OWN_DIGITS, range_of};
 use shortfall_core::shortest_path::{Effort, Endless, Problem, Solver};
-use shortfall_core::{ChoiceId, Error, StateId};
+use shortfall_core::{Bounds, ChoiceId, Error, StateId};
 
 use super::extremes::Extremes;
 use super::process::Process;
+use super::risk_neutral::total_after;
 
 /// If no policy from any state takes more than n steps of some kind on average, then by Markov's inequality a run
 /// takes e · n more with probability at most 1/e. So it takes this many times n with less than the least float.
@@ -31,11 +32,18 @@ pub(crate) fn drop_ruinous_choices(
     }
 }
 
-/// Where totals are bounded: drops each choice whose best total is far below what its state can guarantee, and the
-/// states that are then out of reach. Every loss falls as the total rises, so the least one stays as it was.
+/// Where totals are bounded: drops each choice that can end far below what its state can guarantee and never above it,
+/// and the states that are then out of reach. Every loss falls as the total rises, so the least one stays as it was.
+///
+/// A shortfall is convex. So by Jensen's inequality, a choice is no better than the guarantee if only its mean is less.
 fn drop_dominated(process: &mut Process, starts: &[StateId]) -> Result<(), Error> {
-    let (mut useful, far) =
-        (vec![false; process.model.choice_count()], 1e3 * process.scale().largest);
+    let (model, horizon, largest) = (process.model, process.horizon, process.scale().largest);
+    let (mut useful, far) = (vec![false; model.choice_count()], 1e3 * largest);
+    let best =
+        (process.objective.linear && horizon.steps().is_none()).then(|| process.risk_neutral());
+    let means: Option<Vec<Bounds>> = best
+        .transpose()?
+        .map(|best| best.values.iter().map(|own| Bounds::exact(own.upper)).collect());
     let played = Extremes::new(process, |after| {
         for state in process.live_states() {
             let floor = match process.horizon.steps() {
@@ -44,8 +52,15 @@ fn drop_dominated(process: &mut Process, starts: &[StateId]) -> Result<(), Error
                 }
                 None => after.floors[state.index()],
             };
-            let is_useful =
-                |choice| after.best(process, choice) >= floor - far - 1e-6 * floor.abs();
+            let floor = floor - 1e-6 * (floor.abs() + largest);
+            let is_useful = |choice| {
+                let mean = means
+                    .as_ref()
+                    .map_or(f64::INFINITY, |own| total_after(model, horizon, own, choice));
+                let is_dominated = after.best(process, choice) < floor
+                    && after.worst(process, choice) < floor - far;
+                !(is_dominated || mean < floor - far)
+            };
             process.choices(state).for_each(|choice| useful[choice.index()] |= is_useful(choice));
         }
     })?;

@@ -262,6 +262,31 @@ fn a_far_target_or_a_huge_loss_needs_no_huge_window() {
 }
 
 #[test]
+fn under_a_discount_an_action_that_risks_a_trap_changes_nothing() {
+    let with_dare = |reward: Option<f64>| {
+        let mut builder = ModelBuilder::new();
+        builder.add("s", "work", "s", 1.0, 1.0);
+        builder.add("s", "bet", "s", 0.5, 0.0).add("s", "bet", "s", 0.5, 3.0);
+        if let Some(reward) = reward {
+            builder.add("s", "dare", "s", 0.9, reward).add("s", "dare", "trap", 0.1, reward);
+            builder.add("trap", "pay", "s", 1.0, -1e15);
+        }
+        builder.build().unwrap()
+    };
+    let horizon = Horizon::infinite(0.5).unwrap();
+    // The first dare can earn more than any other action, and the second never as much as work.
+    for (loss, reward) in [(Loss::Shortfall, 5.0), (Loss::Penalty(3.0), -2.0)] {
+        let [plain, daring] = [None, Some(reward)]
+            .map(|reward| solve(&with_dare(reward), &horizon, loss, 3.1, true).entries[0].value);
+        assert!(
+            plain.lower <= daring.upper && daring.lower <= plain.upper,
+            "{daring:?} for {plain:?}"
+        );
+        assert!(daring.width() <= 3e-3, "{daring:?}");
+    }
+}
+
+#[test]
 fn a_forbidden_action_leaves_gains_to_one_pass() {
     let mut builder = ModelBuilder::new();
     builder.add("s", "dig", "s", 0.75, 1.0).add("s", "dig", "end", 0.25, 1.0);
