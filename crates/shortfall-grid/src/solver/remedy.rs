@@ -14,6 +14,8 @@ use crate::product::Query;
 
 /// A change of the gap by less than this share of the tolerance is not worth a wider window.
 const NO_GAIN: f64 = 0.05;
+/// From this excess on, the bounds may still be the a-priori ones, which show no gain from any one remedy.
+const WIDE_OPEN: f64 = 100.0;
 
 /// The next refinement, with its extent.
 pub(super) enum Remedy {
@@ -67,7 +69,9 @@ impl Remedies {
         } else {
             // Levels that gained nothing would be paid for again on every finer scale.
             let needless = |&(before, _): &(f64, f64)| {
-                (before - excess).abs() < NO_GAIN && !query.process.may_linger()
+                (before - excess).abs() < NO_GAIN
+                    && excess < WIDE_OPEN
+                    && !query.process.may_linger()
             };
             let widening = self.unwidened.filter(needless).map_or(extent.widening, |own| own.1);
             Remedy::FinerScale(Extent { widening, ..extent })
