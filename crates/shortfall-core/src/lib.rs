@@ -42,5 +42,5 @@ pub use model::{
     ActionId, ChoiceId, Model, ModelBuilder, Outcome, Rewards, RowId, SparseRows, StateId,
 };
 #[doc(hidden)]
-pub use model::{Field, Names, ProgramText, Valuations, Variable, hint, some_of};
+pub use model::{Field, Names, ProgramText, Texts, Valuations, Variable, hint, some_of};
 pub use ndarray;

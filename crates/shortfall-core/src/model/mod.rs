@@ -13,6 +13,7 @@ mod rewards;
 mod rows;
 mod runs;
 mod state_names;
+mod texts;
 mod tidy;
 mod valuations;
 
@@ -25,4 +26,5 @@ pub use ids::{ActionId, ChoiceId, RowId, StateId};
 pub use mdp::Model;
 pub use names::{Names, hint, some_of};
 pub use rewards::{Outcome, Rewards};
+pub use texts::Texts;
 pub use valuations::{Field, ProgramText, Valuations, Variable};

@@ -11,6 +11,8 @@ use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use unicode_normalization::UnicodeNormalization;
 
+use super::texts::Texts;
+
 /// Names that are numbers below this are found by position, without hashing.
 const NUMBERED: usize = 1 << 24;
 const ABSENT: u32 = u32::MAX;
@@ -18,8 +20,7 @@ const ABSENT: u32 = u32::MAX;
 /// Distinct names, numbered in the order of their arrival.
 #[derive(Clone, Debug, Default)]
 pub struct Names {
-    text: String,
-    ends: Vec<usize>,
+    texts: Texts,
     by_number: Vec<u32>,
     by_hash: HashTable<u32>,
     /// Made on first use, once all names are there. `None` where two names spell one number.
@@ -30,18 +31,18 @@ impl Names {
     /// How many there are.
     #[expect(clippy::len_without_is_empty, reason = "nothing asks")]
     pub fn len(&self) -> usize {
-        self.ends.len()
+        self.texts.len()
     }
 
     /// The name with the number `index`.
     #[inline]
     pub fn get(&self, index: u32) -> &str {
-        slice(&self.text, &self.ends, index)
+        self.texts.get(index as usize)
     }
 
     /// Every name, in order.
     pub fn iter(&self) -> impl Iterator<Item = &str> + Clone {
-        (0..self.len() as u32).map(|index| self.get(index))
+        self.texts.iter()
     }
 
     #[inline]
@@ -110,22 +111,17 @@ impl Names {
 
     /// These names in `order`, where name `i` goes to `place[i]`.
     pub(crate) fn reordered(mut self, order: &[u32], place: &[u32]) -> Self {
-        let (mut text, mut ends) =
-            (String::with_capacity(self.text.len()), Vec::with_capacity(order.len()));
-        for &index in order {
-            text.push_str(self.get(index));
-            ends.push(text.len());
-        }
+        let mut texts = Texts::default();
+        order.iter().for_each(|&index| texts.push(self.get(index)));
         let numbered = self.by_number.iter_mut().filter(|index| **index != ABSENT);
         numbered.chain(&mut self.by_hash).for_each(|index| *index = place[*index as usize]);
-        Self { text, ends, by_value: OnceLock::new(), ..self }
+        Self { texts, by_value: OnceLock::new(), ..self }
     }
 
     #[inline(never)]
     fn push(&mut self, key: Key, name: &str) -> u32 {
         let index = self.len() as u32;
-        self.text.push_str(name);
-        self.ends.push(self.text.len());
+        self.texts.push(name);
         match key {
             Key::Number(number) => {
                 if self.by_number.len() <= number {
@@ -134,7 +130,7 @@ impl Names {
                 self.by_number[number] = index;
             }
             Key::Hash(own) => {
-                let rehash = |&other: &u32| hash(slice(&self.text, &self.ends, other));
+                let rehash = |&other: &u32| hash(self.texts.get(other as usize));
                 self.by_hash.insert_unique(own, index, rehash);
             }
         }
@@ -154,12 +150,6 @@ impl Key {
     fn of(name: &str) -> Self {
         number(name).map_or_else(|| Self::Hash(hash(name)), Self::Number)
     }
-}
-
-#[inline]
-fn slice<'a>(text: &'a str, ends: &[usize], index: u32) -> &'a str {
-    let index = index as usize;
-    &text[if index == 0 { 0 } else { ends[index - 1] }..ends[index]]
 }
 
 #[inline(never)]

@@ -7,6 +7,7 @@ use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, OnceLock};
 
 use super::names::Names;
+use super::texts::Texts;
 
 /// The names that are spelt together.
 const PAGE: usize = 256;
@@ -23,8 +24,7 @@ pub(super) enum StateNames {
 pub(super) struct Spelt {
     count: usize,
     spell: AssertUnwindSafe<Box<Speller>>,
-    /// Names in one text, and where each ends.
-    pages: Vec<OnceLock<(String, Vec<usize>)>>,
+    pages: Vec<OnceLock<Texts>>,
     /// The distinct names, and the first state that has each.
     index: OnceLock<(Names, Vec<u32>)>,
 }
@@ -70,16 +70,14 @@ impl StateNames {
 impl Spelt {
     fn get(&self, index: usize) -> &str {
         let (page, place) = (index / PAGE, index % PAGE);
-        let (text, ends) = self.pages[page].get_or_init(|| {
-            let mut text = String::new();
-            let ends = (page * PAGE..self.count.min((page + 1) * PAGE)).map(|state| {
-                (*self.spell)(state, &mut text);
-                text.len()
-            });
-            let ends = ends.collect();
-            (text, ends)
+        let names = self.pages[page].get_or_init(|| {
+            let mut names = Texts::default();
+            for state in page * PAGE..self.count.min((page + 1) * PAGE) {
+                names.push_with(|name| (*self.spell)(state, name));
+            }
+            names
         });
-        &text[place.checked_sub(1).map_or(0, |before| ends[before])..ends[place]]
+        names.get(place)
     }
 
     fn index(&self) -> (Names, Vec<u32>) {

@@ -5,7 +5,7 @@
 use std::sync::mpsc;
 use std::thread;
 
-use shortfall_core::{ModelBuilder, Outcome};
+use shortfall_core::{ModelBuilder, Outcome, Texts};
 
 use super::columns::{ACTION, LABELS, NEXT, PROBABILITY, REWARD, STATE};
 use crate::Error;
@@ -113,30 +113,5 @@ impl Batch {
                 builder.at_line(self.first_line + row as u64).add_outcome(state, action, outcome);
             }
         }
-    }
-}
-
-/// A list of texts in one piece of memory.
-#[derive(Default)]
-struct Texts {
-    joined: String,
-    ends: Vec<usize>,
-}
-
-impl Texts {
-    fn clear(&mut self) {
-        self.joined.clear();
-        self.ends.clear();
-    }
-
-    #[inline(always)]
-    fn push(&mut self, text: &str) {
-        self.joined.push_str(text);
-        self.ends.push(self.joined.len());
-    }
-
-    fn iter(&self) -> impl Iterator<Item = &str> {
-        let mut begin = 0;
-        self.ends.iter().map(move |&end| &self.joined[std::mem::replace(&mut begin, end)..end])
     }
 }
