@@ -34,3 +34,8 @@ pub(crate) fn invalid(message: impl Display) -> PyErr {
 pub(crate) fn failed(message: impl Display) -> PyErr {
     PyRuntimeError::new_err(message.to_string())
 }
+
+/// The error for a thread that has panicked.
+pub(crate) fn own_fault() -> PyErr {
+    failed("Shortfall met a fault of its own")
+}

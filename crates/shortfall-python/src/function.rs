@@ -3,7 +3,6 @@
 //! It does not go through core's search: that holds the next states of a whole block, and Python is much
 //! faster where each result is dropped before the next call.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use pyo3::prelude::*;
@@ -13,8 +12,8 @@ use shortfall_core::{ActionId, Control, ModelBuilder, Outcome, StateId};
 use crate::arrays::{Sense, build};
 use crate::errors::{failed, invalid};
 use crate::interner::{Interned, Interner};
-use crate::keys::{exactly, whole};
 use crate::model::Model;
+use crate::plain::{self, exactly};
 use crate::progress::Bar;
 use crate::recorder::Recorder;
 
@@ -63,18 +62,18 @@ pub(crate) fn explore<'py>(
     let ends = search.run(moves)?;
     let Search { mut builder, recorder, states, actions, .. } = search;
     recorder.finish(&mut builder)?;
-    let is_taken = (0..states.values.len()).any(|state| states.name(state) == DONE);
+    let is_taken = states.has_name(DONE);
     let end_names = match (is_taken, ends.is_empty()) {
         (false, false) => vec![DONE.into()],
-        _ => ends.iter().map(|end| states.name(end.index()).into()).collect(),
+        _ => ends.iter().map(|end| states.name(end.index())).collect(),
     };
     if !is_taken && !ends.is_empty() {
         builder.label(DONE, ends);
     }
-    let (is_plain, states) = (states.is_plain, states.finish());
+    let (is_plain, states) = (states.is_plain(), states.finish());
     if is_plain {
-        let names = Arc::clone(&states.1.0);
-        builder.spell_states(states.0.len(), move |state, text| *text += names.get(state));
+        let names = states.1.clone();
+        builder.spell_states(states.0.len(), move |state, text| names.spell(state, text));
     }
     Ok((build(py, sense, || Ok(builder))?, states, actions.finish(), end_names))
 }
@@ -213,21 +212,21 @@ impl<'py> Search<'py> {
         outcome: &Bound<'py, PyAny>,
     ) -> PyResult<()> {
         let converted;
-        let parts = match outcome.cast_exact::<PyTuple>() {
-            Ok(parts) => parts,
-            Err(_) => {
+        let parts = match exactly::<PyTuple>(outcome) {
+            Some(parts) => parts,
+            None => {
                 converted = as_tuple(outcome)?;
                 &converted
             }
         };
-        let mut parts = parts.iter_borrowed();
+        let mut parts = plain::parts(parts);
         let (Some(probability), Some(next), Some(reward), None) =
             (parts.next(), parts.next(), parts.next(), parts.next())
         else {
             return Err(misshapen(outcome));
         };
         let probability = self.number(&probability, "a probability")?;
-        let reward = match (plain_number(&reward), &self.reward_names) {
+        let reward = match (plain::number(&reward), &self.reward_names) {
             (Some(reward), Some(names)) if names.is_empty() => reward,
             _ => self.reward(&reward)?,
         };
@@ -239,7 +238,7 @@ impl<'py> Search<'py> {
 
     #[inline(always)]
     fn number(&self, value: &Bound<'py, PyAny>, what: &str) -> PyResult<f64> {
-        plain_number(value).map_or_else(|| self.other_number(value, what), Ok)
+        plain::number(value).map_or_else(|| self.other_number(value, what), Ok)
     }
 
     #[inline(never)]
@@ -281,14 +280,6 @@ impl<'py> Search<'py> {
             _ => return Err(unlike()),
         }
         Ok(self.builder.joint_reward(&self.rewards))
-    }
-}
-
-#[inline(always)]
-fn plain_number(value: &Bound<'_, PyAny>) -> Option<f64> {
-    match exactly::<PyFloat>(value) {
-        Some(float) => Some(float.value()),
-        None => whole(value).map(|whole| whole as f64),
     }
 }
 

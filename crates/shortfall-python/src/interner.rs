@@ -7,10 +7,14 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyList, PyString, PyTuple};
+use pyo3::types::{PyDict, PyList, PyString};
+use shortfall_core::Texts;
 
+use crate::by_key::ByKey;
 use crate::errors::invalid;
-use crate::keys::{ByKey, Keys, exactly, whole};
+use crate::keys::{Key, Keys, Speller};
+use crate::plain::{exactly, whole};
+use crate::spelling::spell;
 
 pub(crate) struct Interner<'py> {
     /// What the values are, for messages.
@@ -19,9 +23,7 @@ pub(crate) struct Interner<'py> {
     positions: Bound<'py, PyDict>,
     by_key: ByKey,
     keys: Keys<'py>,
-    names: Texts,
-    /// Whether the dict is still empty, and no name has been registered.
-    pub(crate) is_plain: bool,
+    names: Stored,
     /// The name that Python gives any value.
     name_of: Bound<'py, PyAny>,
     text: String,
@@ -30,15 +32,14 @@ pub(crate) struct Interner<'py> {
 impl<'py> Interner<'py> {
     pub(crate) fn new(py: Python<'py>, kind: &'static str) -> PyResult<Self> {
         let name_of = py.import("shortfall_mdp._values")?.getattr("name")?;
-        let (values, by_key, names, text) = Default::default();
+        let (values, by_key, text) = Default::default();
         Ok(Self {
             kind,
             values,
             positions: PyDict::new(py),
             keys: Keys::new(py),
             by_key,
-            names,
-            is_plain: true,
+            names: Stored::Keys(Vec::new()),
             name_of,
             text,
         })
@@ -52,7 +53,7 @@ impl<'py> Interner<'py> {
         register: impl FnMut(&str) -> usize,
     ) -> PyResult<usize> {
         let key = self.keys.key(value);
-        match key.and_then(|key| self.by_key.get(key)) {
+        match key.and_then(|key| self.by_key.get(key.bits)) {
             Some(number) => Ok(number),
             None => self.number_anew(value, key, register),
         }
@@ -62,30 +63,32 @@ impl<'py> Interner<'py> {
     fn number_anew(
         &mut self,
         value: &Bound<'py, PyAny>,
-        key: Option<u64>,
+        key: Option<Key>,
         register: impl FnMut(&str) -> usize,
     ) -> PyResult<usize> {
-        let number = self.look_further(value, key.is_some(), register)?;
-        key.inspect(|&key| self.by_key.insert(key, number));
+        let number = self.look_further(value, key, register)?;
+        key.inspect(|key| self.by_key.insert(key.bits, number));
         Ok(number)
     }
 
     fn look_further(
         &mut self,
         value: &Bound<'py, PyAny>,
-        has_key: bool,
+        key: Option<Key>,
         mut register: impl FnMut(&str) -> usize,
     ) -> PyResult<usize> {
-        if self.is_plain {
-            self.text.clear();
-            let is_spelt =
-                has_key && spell(value, false, &mut self.text).is_some() && self.text.is_ascii();
-            let is_text = value.is_exact_instance_of::<PyString>();
-            if is_spelt
-                && is_text == self.text.starts_with(char::is_alphabetic)
-                && !self.text.is_empty()
-            {
-                return Ok(self.push(value));
+        if let Stored::Keys(keys) = &mut self.names {
+            // A text that begins with a letter has the name of no number and no tuple.
+            let is_word = |text: &Bound<'_, PyString>| {
+                text.to_str().is_ok_and(|text| text.starts_with(char::is_alphabetic))
+            };
+            let is_plain = |key: &Key| {
+                key.is_tuple() || whole(value).is_some() || exactly(value).is_some_and(is_word)
+            };
+            if let Some(key) = key.filter(|key| self.keys.can_spell && is_plain(key)) {
+                keys.push(key);
+                self.values.push(value.clone());
+                return Ok(self.values.len() - 1);
             }
             self.leave_plain(&mut register)?;
         }
@@ -97,18 +100,19 @@ impl<'py> Interner<'py> {
 
     /// Fills the dict, and registers the names so far.
     pub(crate) fn leave_plain(&mut self, mut register: impl FnMut(&str) -> usize) -> PyResult<()> {
-        self.is_plain = false;
-        self.values.iter().enumerate().try_for_each(|(number, value)| {
-            register(self.name(number));
-            self.positions.set_item(value, number)
-        })
+        let mut texts = Texts::default();
+        for (number, value) in self.values.iter().enumerate() {
+            texts.push_with(|text| self.names.spell(&self.keys.speller, number, text));
+            register(texts.get(number));
+            self.positions.set_item(value, number)?;
+        }
+        self.names = Stored::Texts(texts);
+        Ok(())
     }
 
-    /// Keeps `value` under the name in `text`.
-    fn push(&mut self, value: &Bound<'py, PyAny>) -> usize {
-        self.names.push(&self.text);
-        self.values.push(value.clone());
-        self.values.len() - 1
+    /// Whether the dict is still empty, and no name has been registered.
+    pub(crate) fn is_plain(&self) -> bool {
+        matches!(self.names, Stored::Keys(_))
     }
 
     fn add(
@@ -130,7 +134,11 @@ impl<'py> Interner<'py> {
             suffix += 1;
         }
         self.positions.set_item(value, number)?;
-        Ok(self.push(value))
+        self.values.push(value.clone());
+        if let Stored::Texts(texts) = &mut self.names {
+            texts.push(text);
+        }
+        Ok(number)
     }
 
     #[cold]
@@ -144,70 +152,69 @@ impl<'py> Interner<'py> {
         ))
     }
 
-    pub(crate) fn name(&self, number: usize) -> &str {
-        self.names.get(number)
+    pub(crate) fn name(&self, number: usize) -> String {
+        let mut name = String::new();
+        self.names.spell(&self.keys.speller, number, &mut name);
+        name
+    }
+
+    /// Whether some value has this `name`, which is that of a text.
+    pub(crate) fn has_name(&self, name: &str) -> bool {
+        match &self.names {
+            Stored::Keys(keys) => {
+                (0..keys.len()).any(|number| !keys[number].is_tuple() && self.name(number) == name)
+            }
+            Stored::Texts(texts) => texts.iter().any(|own| own == name),
+        }
     }
 
     pub(crate) fn finish(self) -> Interned<'py> {
-        (self.values, Names(Arc::new(self.names)))
+        let (count, shared) = (self.values.len(), Arc::new((self.names, self.keys.speller)));
+        (self.values, Names { count, shared })
     }
 }
 
 /// The values and their names.
 pub(crate) type Interned<'py> = (Vec<Bound<'py, PyAny>>, Names);
 
-/// Names, which become Python's texts only when they are asked for.
+/// What is kept of each name.
+enum Stored {
+    Keys(Vec<Key>),
+    Texts(Texts),
+}
+
+impl Stored {
+    fn spell(&self, speller: &Speller, number: usize, text: &mut String) {
+        match self {
+            Self::Keys(keys) => speller.spell(keys[number], text),
+            Self::Texts(texts) => text.push_str(texts.get(number)),
+        }
+    }
+}
+
+/// Names, which are spelt only when they are asked for.
 #[pyclass(frozen, module = "shortfall_mdp._native")]
-pub(crate) struct Names(pub(crate) Arc<Texts>);
+#[derive(Clone)]
+pub(crate) struct Names {
+    count: usize,
+    shared: Arc<(Stored, Speller)>,
+}
+
+impl Names {
+    pub(crate) fn spell(&self, number: usize, text: &mut String) {
+        self.shared.0.spell(&self.shared.1, number, text);
+    }
+}
 
 #[pymethods]
 impl Names {
     fn to_list<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
-        PyList::new(py, (0..self.0.ends.len()).map(|number| self.0.get(number)))
+        let mut name = String::new();
+        let spelt = |number| {
+            name.clear();
+            self.spell(number, &mut name);
+            PyString::new(py, &name)
+        };
+        PyList::new(py, (0..self.count).map(spelt))
     }
-}
-
-#[derive(Default)]
-pub(crate) struct Texts {
-    /// One after another.
-    joined: String,
-    ends: Vec<usize>,
-}
-
-impl Texts {
-    fn push(&mut self, text: &str) {
-        self.joined.push_str(text);
-        self.ends.push(self.joined.len());
-    }
-
-    pub(crate) fn get(&self, number: usize) -> &str {
-        &self.joined[number.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[number]]
-    }
-}
-
-/// Appends the name that Python would give, if `value` is of the plainest kinds.
-fn spell(value: &Bound<'_, PyAny>, is_part: bool, text: &mut String) -> Option<()> {
-    if let Some(number) = whole(value) {
-        text.push_str(itoa::Buffer::new().format(number));
-    } else if let Some(tuple) = exactly::<PyTuple>(value) {
-        text.push('(');
-        for (position, part) in tuple.iter_borrowed().enumerate() {
-            text.push_str(if position == 0 { "" } else { ", " });
-            spell(&part, true, text)?;
-        }
-        text.push_str(if tuple.len() == 1 { ",)" } else { ")" });
-    } else if let Some(string) = exactly::<PyString>(value) {
-        match string.to_str().ok()? {
-            own if !is_part => text.push_str(own),
-            own if own.bytes().all(|byte| byte.is_ascii_alphanumeric()) => {
-                text.extend(["'", own, "'"])
-            }
-            _ => text.push_str(value.repr().ok()?.to_str().ok()?),
-        }
-    } else if let Some(truth) = exactly::<PyBool>(value) {
-        text.push_str(if truth.is_true() { "True" } else { "False" });
-    } else {
-        text.push_str(value.is_none().then_some("None")?);
-    }
-    Some(())
 }

@@ -1,108 +1,140 @@
-//! Keys of 64 bits for small values, and a table by such keys.
+//! Keys of 64 bits for small values, from which their names can be spelt again.
 //!
 //! Hashing a tuple takes Python longer than making it. So a tuple's key has a field of bits for each part: a whole
-//! number's own, or the number of any other part.
+//! number's own, or the number of any other part. Of the values of a field, the first eighth are for negative
+//! numbers and the last for other parts. A value that is no tuple has one field.
 
-use foldhash::HashMap;
-use pyo3::PyTypeInfo;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyInt, PyTuple};
+use pyo3::types::{PyBool, PyDict, PyString, PyTuple};
 
-/// The bits of a key that hold fields. The others hold their count.
+use crate::plain::{exactly, parts, whole};
+use crate::spelling::spell;
+
+/// The bits of a key that hold fields. The others hold the count of a tuple's parts.
 const BITS: u32 = 60;
-/// The most parts of a tuple that has a key.
-const LONGEST: usize = 15;
+/// By that count, the bits of a field. A longer tuple has no key.
+const WIDTHS: [u32; 16] = [60, 60, 30, 20, 15, 12, 10, 8, 7, 6, 6, 5, 5, 4, 4, 4];
 /// The most parts that are numbered.
 const MOST_PARTS: usize = 4096;
-/// The consecutive keys whose numbers are stored together.
-const BLOCK: usize = 8;
-/// In a block, for a key without a number.
-const VACANT: u32 = u32::MAX;
 
-/// As `cast_exact`, without the cost of making an error.
-#[inline(always)]
-pub(crate) fn exactly<'a, 'py, T: PyTypeInfo>(
-    value: &'a Bound<'py, PyAny>,
-) -> Option<&'a Bound<'py, T>> {
-    if value.is_exact_instance_of::<T>() { value.cast_exact().ok() } else { None }
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Key {
+    /// Only equal values share these.
+    pub(crate) bits: u64,
+    /// A bit for each field, set if its number was given as `True` or `False`.
+    truths: u16,
 }
 
-#[inline(always)]
-pub(crate) fn whole(value: &Bound<'_, PyAny>) -> Option<i64> {
-    if value.is_exact_instance_of::<PyInt>() { value.extract().ok() } else { None }
+impl Key {
+    fn count(self) -> usize {
+        (self.bits >> BITS) as usize
+    }
+
+    pub(crate) fn is_tuple(self) -> bool {
+        self.count() > 0
+    }
 }
 
-/// Makes keys that only equal values share.
+/// Makes the keys.
 pub(crate) struct Keys<'py> {
     /// Of the parts that are no whole numbers.
     numbers: Bound<'py, PyDict>,
-    /// The same by the addresses of the dict's keys, which it keeps alive.
-    by_address: HashMap<usize, u64>,
+    /// The addresses of the dict's keys, which it keeps alive, with their numbers. One that finds its slot taken is
+    /// left to the dict.
+    by_address: Box<[(usize, u64); MOST_PARTS]>,
+    pub(crate) speller: Speller,
+    /// Whether each of those parts has a name in ASCII.
+    pub(crate) can_spell: bool,
 }
 
 impl<'py> Keys<'py> {
     pub(crate) fn new(py: Python<'py>) -> Self {
-        Self { numbers: PyDict::new(py), by_address: HashMap::default() }
+        let (numbers, speller) = (PyDict::new(py), Speller::default());
+        Self { numbers, by_address: Box::new([(0, 0); MOST_PARTS]), speller, can_spell: true }
     }
 
     #[inline(always)]
-    pub(crate) fn key(&mut self, value: &Bound<'py, PyAny>) -> Option<u64> {
-        let Some(tuple) = exactly::<PyTuple>(value) else { return self.field(value, BITS) };
-        let parts = tuple.iter_borrowed();
-        let (count, mut key) = (parts.len(), 0);
-        let width = (1..=LONGEST).contains(&count).then(|| BITS / count as u32)?;
+    pub(crate) fn key(&mut self, value: &Bound<'py, PyAny>) -> Option<Key> {
+        let Some(tuple) = exactly::<PyTuple>(value) else {
+            return self.with_field(Key::default(), value, BITS);
+        };
+        let (parts, mut key) = (parts(tuple), Key::default());
+        let count = parts.len();
+        let width = *WIDTHS.get(count).filter(|_| count > 0)?;
         for part in parts {
-            key = key << width | self.field(&part, width)?;
+            key = self.with_field(key, &part, width)?;
         }
-        Some((count as u64) << BITS | key)
+        Some(Key { bits: (count as u64) << BITS | key.bits, ..key })
     }
 
-    /// Of the values of so many bits, the first eighth are for negative numbers and the last for other parts.
+    /// `key` with a further field of so many bits, for `part`.
     #[inline(always)]
-    fn field(&mut self, part: &Bound<'py, PyAny>, width: u32) -> Option<u64> {
+    fn with_field(&mut self, key: Key, part: &Bound<'py, PyAny>, width: u32) -> Option<Key> {
         let eighth = 1u64 << (width - 3);
-        if let Some(number) =
-            whole(part).or_else(|| Some(exactly::<PyBool>(part)?.is_true().into()))
-        {
-            return Some(eighth.wrapping_add_signed(number)).filter(|&own| own < 7 * eighth);
-        }
-        let number =
-            self.by_address.get(&part.as_ptr().addr()).copied().or_else(|| self.number(part))?;
-        (number < eighth).then_some(7 * eighth + number)
+        let (field, is_truth) = if let Some(number) = whole(part) {
+            (Some(eighth.wrapping_add_signed(number)).filter(|&own| own < 7 * eighth)?, false)
+        } else if let Some(truth) = exactly::<PyBool>(part) {
+            (eighth + u64::from(truth.is_true()), true)
+        } else {
+            let (address, number) = *self.slot(part);
+            let known = (address == part.as_ptr().addr()).then_some(number);
+            (7 * eighth + known.or_else(|| self.number(part)).filter(|&own| own < eighth)?, false)
+        };
+        Some(Key { bits: key.bits << width | field, truths: key.truths << 1 | u16::from(is_truth) })
+    }
+
+    #[inline(always)]
+    fn slot(&mut self, part: &Bound<'py, PyAny>) -> &mut (usize, u64) {
+        // Python's objects begin at multiples of 16.
+        &mut self.by_address[part.as_ptr().addr() / 16 % MOST_PARTS]
     }
 
     #[inline(never)]
     fn number(&mut self, part: &Bound<'py, PyAny>) -> Option<u64> {
-        let fresh = Some(self.by_address.len()).filter(|&count| count < MOST_PARTS)? as u64;
+        let fresh = Some(self.numbers.len()).filter(|&count| count < MOST_PARTS)? as u64;
         if let Some(number) = self.numbers.get_item(part).ok()? {
             return number.extract().ok();
         }
         self.numbers.set_item(part, fresh).ok()?;
-        self.by_address.insert(part.as_ptr().addr(), fresh);
+        if let slot @ (0, _) = self.slot(part) {
+            *slot = (part.as_ptr().addr(), fresh);
+        }
+        self.can_spell = self.can_spell && self.speller.add(part).is_some();
         Some(fresh)
     }
 }
 
-/// Numbers by key. The next states of a state mostly have keys that are close, so those share a line of the cache.
-#[derive(Default)]
-pub(crate) struct ByKey {
-    places: HashMap<u64, u32>,
-    blocks: Vec<[u32; BLOCK]>,
-}
+/// By number, the name of each part on its own and within a tuple.
+#[derive(Clone, Default)]
+pub(crate) struct Speller(Vec<[String; 2]>);
 
-impl ByKey {
-    #[inline(always)]
-    pub(crate) fn get(&self, key: u64) -> Option<usize> {
-        let place = *self.places.get(&(key / BLOCK as u64))?;
-        let number = self.blocks[place as usize][key as usize % BLOCK];
-        (number != VACANT).then_some(number as usize)
+impl Speller {
+    fn add(&mut self, part: &Bound<'_, PyAny>) -> Option<()> {
+        let [mut alone, mut within] = [String::new(), String::new()];
+        spell(part, true, &mut within).filter(|()| within.is_ascii())?;
+        if part.is_exact_instance_of::<PyString>() {
+            spell(part, false, &mut alone)?;
+        }
+        self.0.push([alone, within]);
+        Some(())
     }
 
-    pub(crate) fn insert(&mut self, key: u64, number: usize) {
-        let place = *self.places.entry(key / BLOCK as u64).or_insert_with(|| {
-            self.blocks.push([VACANT; BLOCK]);
-            self.blocks.len() as u32 - 1
-        });
-        self.blocks[place as usize][key as usize % BLOCK] = number as u32;
+    /// Appends the name of the value that has `key`.
+    pub(crate) fn spell(&self, key: Key, text: &mut String) {
+        let (count, width) = (key.count(), WIDTHS[key.count()]);
+        let eighth = 1 << (width - 3);
+        text.push_str(if key.is_tuple() { "(" } else { "" });
+        for place in (0..count.max(1) as u32).rev() {
+            let field = (key.bits >> (place * width)) as i64 & (8 * eighth - 1);
+            if field >= 7 * eighth {
+                text.push_str(&self.0[(field - 7 * eighth) as usize][usize::from(key.is_tuple())]);
+            } else if key.truths >> place & 1 == 1 {
+                text.push_str(if field > eighth { "True" } else { "False" });
+            } else {
+                text.push_str(itoa::Buffer::new().format(field - eighth));
+            }
+            text.push_str(if place > 0 { ", " } else { "" });
+        }
+        text.push_str(["", ",)", ")"][count.min(2)]);
     }
 }

@@ -1,6 +1,7 @@
 //! The compiled module `shortfall_mdp._native`. The Python source beside it is the public interface.
 
 mod arrays;
+mod by_key;
 mod commands;
 mod errors;
 mod experiments;
@@ -10,10 +11,12 @@ mod keys;
 mod keywords;
 mod model;
 mod pickle;
+mod plain;
 mod policy;
 mod progress;
 mod recorder;
 mod requests;
+mod spelling;
 mod worker;
 
 #[pyo3::pymodule(name = "_native")]

@@ -8,7 +8,7 @@ use std::thread::JoinHandle;
 use pyo3::PyResult;
 use shortfall_core::{ActionId, ModelBuilder, Outcome, StateId};
 
-use crate::errors::failed;
+use crate::errors::{failed, own_fault};
 
 /// The outcomes that are handed over at once.
 const BATCH: usize = 1 << 13;
@@ -59,7 +59,7 @@ impl Recorder {
     pub(crate) fn finish(mut self, builder: &mut ModelBuilder) -> PyResult<()> {
         self.hand_over();
         drop(self.filled);
-        let stored = self.thread.join().map_err(|_| failed("Shortfall met a fault of its own"))?;
+        let stored = self.thread.join().map_err(|_| own_fault())?;
         builder.take_outcomes(stored);
         Ok(())
     }

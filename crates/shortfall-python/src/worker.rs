@@ -12,7 +12,7 @@ use std::time::Duration;
 use pyo3::prelude::*;
 use shortfall::Control;
 
-use crate::errors::failed;
+use crate::errors::{failed, own_fault};
 use crate::progress::Bar;
 
 /// How often the calling thread looks for a signal.
@@ -71,8 +71,7 @@ pub(crate) fn run_on<T: Send>(
             scope.spawn(|_| drop(sender.send(catch_unwind(AssertUnwindSafe(|| work(&control))))));
             loop {
                 if let Ok(outcome) = receiver.recv_timeout(POLL) {
-                    return outcome
-                        .unwrap_or_else(|_| Err(failed("Shortfall met a fault of its own")));
+                    return outcome.unwrap_or_else(|_| Err(own_fault()));
                 }
                 let (stage, done) = *progress.lock().unwrap_or_else(PoisonError::into_inner);
                 let look =

@@ -153,6 +153,18 @@ def test_a_state_is_written_as_python_prints_it():
     assert model._names() == ["0", *map(repr, ends)]
 
 
+@pytest.mark.parametrize("count", range(1, 18))
+@pytest.mark.parametrize("odd", [True, False, None, "a b", (1, "x"), 2**70, -(2**63)])
+def test_tuples_of_any_length_keep_their_names_at_the_limits_of_their_parts(count, odd):
+    eighth = 2 ** max(60 // count - 3, 0)
+    for part in (-eighth - 1, -eighth, 6 * eighth - 1, 6 * eighth):
+        states = [(part,) * (count - 1) + (odd,), (odd,) + (2,) * count, "done", -7, (part,) * count]
+        outcomes = [(0.2, state, 0) for state in states]
+        model = sf.from_function("s", {"s": {"go": outcomes}}.get)
+        assert model._names() == ["s", *map(str, states)]
+        assert model._objects.ends == [*map(str, states)]
+
+
 def test_models_answers_and_batches_keep_their_values_through_files(model, folder):
     answer = pickle.loads(pickle.dumps(sf.solve(pickle.loads(pickle.dumps(model)), budget=7)))
     assert answer.policy((2, 0), 3) is Pace.WALK
