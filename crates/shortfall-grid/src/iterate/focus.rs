@@ -25,14 +25,24 @@ pub(super) struct Felt {
 }
 
 impl Felt {
-    /// What the runs that leave the window add to the gap between two `sides`.
-    pub(super) fn gap_from_outside(&self, sides: [&Sweeper; 2]) -> f64 {
+    /// What the runs that leave the window below it, and above, add to the gap between two `sides`.
+    pub(super) fn gaps_from_outside(&self, sides: [&Sweeper; 2]) -> [f64; 2] {
         let (process, window) = (sides[0].product.process, &sides[0].values.window);
-        let of_state = |state: StateId| {
-            let [below, above] = self.left[state.index()];
-            below * gap(sides, state, window.start - 1) + above * gap(sides, state, window.end)
-        };
-        process.live_states().map(of_state).sum()
+        [(0, window.start - 1), (1, window.end)].map(|(end, level)| {
+            let own = |state: StateId| self.left[state.index()][end] * gap(sides, state, level);
+            process.live_states().map(own).sum()
+        })
+    }
+
+    /// Adds the levels that the bounds outside the window are made of, at each end that adds more than is `allowed`.
+    fn add_ways_back(&mut self, sides: [&Sweeper; 2], allowed: f64) {
+        let (window, (least, most)) = (&sides[0].values.window, sides[0].product.shifts.range);
+        let ends = [window.start..window.start - least, window.end - most - 1..window.end];
+        for (end, gap) in ends.into_iter().zip(self.gaps_from_outside(sides)) {
+            for own in self.levels.iter_mut().filter(|_| gap > allowed) {
+                *own = hull([own.clone(), end.clone()]);
+            }
+        }
     }
 }
 
@@ -100,7 +110,11 @@ pub(super) fn follow(
     gaps.par_chunks_mut(STRETCHES).enumerate().for_each(of_state);
     let of_side = |side: usize| follow_side(sides[side], &gaps, sources, allowed);
     let (lower, upper) = rayon::join(|| of_side(0), || of_side(1));
-    Some([lower?, upper?])
+    let mut both = [lower?, upper?];
+    if process.encloses_outside() {
+        both.iter_mut().for_each(|felt| felt.add_ways_back(sides, allowed));
+    }
+    Some(both)
 }
 
 /// The levels of a stretch.

@@ -81,7 +81,7 @@ impl Sides<'_> {
         Some(
             self.follow(&[widest])?
                 .iter()
-                .any(|felt| felt.gap_from_outside(self.sweepers()) > much),
+                .any(|felt| felt.gaps_from_outside(self.sweepers()).iter().sum::<f64>() > much),
         )
     }
 

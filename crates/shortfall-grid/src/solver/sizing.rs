@@ -71,7 +71,7 @@ pub(super) fn may_round(query: &Query, lattice: &Discretization) -> bool {
     // Each step of an induction has a cost of its own, so a coarse one is never very quick.
     let is_exact_anyway = lattice.schedule.is_some() && query.options.tolerance.is_none();
     let least_work = if is_exact_anyway { 2.0 * LITTLE_WORK } else { LITTLE_WORK };
-    lattice.work > least_work && lattice.levels() > fewest && !frees_steps()
+    (query.is_rough || lattice.work > least_work) && lattice.levels() > fewest && !frees_steps()
 }
 
 /// The first rounded discretization: quick to solve, and within the memory. The `lattice` may follow.
