@@ -55,8 +55,9 @@ pub(crate) struct Explorer<'a> {
     tolerance: Option<f64>,
     /// Whether the latest solve was exact on a lattice.
     pub exact: bool,
-    /// Its work, and that of all solves.
-    latest_work: f64,
+    /// Its work if it was rounded, so that more digits take a finer grid; else 0.
+    rounded_work: f64,
+    /// The work of all solves.
     work: f64,
     pub solves: usize,
     /// The limit that the latest solve met.
@@ -82,7 +83,7 @@ impl<'a> Explorer<'a> {
             settings,
             tolerance,
             exact,
-            latest_work: 0.0,
+            rounded_work: 0.0,
             solves: 0,
             work: 0.0,
             limit: None,
@@ -149,8 +150,7 @@ impl<'a> Explorer<'a> {
             return Err(limit);
         }
         let factor = factor.clamp(if self.exact { 1e-4 } else { 0.125 }, 0.5);
-        let affordable =
-            if self.exact || self.tolerance.is_some() { 0.0 } else { self.latest_work / MOST_WORK };
+        let affordable = if self.tolerance.is_some() { 0.0 } else { self.rounded_work / MOST_WORK };
         if affordable > 0.5 {
             return Err(Limit::Iterations);
         }
@@ -162,7 +162,8 @@ impl<'a> Explorer<'a> {
     /// the lattice turned out too fine to use.
     fn note(&mut self, resolution: Resolution, limit: Option<Limit>) -> bool {
         let exact = resolution.is_precise();
-        (self.latest_work, self.work) = (resolution.work, self.work + resolution.work);
+        self.rounded_work = if resolution.exact { 0.0 } else { resolution.work };
+        self.work += resolution.work;
         (self.exact, self.limit, self.solves) = (exact, limit, self.solves + 1);
         let unheeded = !exact && self.settings.tolerance.is_none();
         if unheeded {
@@ -267,6 +268,9 @@ impl<'a> Explorer<'a> {
     fn measure(&mut self, plan: &Plan, measure: Measure) -> Result<shortfall_grid::Entry, Error> {
         let mut options = self.settings.options(self.model, &self.question)?;
         options.plan = false;
+        if !self.exact {
+            options.tolerance.get_or_insert(ROUNDED_TOLERANCE);
+        }
         let Question { horizon, starts, targets, .. } = &self.question;
         let found = shortfall_grid::evaluate(
             self.model, horizon, plan, measure, starts, targets, &options,

@@ -37,7 +37,7 @@ pub fn limit_risk(
     }
     let question = Question::new(horizon.clone(), [start], [target]);
     let mut explorer = Explorer::new(model, question, settings)?;
-    let mut pool = Pool { max_risk, points: Vec::new(), ceiling: f64::INFINITY };
+    let mut pool = Pool { max_risk, points: Vec::new(), ceiling: f64::INFINITY, latest_width: 0.0 };
     // A risk has to be known well beside the limit, however small that is.
     if explorer.exact && max_risk > 0.0 && max_risk < 1e-6 {
         explorer.settings.tolerance =

@@ -45,6 +45,8 @@ pub(crate) struct Pool {
     pub max_risk: f64,
     pub points: Vec<Point>,
     pub ceiling: f64,
+    /// The width of the objective that the latest ceiling came from.
+    pub latest_width: f64,
 }
 
 /// A coin toss between a policy within the limit and one beyond it.
@@ -77,6 +79,7 @@ impl Pool {
         // The sum of two large numbers of opposite sign has lost digits.
         let lost = if charge > 100.0 * ceiling.abs() { TIE * charge } else { 0.0 };
         self.ceiling = self.ceiling.min(ceiling + lost);
+        self.latest_width = objective.width();
         self.points.push(point);
         Ok(())
     }
@@ -119,11 +122,10 @@ impl Pool {
         self.best().map_or(0.0, |mix| mix.slope)
     }
 
-    /// The part of the gap that is due to the bounds of the latest policy.
+    /// The part of the gap that is due to the bounds of the latest solve.
     pub(crate) fn latest_gap(&self) -> f64 {
-        self.points
-            .last()
-            .map_or(0.0, |point| point.expected.width() + self.slope() * point.risk.width())
+        let own = |point: &Point| point.expected.width() + self.slope() * point.risk.width();
+        self.points.last().map_or(0.0, own).max(self.latest_width)
     }
 
     pub(crate) fn into_compromise(

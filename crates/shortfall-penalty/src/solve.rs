@@ -5,9 +5,9 @@
 //! their width plus k times that of the risk. It is evaluated apart only where that is too wide.
 
 use shortfall_core::ndarray::Array2;
-use shortfall_core::numerics::{ROUNDED_TOLERANCE, TOTAL_TOLERANCE, intersect};
+use shortfall_core::numerics::{LAST_DIGITS, PROBABILITY_TOLERANCE, ROUNDED_TOLERANCE, TOTAL_TOLERANCE, intersect};
 use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model, StateId};
-use shortfall_grid::{Curve, Loss, Measure, Plan, Resolution};
+use shortfall_grid::{Curve, Loss, Measure, Options, Plan, Resolution};
 use shortfall_target::policy::Policy;
 use shortfall_target::{Question, Settings, reward_scale};
 
@@ -109,11 +109,22 @@ pub(crate) fn solve_within(
     let mut found = settings.optimize(model, question, Loss::Penalty(penalty), &options)?;
     let plan = found.plan.take().ok_or_else(no_plan)?;
     (options.plan, options.curve, options.size) = (false, None, 0.0);
+    let is_precise = found.resolution.is_precise();
+    if !is_precise {
+        // Beside an objective of three digits, its parts are not worth a long solve for all of theirs.
+        options.tolerance.get_or_insert(ROUNDED_TOLERANCE);
+    }
     let Question { horizon, starts, targets, .. } = question;
-    let measure = |measure| {
-        shortfall_grid::evaluate(model, horizon, &plan, measure, starts, targets, &options)
+    let measure = |measure, options: &Options| {
+        shortfall_grid::evaluate(model, horizon, &plan, measure, starts, targets, options)
     };
-    let risks = measure(Measure::Risk)?;
+    let mut of_risks = options.clone();
+    if is_precise && horizon.steps().is_some() {
+        // Over a fixed horizon, more digits of the risk cost far less than a solve for the expected total.
+        let enough = (TOTAL_TOLERANCE / penalty).clamp(LAST_DIGITS, PROBABILITY_TOLERANCE);
+        of_risks.tolerance.get_or_insert(enough);
+    }
+    let risks = measure(Measure::Risk, &of_risks)?;
     let rows = found.entries.iter().zip(&risks.entries).map(|(entry, risk)| {
         let (objective, risk) = (-entry.value, risk.value.clamped(0.0, 1.0));
         // An end that is a small difference of large numbers has lost its digits.
@@ -138,14 +149,14 @@ pub(crate) fn solve_within(
     let precise = |&Row { expected, .. }: &Row| {
         let size = expected.lower.abs().min(expected.upper.abs());
         expected.width()
-            <= match found.resolution.is_precise() {
+            <= match is_precise {
                 true => settings.tolerance.unwrap_or(TOTAL_TOLERANCE),
                 false => tolerance.unwrap_or(ROUNDED_TOLERANCE) * size.min(f64::MAX),
             }
             && expected.width().is_finite()
     };
     if !rows.iter().all(precise) {
-        let totals = measure(Measure::Expected)?;
+        let totals = measure(Measure::Expected, &options)?;
         limit = limit.or(totals.limit);
         for (row, total) in rows.iter_mut().zip(totals.entries) {
             let size = row.objective.lower.abs() + reward_scale(model).min(1.0);

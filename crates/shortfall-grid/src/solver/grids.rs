@@ -23,6 +23,9 @@ use crate::solution::{Entry, Solution};
 /// Up to here a lattice is used although a coarser grid would meet the default tolerance.
 const LATTICE_WORK: f64 = 1e11;
 
+/// From this tolerance on, chords until a goal tend to meet it long before a fine lattice is solved.
+const LOOSE: f64 = 1e-5;
+
 struct Grids<'a> {
     query: &'a Query<'a>,
     latest: Refinement<'a>,
@@ -61,17 +64,7 @@ pub(super) fn solve(query: &Query) -> Result<Answer, Error> {
     };
     let latest = Refinement::solve(query, first, None)?;
     let mut grids = Grids { query, latest, lattice, reserve: None, remedies: Remedies::default() };
-    let attempt = match &grids.lattice {
-        Some(lattice) if !has_chords_first(query, &grids.latest.grid, lattice) => Attempt::Declined,
-        lattice => chords::attempt(
-            query,
-            &grids.latest,
-            lattice
-                .as_ref()
-                .map(|exact| exact.scale.step() * (exact.levels() / 512.0).max(1.5 / PRELUDE)),
-        )?,
-    };
-    let by_chords = match attempt {
+    let by_chords = match grids.try_chords()? {
         Attempt::Done(answer) if !grids.insists() => return Ok(answer),
         Attempt::Done(answer) | Attempt::Stalled(answer) => Some(answer),
         Attempt::Declined => None,
@@ -104,6 +97,30 @@ fn narrower(query: &Query, first: Answer, second: Answer, size: f64) -> Result<A
 }
 
 impl Grids<'_> {
+    /// Refines the first grid by chords: all the way, or once as a prelude to the lattice.
+    fn try_chords(&self) -> Result<Attempt, Error> {
+        let (query, first) = (self.query, &self.latest);
+        let Some(lattice) = &self.lattice else { return chords::attempt(query, first, None) };
+        if has_chords_first(query, &first.grid, lattice) {
+            let step = lattice.scale.step() * (lattice.levels() / 512.0).max(1.5 / PRELUDE);
+            return chords::attempt(query, first, Some(step));
+        }
+        let is_loose = query.options.tolerance.is_some_and(|tolerance| tolerance >= LOOSE);
+        if !(is_loose && query.process.horizon.must_arrive() && lattice.effort() > 4.0 * LITTLE_WORK) {
+            return Ok(Attempt::Declined);
+        }
+        Ok(match chords::attempt(query, first, None)? {
+            Attempt::Done(answer) if answer.solution.limit.is_some() => Attempt::Stalled(answer),
+            attempt => attempt,
+        })
+    }
+
+    /// How many times wider than allowed the figures are that a judge reads from a rounded grid.
+    fn judged(&self) -> f64 {
+        let judge = self.query.options.judge.as_ref().filter(|_| !self.latest.grid.scale.exact);
+        judge.and_then(|judge| Some(judge.0(&answer::read(self.query, &self.latest).ok()?))).unwrap_or(f64::MAX)
+    }
+
     /// How many times longer than allowed the step is.
     fn coarseness(&self) -> f64 {
         let scale = self.latest.grid.scale;
@@ -119,7 +136,13 @@ impl Grids<'_> {
 impl Refine for Grids<'_> {
     fn excess(&self) -> f64 {
         let excess = self.latest.excess(self.query).max(self.coarseness());
-        if self.insists() { excess.max(2.0) } else { excess }
+        if self.insists() {
+            excess.max(2.0)
+        } else if excess > 1.0 && self.judged() <= 1.0 {
+            0.0
+        } else {
+            excess
+        }
     }
 
     /// A small grid may simply not have reached the size at which the gap begins to close.
@@ -146,8 +169,9 @@ impl Refine for Grids<'_> {
                 obstacle(query, &wider).map_or(Ok(wider), Err)
             }
             Remedy::FinerScale(extent) => {
-                let (finer, insists) =
-                    (finer(query, &self.latest, extent, self.coarseness())?, self.insists());
+                let wanted = (1.1 * self.latest.excess(query)).max(self.coarseness());
+                let finer = finer(query, &self.latest, extent, wanted.min(1.1 * self.judged()))?;
+                let insists = self.insists();
                 let is_near = |lattice: &mut Discretization| {
                     insists
                         || finer

@@ -68,25 +68,26 @@ impl Remedies {
             })
         } else {
             // Levels that gained nothing would be paid for again on every finer scale.
-            let needless = |&(before, _): &(f64, f64)| {
-                (before - excess).abs() < NO_GAIN
-                    && excess < WIDE_OPEN
-                    && !query.process.may_linger()
-            };
-            let widening = self.unwidened.filter(needless).map_or(extent.widening, |own| own.1);
+            let widening = self.before_vain_widening(query, excess).unwrap_or(extent.widening);
             Remedy::FinerScale(Extent { widening, ..extent })
         }
+    }
+
+    /// The widening before the last one, if that has left the `excess` as it was.
+    fn before_vain_widening(&self, query: &Query, excess: f64) -> Option<f64> {
+        let (before, widening) = self.unwidened?;
+        let is_vain = (before - excess).abs() < NO_GAIN.max(0.01 * before) && excess < WIDE_OPEN;
+        (is_vain && !query.process.may_linger()).then_some(widening)
     }
 
     /// Decides between the window and the rounding. Unless the runs show which it is, they take turns at each stall.
     fn weigh_window(&mut self, query: &Query, latest: &Refinement, excess: f64, stalls: usize) {
         // The runs are followed only roughly, so a second stall tries a wider window all the same.
         let shown = latest.notes.blames_window.filter(|&blames| blames || stalls != 2);
-        let gained_nothing =
-            self.unwidened.is_some_and(|(before, _)| (excess / before - 1.0).abs() < 1e-2);
-        let is_wide_enough = gained_nothing && !query.process.may_linger();
-        let has_its_turn = (self.blames_window ^ (stalls > 0)) && !is_wide_enough;
-        self.blames_window = shown.unwrap_or(has_its_turn) && latest.excess(query) > 1.0;
+        let is_wide_enough = self.before_vain_widening(query, excess).is_some();
+        let has_its_turn = self.blames_window ^ (stalls > 0);
+        self.blames_window =
+            shown.unwrap_or(has_its_turn) && !is_wide_enough && latest.excess(query) > 1.0;
         if self.blames_window {
             self.unwidened = Some((excess, latest.grid.extent.widening));
         }

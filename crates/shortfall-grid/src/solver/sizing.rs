@@ -122,14 +122,13 @@ pub(super) fn coarse<'a>(
     }
 }
 
-/// A finer discretization than that of `latest`, whose step is at least `coarseness` times too long.
+/// A finer discretization than that of `latest`, whose step is about `excess` times too long.
 pub(super) fn finer<'a>(
     query: &'a Query,
     latest: &Refinement,
     extent: Extent,
-    coarseness: f64,
+    excess: f64,
 ) -> Result<Result<Discretization<'a>, Limit>, Error> {
-    let excess = (1.1 * latest.excess(query)).max(coarseness);
     // An iteration starts from the last bounds, so small strides are cheap while the cause of the gap is in doubt.
     // The others start afresh.
     let longest_stride = match latest.grid.algorithm {
