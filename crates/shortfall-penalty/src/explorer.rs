@@ -137,6 +137,11 @@ impl<'a> Explorer<'a> {
         total * (0.25 * asked / used).max(1.0)
     }
 
+    /// The size of which the relative tolerance of a solve is this `gap`.
+    pub(crate) fn size_for(&self, gap: f64) -> f64 {
+        gap / self.settings.tolerance.unwrap_or(ROUNDED_TOLERANCE)
+    }
+
     /// Makes the solves that follow more precise, by about `factor`, or gives the limit that forbids it.
     pub(crate) fn tighten(&mut self, factor: f64) -> Result<(), Limit> {
         let used = self.settings.tolerance.unwrap_or(if self.exact {

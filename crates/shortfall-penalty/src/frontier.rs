@@ -156,8 +156,10 @@ impl Found<'_> {
             let done = explorer.solves as f64;
             control.report("tracing the frontier", done / (done + chords.len() as f64 + 1.0));
             let least_total = distance_from_zero(right.expected.lower, left.expected.upper);
-            let (point, objective) =
-                explorer.best_at(penalty, least_total.max(penalty * right.risk.lower))?;
+            // No height is proven that the gap of these risks could hide, so the objective needs no finer one.
+            let hidden = penalty * left.risk.width().min(right.risk.width());
+            let size = least_total.max(penalty * right.risk.lower).max(explorer.size_for(hidden / 2.0));
+            let (point, objective) = explorer.best_at(penalty, size)?;
             let above = height(left, (point.risk, point.expected), right);
             let allowed = explorer
                 .allowed_height(point.expected.middle(), point.risk.lower, penalty)
