@@ -158,7 +158,8 @@ impl Found<'_> {
             let least_total = distance_from_zero(right.expected.lower, left.expected.upper);
             // No height is proven that the gap of these risks could hide, so the objective needs no finer one.
             let hidden = penalty * left.risk.width().min(right.risk.width());
-            let size = least_total.max(penalty * right.risk.lower).max(explorer.size_for(hidden / 2.0));
+            let size =
+                least_total.max(penalty * right.risk.lower).max(explorer.size_for(hidden / 2.0));
             let (point, objective) = explorer.best_at(penalty, size)?;
             let above = height(left, (point.risk, point.expected), right);
             let allowed = explorer

@@ -5,7 +5,9 @@
 //! their width plus k times that of the risk. It is evaluated apart only where that is too wide.
 
 use shortfall_core::ndarray::Array2;
-use shortfall_core::numerics::{LAST_DIGITS, PROBABILITY_TOLERANCE, ROUNDED_TOLERANCE, TOTAL_TOLERANCE, intersect};
+use shortfall_core::numerics::{
+    LAST_DIGITS, PROBABILITY_TOLERANCE, ROUNDED_TOLERANCE, TOTAL_TOLERANCE, intersect,
+};
 use shortfall_core::{Bounds, ChoiceId, Error, Horizon, Limit, Model, StateId};
 use shortfall_grid::{Curve, Loss, Measure, Options, Plan, Resolution};
 use shortfall_target::policy::Policy;

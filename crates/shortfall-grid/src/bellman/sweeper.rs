@@ -48,7 +48,11 @@ pub(crate) struct Sweeper<'a> {
 
 impl<'a> Sweeper<'a> {
     /// A sweeper for Jacobi sweeps, or for those of Gauss and Seidel if `in_place`.
-    pub(crate) fn new(product: &Product<'a>, values: ValueFunction, in_place: bool) -> Self {
+    pub(crate) fn new(
+        product: &Product<'a>,
+        values: ValueFunction,
+        in_place: bool,
+    ) -> Result<Self, Limit> {
         // A known loss beyond the window is what a line continues with anyway.
         let reach = |beyond: &Beyond, shift: i64| match beyond {
             Beyond::Known(_) => shift.clamp(-2, 2),
@@ -83,8 +87,14 @@ impl<'a> Sweeper<'a> {
             arrivals,
             lines,
         };
-        sweeper.fill(|_| EVERY_LEVEL);
-        sweeper
+        // The first touch of a large table's memory takes seconds.
+        let (control, is_long) =
+            (product.process.control, count(&sweeper.values.window) > TILE as usize);
+        sweeper.fill(|_| if is_long && control.stop().is_some() { 0..0 } else { EVERY_LEVEL });
+        if is_long {
+            control.check()?;
+        }
+        Ok(sweeper)
     }
 
     pub(crate) fn sums(&self) -> Sums<'_> {

@@ -206,17 +206,18 @@ pub(crate) struct Narrowed {
 }
 
 /// Narrows both bounds until `aim` is met. `excess` is their gap at the targets over the allowed one.
+/// It fails if a limit comes before the first round.
 pub(crate) fn narrow(
     products: &[Product; 2],
     [lower, upper]: [ValueFunction; 2],
     aim: Aim,
     excess: impl Fn([&ValueFunction; 2]) -> f64,
-) -> Narrowed {
+) -> Result<Narrowed, Limit> {
     let (lower, upper) = rayon::join(
         || Iteration::new(&products[0], lower, aim.surcharge),
         || Iteration::new(&products[1], upper, aim.surcharge),
     );
-    let mut sides = Sides { lower, upper, aim };
+    let mut sides = Sides { lower: lower?, upper: upper?, aim };
     if let Some(order) = aim.order {
         (sides.lower.states, sides.upper.states) = (order.to_vec(), order.to_vec());
     }
@@ -243,9 +244,6 @@ pub(crate) fn narrow(
             limit = sides.iterate(None, &excess);
         }
     }
-    Narrowed {
-        values: [sides.lower.sweeper.values, sides.upper.sweeper.values],
-        limit,
-        blames_window,
-    }
+    let values = [sides.lower.sweeper.values, sides.upper.sweeper.values];
+    Ok(Narrowed { values, limit, blames_window })
 }

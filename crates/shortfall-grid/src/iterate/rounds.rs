@@ -24,13 +24,13 @@ impl<'a> Iteration<'a> {
         product: &Product<'a>,
         mut values: ValueFunction,
         surcharge: (f64, f64),
-    ) -> Self {
+    ) -> Result<Self, Limit> {
         if product.process.encloses_outside() {
             outside::enclose(product, &Endings::new(product), &mut values);
         }
-        let mut sweeper = Sweeper::new(product, values, product.process.horizon.discount() == 1.0);
+        let mut sweeper = Sweeper::new(product, values, product.process.horizon.discount() == 1.0)?;
         sweeper.surcharge = surcharge;
-        Self { sweeper, states: product.process.live_states().collect() }
+        Ok(Self { sweeper, states: product.process.live_states().collect() })
     }
 
     /// Two sweeps over `bands`: one in each direction, where that matters.

@@ -44,7 +44,7 @@ pub(super) fn richest(
     let outside = neutral.iter().map(|total| -total.lower).collect();
     let (values, noted) = match sign {
         Some(sign) => by_pass(product, Traversal::new(sign, solved, outside), read, tie)?,
-        None => (by_iteration(product, solved, outside, tie.1), None),
+        None => (by_iteration(product, solved, outside, tie.1)?, None),
     };
 
     // At each step, the choice that is taken can earn a tie less than the best; one for each choice if it was noted.
@@ -60,7 +60,7 @@ pub(super) fn richest(
         Some(noted) => noted,
         None => {
             let mut sweeper =
-                Sweeper::new(product, ValueFunction { window: ranked.clone(), ..values }, false);
+                Sweeper::new(product, ValueFunction { window: ranked.clone(), ..values }, false)?;
             sweeper.share(|_| ranked.clone());
             NotedTies {
                 best: greedy::choices(&sweeper, Some(&ties), Rival::Best(tie))?,
@@ -99,10 +99,15 @@ fn by_pass(
 
 /// Minus the best totals on `window`, to about a `margin`. Totals that have not come to rest still rank the ties,
 /// only less well.
-fn by_iteration(product: &Product, window: Span, outside: Vec<f64>, margin: f64) -> ValueFunction {
+fn by_iteration(
+    product: &Product,
+    window: Span,
+    outside: Vec<f64>,
+    margin: f64,
+) -> Result<ValueFunction, Limit> {
     let mut table = Table::of_all(outside.len(), window.clone());
     table.lines_mut().for_each(|(state, line)| line.fill(outside[state.index()]));
     let beyond = Beyond::Known(outside);
     let values = ValueFunction { table, window, below: beyond.clone(), above: beyond };
-    Iteration::new(product, values, (0.0, 0.0)).come_to_rest(margin / 10.0)
+    Ok(Iteration::new(product, values, (0.0, 0.0))?.come_to_rest(margin / 10.0))
 }

@@ -109,7 +109,7 @@ fn best_choices(
     let is_surcharged = process.may_linger() && evidence.decisions.is_none();
 
     let mut sweeper =
-        Sweeper::new(product, values, is_surcharged && process.horizon.discount() == 1.0);
+        Sweeper::new(product, values, is_surcharged && process.horizon.discount() == 1.0)?;
     sweeper.reach = evidence.reach;
     if !is_surcharged {
         sweeper.values.table = Table::of_all(0, window.clone());

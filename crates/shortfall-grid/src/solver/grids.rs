@@ -106,7 +106,10 @@ impl Grids<'_> {
             return chords::attempt(query, first, Some(step));
         }
         let is_loose = query.options.tolerance.is_some_and(|tolerance| tolerance >= LOOSE);
-        if !(is_loose && query.process.horizon.must_arrive() && lattice.effort() > 4.0 * LITTLE_WORK) {
+        if !(is_loose
+            && query.process.horizon.must_arrive()
+            && lattice.effort() > 4.0 * LITTLE_WORK)
+        {
             return Ok(Attempt::Declined);
         }
         Ok(match chords::attempt(query, first, None)? {
@@ -118,7 +121,9 @@ impl Grids<'_> {
     /// How many times wider than allowed the figures are that a judge reads from a rounded grid.
     fn judged(&self) -> f64 {
         let judge = self.query.options.judge.as_ref().filter(|_| !self.latest.grid.scale.exact);
-        judge.and_then(|judge| Some(judge.0(&answer::read(self.query, &self.latest).ok()?))).unwrap_or(f64::MAX)
+        judge
+            .and_then(|judge| Some(judge.0(&answer::read(self.query, &self.latest).ok()?)))
+            .unwrap_or(f64::MAX)
     }
 
     /// How many times longer than allowed the step is.

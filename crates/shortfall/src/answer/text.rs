@@ -103,13 +103,13 @@ impl Answer {
             let which = if self.limit.is_some() { "was found" } else { "is best on average" };
             return format!("the risk of {miss} is {risk} under the policy that {which}");
         }
-        format!(
-            "lowering the risk of {miss} from {} to {} takes the expected {total} from {} to {}",
-            risk(boldest),
-            risk(safest),
-            expected(boldest),
-            expected(safest)
-        )
+        // A figure may itself be a range from one bound to the other.
+        let apart =
+            |figure: String| if figure.contains(" to ") { format!("({figure})") } else { figure };
+        let [risks, totals] =
+            [[risk(boldest), risk(safest)], [expected(boldest), expected(safest)]]
+                .map(|ends| ends.map(apart).join(" to "));
+        format!("lowering the risk of {miss} from {risks} takes the expected {total} from {totals}")
     }
 
     fn heading(&self) -> String {

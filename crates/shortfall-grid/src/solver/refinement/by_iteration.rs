@@ -105,9 +105,13 @@ impl Refinement<'_> {
             rounds: if has_other_way { EXPLICIT_ROUNDS } else { u64::MAX },
             surcharge: if lingers && options.plan { products[1].surcharge() } else { (0.0, 0.0) },
         };
-        let Narrowed { values, limit, blames_window } =
-            interval::narrow(&products, values, aim, excess);
-        (self.values, self.limit, self.notes.blames_window) = (values.into(), limit, blames_window);
+        match interval::narrow(&products, values, aim, excess) {
+            Ok(Narrowed { values, limit, blames_window }) => {
+                (self.values, self.limit) = (values.into(), limit);
+                self.notes.blames_window = blames_window;
+            }
+            Err(limit) => self.limit = Some(limit),
+        }
     }
 
     /// The states and levels at which runs begin: those that are asked for, and some along each curve.

@@ -59,16 +59,9 @@ pub(super) fn compare(problem: &Problem, spent: Duration, answer: &mut Answer) {
     if !problem.request.requires_comparison() {
         settings.control = settings.control.with_time_limit(PATIENCE.max(3 * spent));
     }
-    let tolerance = settings.tolerance.filter(|&tolerance| tolerance < TOTAL_TOLERANCE);
-    let known = problem.memo.within(&problem.model, &problem.horizon, tolerance);
-    let precision = settings.for_expected().with_tolerance(tolerance);
-    // Beside a risk of three digits, another is not worth a long solve for all of them.
-    let mut of_risks = settings.clone();
-    if answer.results.iter().flat_map(|row| row.risk).any(|risk| risk.width() > TOTAL_TOLERANCE) {
-        of_risks.tolerance.get_or_insert(ROUNDED_TOLERANCE);
-    }
+    let known = problem.memo.within(&problem.model, &problem.horizon, tolerance_of_best(&settings));
     let (average, own) = rayon::join(
-        || average(problem, known, (&of_risks, &settings, &precision)),
+        || average(problem, known, &settings, answer),
         || own_totals(problem, &settings, answer),
     );
     let average = average.and_then(|average| add_average(problem, average, &settings, answer));
@@ -105,22 +98,36 @@ pub(super) fn compare(problem: &Problem, spent: Duration, answer: &mut Answer) {
     answer.fall_short(limit, format!("{SUBJECT} {what}"));
 }
 
+/// The tolerance of the best expected total, which is never looser than its default.
+fn tolerance_of_best(settings: &Settings) -> Option<f64> {
+    settings.tolerance.filter(|&tolerance| tolerance < TOTAL_TOLERANCE)
+}
+
 /// The policy that is best on average, which may be `known` already, and what it achieves.
 fn average(
     problem: &Problem,
     known: Option<expected::Solution>,
-    (of_risks, settings, precision): (&Settings, &Settings, &expected::Settings),
+    settings: &Settings,
+    answer: &Answer,
 ) -> Result<Average, Missing> {
     finished(settings.control.stop())?;
     let (model, question) = (&problem.model, problem.question());
     let best = match (&problem.conditioned, known) {
         (Some(conditioned), _) => conditioned.risk_neutral(&settings.control)?.clone(),
         (None, Some(best)) => best,
-        (None, None) => expected::solve(model, &problem.horizon, precision)?,
+        (None, None) => {
+            let precision = settings.for_expected().with_tolerance(tolerance_of_best(settings));
+            expected::solve(model, &problem.horizon, &precision)?
+        }
     };
     finished(best.limit)?;
     let plan = Plan::plain(best.rules)?;
-    let risks = figures_of(problem, &plan, Measure::Risk, of_risks);
+    // Beside a risk of three digits, another is not worth a long solve for all of them.
+    let mut of_risks = settings.clone();
+    if answer.results.iter().flat_map(|row| row.risk).any(|risk| risk.width() > TOTAL_TOLERANCE) {
+        of_risks.tolerance.get_or_insert(ROUNDED_TOLERANCE);
+    }
+    let risks = figures_of(problem, &plan, Measure::Risk, &of_risks);
     let gaps = WidestGaps::new(problem.request, model);
     let own =
         |start: &StateId| std::iter::repeat_n(best.values[start.index()], question.targets.len());
