@@ -11,6 +11,8 @@ use super::scale::Scale;
 const ROUNDS: usize = 40;
 /// Greater potentials would widen the window by more than the single pass saves.
 const GREATEST_POTENTIAL: i64 = 1 << 20;
+/// With this delay, a pass computes its widest blocks of levels at once.
+const WIDE_DELAY: i64 = 32;
 
 /// The direction in which levels depend on each other.
 #[derive(Clone, Debug)]
@@ -27,20 +29,26 @@ impl Drift {
         match process.rewards {
             (least, _) if least >= 0.0 => Some(Self { sign: 1, potentials: Vec::new() }),
             (_, most) if most <= 0.0 => Some(Self { sign: -1, potentials: Vec::new() }),
-            _ if scale.exact => Self::with_potentials(process, scale, -1)
-                .or_else(|| Self::with_potentials(process, scale, 1)),
+            _ if scale.exact => [-1, 1].into_iter().find_map(|sign| {
+                let least = Self::with_potentials(process, scale, sign, 0)?;
+                // The least potentials leave many outcomes without delay, and a pass takes those level by level.
+                let delay = (scale.floor(process.scale().typical) / 16).min(WIDE_DELAY);
+                let wider = (delay > 0).then(|| Self::with_potentials(process, scale, sign, delay));
+                Some(wider.flatten().unwrap_or(least))
+            }),
             _ => None,
         }
     }
 
-    fn with_potentials(process: &Process, scale: Scale, sign: i64) -> Option<Self> {
+    /// Potentials under which each shift has this `sign`, and at least the size `delay`.
+    fn with_potentials(process: &Process, scale: Scale, sign: i64, delay: i64) -> Option<Self> {
         let mut height = vec![0i64; process.model.state_count()];
         for _ in (0..ROUNDS).take_while(|&round| round == 0 || process.control.stop().is_none()) {
             let mut settled = true;
             for state in process.model.states() {
                 let choices = process.choices(state);
                 for outcome in choices.flat_map(|choice| process.model.outcomes(choice)) {
-                    let needed = height[state.index()] - sign * scale.floor(outcome.reward);
+                    let needed = height[state.index()] - sign * scale.floor(outcome.reward) + delay;
                     if needed > height[outcome.next.index()] {
                         if needed > GREATEST_POTENTIAL || outcome.next == state {
                             return None;
