@@ -12,6 +12,8 @@ thread_local! {
     pub static PULLS: Cell<Option<bool>> = const { Cell::new(None) };
     /// Makes this thread follow the runs of a given policy forward wherever that can be done, however few they are.
     pub static FORWARD: Cell<bool> = const { Cell::new(false) };
+    /// Makes this thread solve a process without a cycle state by state: always, or never.
+    pub static ACYCLIC: Cell<Option<bool>> = const { Cell::new(None) };
     /// Makes this thread do without vector instructions.
     pub static PORTABLE: Cell<bool> = const { Cell::new(false) };
 }

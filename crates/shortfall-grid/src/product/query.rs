@@ -10,6 +10,7 @@ use shortfall_core::{Bounds, Error, StateId};
 
 use super::extremes::Extremes;
 use super::goal_order::GoalOrder;
+use super::heights::Heights;
 use super::lundberg::Lundberg;
 use super::objective::Objective;
 use super::process::Process;
@@ -38,6 +39,7 @@ pub(crate) struct Query<'a> {
     lundberg: OnceLock<Option<Lundberg>>,
     extremes: OnceLock<Result<Option<Extremes>, Error>>,
     goal_order: OnceLock<Result<Option<GoalOrder>, Error>>,
+    heights: OnceLock<Option<Heights>>,
 }
 
 impl<'a> Query<'a> {
@@ -47,7 +49,7 @@ impl<'a> Query<'a> {
         targets: &'a [f64],
         options: &'a Options,
     ) -> Self {
-        let (ignored, decay_rates, lundberg, extremes, goal_order) = Default::default();
+        let (ignored, decay_rates, lundberg, extremes, goal_order, heights) = Default::default();
         let (anchors, reach) = (targets, f64::INFINITY);
         Self {
             process,
@@ -62,6 +64,7 @@ impl<'a> Query<'a> {
             lundberg,
             extremes,
             goal_order,
+            heights,
         }
     }
 
@@ -167,6 +170,16 @@ impl<'a> Query<'a> {
         let applies = horizon.must_arrive() && horizon.discount() == 1.0;
         let find = || if applies { GoalOrder::new(self.process, self.starts) } else { Ok(None) };
         self.goal_order.get_or_init(find).as_ref().map(Option::as_ref).map_err(Clone::clone)
+    }
+
+    /// The heights of the states that the answer needs, unless there is a cycle among them.
+    pub(crate) fn heights(&self) -> Option<&Heights> {
+        let find = || {
+            let covered = self.process.live_states().filter(|_| self.options.cover.is_some());
+            let roots = covered.chain(self.starts.iter().copied()).collect();
+            Heights::new(self.process, roots, self.starts)
+        };
+        self.heights.get_or_init(find).as_ref()
     }
 
     /// The range of the totals, for a loss that is 0 below it, under a discount.

@@ -1,6 +1,6 @@
 //! The choice of the algorithm, with its reason.
 
-use crate::product::{Drift, Process, Scale};
+use crate::product::{Drift, Process, Scale, Span};
 
 /// How a product is solved.
 pub(crate) enum Algorithm {
@@ -10,6 +10,8 @@ pub(crate) enum Algorithm {
     Iteration,
     /// Backward induction, from the end of the run or from the a-priori bounds.
     Backward,
+    /// Backward induction over the states, each on its own levels, which are empty where no run comes.
+    Acyclic(Vec<Span>),
     /// Iteration for the last rule of a given policy, then backward induction for the rules before it.
     IterationThenBackward,
 }
@@ -49,6 +51,8 @@ impl Algorithm {
             (Self::Pass(_), false) => "one pass, rounded both ways",
             (Self::Backward, true) => "backward induction, exact on the lattice",
             (Self::Backward, false) => "backward induction, rounded both ways",
+            (Self::Acyclic(_), true) => "state by state, exact on the lattice",
+            (Self::Acyclic(_), false) => "state by state, rounded both ways",
             _ if process.horizon.discount() < 1.0 => "discounted sweeps, rounded both ways",
             (_, true) => "sweeps in both directions, exact on the lattice",
             (_, false) => "sweeps in both directions, rounded both ways",

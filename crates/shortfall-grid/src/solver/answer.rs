@@ -3,6 +3,7 @@
 use shortfall_core::numerics::enclose;
 use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
 
+use super::algorithm::Algorithm;
 use super::discretization::THRIFTY_WORK;
 use super::refinement::Refinement;
 use crate::bellman::{Onward, greedy, select};
@@ -56,7 +57,9 @@ pub(super) fn compose(
         }
     }
     // Where a run may linger, a tie in one step may be none, and waiting ties with the best choice.
-    let may_be_false = process.may_linger() && latest.notes.decisions.is_none();
+    let may_be_false = process.may_linger()
+        && latest.notes.decisions.is_none()
+        && !matches!(latest.grid.algorithm, Algorithm::Acyclic(_));
     let needs_policy =
         limit.is_none() && !query.options.plan && (latest.grid.work <= TIE_WORK || may_be_false);
     Ok(Answer { solution: Solution { limit, ..solution }, tied, needs_policy })

@@ -7,7 +7,7 @@ use super::algorithm::Algorithm;
 use crate::plan::Plan;
 use crate::product::{
     Apriori, AprioriLevels, FAR, Mask, Objective, Process, Product, Query, Scale, Schedule, Shifts,
-    Side, Span, count, hull, overlap, window,
+    Side, Span, Status, count, hull, overlap, window,
 };
 use crate::{bellman, pass};
 /// Work is counted in outcomes evaluated; a core does some billions a second. Below this it is no concern.
@@ -28,6 +28,12 @@ const FEW_CELLS: f64 = 2e7;
 /// So many values fit in the last cache. A pass that reads further back is slower by the factor below.
 const CACHED_CELLS: f64 = 4e6;
 const UNCACHED_COST: f64 = 8.0;
+
+/// A typical reward of fewer levels than this suits the event-driven kernel of a pass.
+const FEW_LEVELS: f64 = 16.0;
+
+/// What it costs to solve one state by itself, besides its levels.
+const STATE_WORK: f64 = 2000.0;
 
 /// What a refinement can change besides the scale.
 #[derive(Clone, Copy)]
@@ -70,20 +76,62 @@ pub(crate) struct Discretization<'a> {
 impl<'a> Discretization<'a> {
     /// Plans the solve. Nothing here grows with the number of levels.
     pub(crate) fn new(query: &'a Query<'a>, scale: Scale, extent: Extent) -> Result<Self, Error> {
+        let usual = Self::by(query, Algorithm::choose(query.process, scale), scale, extent)?;
+        if !usual.may_gain_by_states(query) || query.heights().is_none() {
+            return Ok(usual);
+        }
+        let acyclic = (Algorithm::Acyclic(Vec::new()), "no run comes to a state twice");
+        let acyclic = Self::by(query, acyclic, scale, extent)?;
+        let room = (query.options.control.max_memory() as f64).max(usual.bytes);
+        let gains = acyclic.work < 2.0 * usual.effort();
+        #[cfg(debug_assertions)]
+        let gains = crate::switches::ACYCLIC.get().unwrap_or(gains);
+        Ok(if gains && acyclic.is_countable() && acyclic.bytes <= room { acyclic } else { usual })
+    }
+
+    /// Whether a solve state by state may be quicker, if the process has no cycle.
+    fn may_gain_by_states(&self, query: &Query) -> bool {
+        let (process, shifts) = (self.process, &self.shifts[0]);
+        // Where a step moves by few levels, few values change at each of them.
+        let is_sparse = self.algorithm.sign().is_some()
+            && process.scale().typical < FEW_LEVELS * self.scale.step()
+            && pass::is_sparse(process, shifts, count(&self.window));
+        let pays = self.work > THRIFTY_WORK / 8.0 && !is_sparse && !self.keeps_lower_table();
+        #[cfg(debug_assertions)]
+        let pays = crate::switches::ACYCLIC.get().unwrap_or(pays);
+        let choices = || process.live_states().flat_map(|state| process.choices(state));
+        let may_be_lost = |choice| {
+            process.model.outcomes(choice).any(|to| process.status(to.next) == Status::Lost)
+        };
+        pays && process.horizon.must_arrive()
+            && process.horizon.discount() == 1.0
+            && process.plan.is_none_or(|plan| plan.rules().len() == 1)
+            && query.reach.is_infinite()
+            && (process.objective.is_probability() || !choices().any(may_be_lost))
+    }
+
+    /// The same for one algorithm, which comes with the reason for it.
+    fn by(
+        query: &'a Query<'a>,
+        (mut algorithm, reason): (Algorithm, &'static str),
+        scale: Scale,
+        extent: Extent,
+    ) -> Result<Self, Error> {
         let process = query.process;
-        let (algorithm, reason) = Algorithm::choose(process, scale);
         let drift = if let Algorithm::Pass(drift) = &algorithm { Some(drift) } else { None };
         let mut shifts = vec![Shifts::new(process, scale, Side::Upper, drift)];
         if shifts[0].rounded && process.plan.is_none() {
             shifts.push(Shifts::new(process, scale, Side::Lower, drift));
         }
-        let has_mask = |plan: &&Plan| !plan.is_plain() && !matches!(algorithm, Algorithm::Backward);
+        let has_mask = |plan: &&Plan| {
+            !plan.is_plain() && !matches!(algorithm, Algorithm::Backward | Algorithm::Acyclic(_))
+        };
         let last_rule = process.plan.filter(has_mask).map(|plan| plan.rule(usize::MAX));
         let mask = last_rule.map(|rule| Mask::of_rule(process.model, &shifts[0], rule));
         let cutoff = query.cutoff(scale.exact);
         let mut decided = AprioriLevels::new(process, scale, [cutoff; 2]);
         let (mut schedule, mut open) = (None, false);
-        let window = match &algorithm {
+        let window = match &mut algorithm {
             Algorithm::Pass(drift) => {
                 // A pass gets even a tiny risk right in relative terms, so it covers the far tail if that is cheap.
                 let deep = AprioriLevels::new(process, scale, [UNDERFLOW, cutoff]);
@@ -98,6 +146,14 @@ impl<'a> Discretization<'a> {
                 decided = AprioriLevels::new(process, scale, [0.0; 2]);
                 let steps = schedule.insert(Schedule::new(query, scale, decided)?);
                 hull(steps.windows.iter().cloned())
+            }
+            Algorithm::Acyclic(reach) => {
+                let ((least, most), heights) = (query.target_range(), query.heights());
+                let first = scale.floor(least)..scale.ceil(most) + 1;
+                reach.extend(
+                    heights.into_iter().flat_map(|own| own.reach(process, &shifts[0], &first)),
+                );
+                hull(reach.iter().cloned())
             }
             Algorithm::Iteration | Algorithm::IterationThenBackward => {
                 let window = window::of_iteration(query, scale, decided, extent.widening)?;
@@ -125,12 +181,10 @@ impl<'a> Discretization<'a> {
                 || !(process.horizon.must_arrive()
                     && pass::is_sparse(process, &shifts[0], count(&window)))
         };
-        let keeps_table = drift.is_none() || (query.options.plan && needs_table());
-        let asked = if drift.is_some() {
-            window::asked(query, &shifts, &window)
-        } else {
-            (0..0, Vec::new())
-        };
+        let is_pass = algorithm.sign().is_some();
+        let keeps_table = !is_pass || (query.options.plan && needs_table());
+        let asked =
+            if is_pass { window::asked(query, &shifts, &window) } else { (0..0, Vec::new()) };
         let (work, bytes) = (0.0, 0.0);
         let mut grid = Self {
             process,
@@ -149,7 +203,7 @@ impl<'a> Discretization<'a> {
             work,
             bytes,
         };
-        (grid.work, grid.bytes) = grid.cost(query.options.plan);
+        (grid.work, grid.bytes) = grid.cost(query);
         Ok(grid)
     }
 
@@ -183,7 +237,8 @@ impl<'a> Discretization<'a> {
     /// Whether one solve gives both bounds.
     pub(crate) fn is_one_sided(&self) -> bool {
         let ends = self.schedule.as_ref().is_some_and(|steps| steps.ends);
-        self.scale.exact && (self.algorithm.sign().is_some() || ends)
+        self.scale.exact
+            && (ends || matches!(self.algorithm, Algorithm::Pass(_) | Algorithm::Acyclic(_)))
     }
 
     /// The bounds that hold for every policy.
@@ -202,7 +257,7 @@ impl<'a> Discretization<'a> {
     }
 
     /// Estimates of the outcomes evaluated and of the bytes held.
-    fn cost(&self, plan: bool) -> (f64, f64) {
+    fn cost(&self, query: &Query) -> (f64, f64) {
         let (model, shifts, levels) = (self.process.model, &self.shifts[0], self.levels());
         let (states, transitions) = (model.state_count() as f64, model.transition_count() as f64);
         let distinct = shifts.distinct_terms + shifts.uses.iter().sum::<u32>() as usize;
@@ -243,9 +298,32 @@ impl<'a> Discretization<'a> {
                 let bytes = bytes + if self.keeps_lower_table() { table } else { 0.0 };
                 (sides * levels * (distinct + 64.0), bytes)
             }
+            Algorithm::Acyclic(reach) => {
+                let (work, cells) = query.heights().map_or((0.0, 0.0), |heights| {
+                    let width = |state: &StateId| count(&reach[state.index()]) as f64;
+                    let widths = |states: &[StateId]| {
+                        states.iter().map(|own| width(own) + 64.0).sum::<f64>()
+                    };
+                    let all = heights.layers.iter().skip(1).flatten();
+                    let work = all
+                        .map(|state| STATE_WORK + taken(distinct) / states * summed(width(state)));
+                    let (mut held, mut most) = (0.0, 0.0f64);
+                    for (layer, spent) in heights.layers.iter().zip(&heights.last_read) {
+                        held += widths(layer);
+                        most = most.max(held);
+                        held -= widths(spent);
+                    }
+                    let kept = 2.0 * widths(query.starts) + shared_lines / states * most;
+                    (
+                        work.sum::<f64>() + 100.0 * shared_lines * heights.layers.len() as f64,
+                        copies * most + kept,
+                    )
+                });
+                (sides * work, sides * (8.0 * cells + 48.0 * transitions))
+            }
             Algorithm::Iteration => (sweeps, sides * (table + operator)),
             Algorithm::Backward => {
-                (backward, (sides + f64::from(plan)) * (table + operator) + held)
+                (backward, (sides + f64::from(query.options.plan)) * (table + operator) + held)
             }
             Algorithm::IterationThenBackward => {
                 (sweeps + backward, sides * (table + operator) + held)

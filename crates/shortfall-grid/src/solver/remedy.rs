@@ -8,6 +8,7 @@
 //!
 //! A wrong diagnosis costs only time.
 
+use super::algorithm::Algorithm;
 use super::discretization::Extent;
 use super::refinement::Refinement;
 use crate::product::Query;
@@ -96,8 +97,9 @@ impl Remedies {
 
 /// Whether a pass has left a gap in some loop, or iteration could not follow the runs to their end.
 fn may_be_loops(query: &Query, latest: &Refinement) -> bool {
-    match latest.grid.algorithm.sign() {
-        Some(_) => latest.notes.is_loose,
-        None => query.process.may_linger() && latest.notes.blames_window.is_none(),
+    match latest.grid.algorithm {
+        Algorithm::Pass(_) => latest.notes.is_loose,
+        Algorithm::Acyclic(_) => false,
+        _ => query.process.may_linger() && latest.notes.blames_window.is_none(),
     }
 }

@@ -268,7 +268,9 @@ fn a_lattice_whose_pass_would_read_far_back_is_rounded() {
         for (task, crew) in (0..40).flat_map(|task| (0..3).map(move |crew| (task, crew))) {
             for luck in 0..50 {
                 let days = 3 * crew + 1 + (luck * luck + task) / (70 + 50 * crew);
-                let [from, crew, to] = [task, crew, task + 1].map(|own| own.to_string());
+                // A task may have to be done again, or the states could be solved one by one.
+                let next = task + i32::from(luck > 0);
+                let [from, crew, to] = [task, crew, next].map(|own| own.to_string());
                 builder.add(&from, &crew, &to, 0.02, -f64::from(days) - more);
             }
         }

@@ -1,6 +1,8 @@
 //! The kernels against each other, on models too large for the exact oracle: wide blocks, long
 //! histories, several chunks, large zero-reward components.
 
+#[cfg(debug_assertions)]
+mod acyclic;
 mod bands;
 mod chords;
 #[cfg(debug_assertions)]

@@ -9,7 +9,7 @@ use super::layer::{Layer, Node, Picking, Room};
 use crate::bellman::{Line, Operator, Order, Sums, Tolerance, select, task_size};
 use crate::plan::Rule;
 use crate::product::{
-    Endings, Objective, Product, Query, Reach, Schedule, Shifts, Side, Status, count,
+    Endings, Objective, Product, Query, Reach, Schedule, Shifts, Side, Span, Status, count,
 };
 
 /// How many times a step can err by the cutoff: twice in a shared line, twice in its own, and once in a tie.
@@ -105,7 +105,12 @@ impl Induction<'_> {
             } else {
                 Line::default()
             };
-            Node::new(losses, totals, best.map_or(0.0, |best| -best.values[state.index()].lower))
+            Node::new(
+                state,
+                losses,
+                totals,
+                best.map_or(0.0, |best| -best.values[state.index()].lower),
+            )
         };
         let mut nodes: Vec<Node> = process.model.states().map(node).collect();
         let (mut operator, mut lines, mut induced) = (None, Lines::default(), Induced::default());
@@ -140,12 +145,7 @@ impl Induction<'_> {
         let size = task_size(nodes.len(), 4.0 * work);
         let neutral = self.arrive(step, [product, earning], operator, (nodes, lines), size);
 
-        let taken = product.process.model.states().zip(&*nodes).flat_map(|(state, node)| {
-            let sums = operator.sums(state);
-            let all =
-                sums.iter().filter(|_| product.is_monotone()).map(|sum| (sum, node.reach.clone()));
-            all.chain(node.taken.iter().map(|(position, span)| (&sums[*position], span.clone())))
-        });
+        let taken = nodes.iter().flat_map(|node| node.read(product, operator));
         let (needed, cutoff) = (operator.shared_levels(taken), self.cutoff());
         operator.share(product, &mut lines.losses, &needed, product.is_monotone(), cutoff);
         let picking = if self.carries_totals() {
@@ -182,10 +182,9 @@ impl Induction<'_> {
         let tolerance = Tolerance { tie: (share, amount + cutoff + more), cutoff };
         let layer =
             Layer { product, sums, picking, tolerance, neutral: &neutral, is_open: self.is_open };
-        let solve = |(index, nodes): (usize, &mut [Node])| {
-            layer.solve(index * size, nodes, &mut Room::default())
-        };
-        nodes.par_chunks_mut(size).enumerate().try_for_each(solve)?;
+        nodes
+            .par_chunks_mut(size)
+            .try_for_each(|nodes| layer.solve(nodes, &mut Room::default()))?;
 
         let own = nodes.iter().flat_map(|node| [&node.losses, &node.totals]);
         let bytes: usize = own.chain(&lines.losses).chain(&lines.totals).map(Line::bytes).sum();
@@ -209,7 +208,8 @@ impl Induction<'_> {
             });
         }
         if step == 0 && product.is_monotone() && product.side == Side::Upper {
-            induced.first_choices = self.first_choices(sums, tolerance);
+            induced.first_choices =
+                first_choices(self.query, product, sums, &self.schedule.windows[0], tolerance);
         }
         Ok(())
     }
@@ -231,23 +231,19 @@ impl Induction<'_> {
         let guards = product.objective.is_probability() && self.slack == 0.0;
         let (own, arrival) = (endings(product), Arrival::new(product, schedule, step, guards));
         lines.losses.resize_with(operator.line_count(), Line::default);
-        let task = |(index, (nodes, lines)): (usize, (&mut [Node], &mut [Line]))| {
-            let (states, mut room) = ((index * size..).map(StateId::new), Default::default());
-            for (state, (node, lines)) in states.zip(nodes.iter_mut().zip(lines.chunks_mut(copies)))
-            {
+        let task = |(nodes, lines): (&mut [Node], &mut [Line])| {
+            let mut room = Default::default();
+            for (node, lines) in nodes.iter_mut().zip(lines.chunks_mut(copies)) {
+                let state = node.state;
                 arrival.run(own.of(state), (&mut node.losses, &node.reach), lines, &mut room);
                 let reach = match self.reach {
                     Some(reach) => reach.levels(step, state),
                     None => schedule.windows[step].clone(),
                 };
-                node.place(product, operator.sums(state), (state, step), reach);
+                node.place(product, operator.sums(state), step, reach);
             }
         };
-        nodes
-            .par_chunks_mut(size)
-            .zip(lines.losses.par_chunks_mut(size * copies))
-            .enumerate()
-            .for_each(task);
+        nodes.par_chunks_mut(size).zip(lines.losses.par_chunks_mut(size * copies)).for_each(task);
         if !self.picks() {
             return Vec::new();
         }
@@ -305,16 +301,20 @@ impl Induction<'_> {
             range_of(solved.flat_map(<[f64; 2]>::from))
         }))
     }
+}
 
-    fn first_choices(&self, sums: Sums, tolerance: Tolerance) -> Vec<Vec<ChoiceId>> {
-        let window = &self.schedule.windows[0];
-        let best = |(start, target)| {
-            let level =
-                self.product.shifts.level(start, target).clamp(window.start, window.end - 1);
-            let losses =
-                sums.operator.sums(start).iter().map(|sum| (sum.choice, sums.at(sum, level)));
-            tolerance.tied(losses).collect()
-        };
-        self.query.pairs().map(best).collect()
-    }
+/// For each start and target of `query`, the choices of least loss. Outside the `window` that is decided.
+pub(super) fn first_choices(
+    query: &Query,
+    product: &Product,
+    sums: Sums,
+    window: &Span,
+    tolerance: Tolerance,
+) -> Vec<Vec<ChoiceId>> {
+    let best = |(start, target)| {
+        let level = product.shifts.level(start, target).clamp(window.start, window.end - 1);
+        let losses = sums.operator.sums(start).iter().map(|sum| (sum.choice, sums.at(sum, level)));
+        tolerance.tied(losses).collect()
+    };
+    query.pairs().map(best).collect()
 }

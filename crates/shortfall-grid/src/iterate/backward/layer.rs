@@ -1,19 +1,20 @@
 //! One step of backward induction, for a run of states.
 
 use shortfall_core::numerics::LAST_DIGITS;
-use shortfall_core::{Limit, StateId};
+use shortfall_core::{ChoiceId, Limit, StateId};
 
 use crate::bellman::greedy::EQUALLY_RICH;
 use crate::bellman::select::{self, Selection};
-use crate::bellman::{BLOCK, Favourite, Line, Search, Sum, Sums, Tolerance, tiles};
+use crate::bellman::{BLOCK, Favourite, Line, Operator, Search, Sum, Sums, Tolerance, tiles};
 use crate::product::{Mask, Product, Span, clamped, count, hull, overlap, places};
 
 /// Where the probes of a step have spared less than a fifth of the sums, so many steps do without them.
 const UNPROBED_STEPS: u8 = 7;
 
 /// What is kept of one state.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Node {
+    pub(super) state: StateId,
     /// W, and minus the expected total of the choices.
     pub(super) losses: Line,
     pub(super) totals: Line,
@@ -69,23 +70,52 @@ pub(super) struct Room {
 
 impl Node {
     /// A node with the lines of the step after, and with minus the best expected total from there.
-    pub(super) fn new(losses: Line, totals: Line, neutral: f64) -> Self {
-        Self { losses, totals, neutral, ..Self::default() }
+    pub(super) fn new(state: StateId, losses: Line, totals: Line, neutral: f64) -> Self {
+        let (reach, taken, ranking, selection, window, held, summed, unprobed_steps) =
+            Default::default();
+        Self {
+            state,
+            losses,
+            totals,
+            neutral,
+            reach,
+            taken,
+            ranking,
+            selection,
+            window,
+            held,
+            summed,
+            unprobed_steps,
+        }
     }
 
-    /// Gives the node of `state` its levels at `step`, and the `choices` of a given policy on them.
-    pub(super) fn place(
-        &mut self,
+    /// Ranks the `sums` of the node in the order of their choices in `ranking`.
+    pub(super) fn rank(&mut self, sums: &[Sum], ranking: &[ChoiceId]) {
+        let position = |choice| sums.binary_search_by_key(choice, |sum| sum.choice).ok();
+        self.ranking =
+            ranking.iter().filter_map(position).map(|position| (position, 0.0)).collect();
+    }
+
+    /// Each sum that may be read at this step, with its levels.
+    pub(super) fn read<'a>(
+        &'a self,
         product: &Product,
-        choices: &[Sum],
-        (state, step): (StateId, usize),
-        reach: Span,
-    ) {
+        operator: &'a Operator,
+    ) -> impl Iterator<Item = (&'a Sum, Span)> + use<'a> {
+        let sums = operator.sums(self.state);
+        let any = if product.is_monotone() { sums } else { &[] };
+        let taken = self.taken.iter().map(|(position, span)| (&sums[*position], span.clone()));
+        any.iter().map(|sum| (sum, self.reach.clone())).chain(taken)
+    }
+
+    /// Gives the node its levels at `step`, and the `choices` of a given policy on them.
+    pub(super) fn place(&mut self, product: &Product, choices: &[Sum], step: usize, reach: Span) {
         self.reach = if choices.is_empty() { 0..0 } else { reach };
         self.taken.clear();
         let Some(plan) = product.process.plan.filter(|_| !self.reach.is_empty()) else { return };
         let (rule, reach) = (plan.rule(step), self.reach.clone());
-        let stretches = Mask::stretches(product.shifts, (rule, state), reach, product.has_chords);
+        let stretches =
+            Mask::stretches(product.shifts, (rule, self.state), reach, product.has_chords);
         self.taken.extend(stretches.filter_map(|(choice, levels)| {
             Some((choices.binary_search_by_key(&choice, |sum| sum.choice).ok()?, levels))
         }));
@@ -93,15 +123,9 @@ impl Node {
 }
 
 impl Layer<'_> {
-    /// Solves `nodes`, which are the states from `first` on.
-    pub(super) fn solve(
-        &self,
-        first: usize,
-        nodes: &mut [Node],
-        room: &mut Room,
-    ) -> Result<(), Limit> {
-        let states = || (first..).map(StateId::new);
-        states().zip(&mut *nodes).for_each(|(state, node)| self.begin(state, node));
+    /// Solves `nodes`.
+    pub(super) fn solve(&self, nodes: &mut [Node], room: &mut Room) -> Result<(), Limit> {
+        nodes.iter_mut().for_each(|node| self.begin(node));
         let windows: Vec<Span> = nodes.iter().map(|node| node.window.clone()).collect();
         let tiles: Vec<Span> = match self.picking {
             // Smoothing looks ahead without end.
@@ -110,16 +134,16 @@ impl Layer<'_> {
         };
         let mut work = 0;
         for tile in tiles {
-            for (state, node) in states().zip(&mut *nodes) {
+            for node in &mut *nodes {
                 let levels = overlap(&node.window, &tile);
                 if !levels.is_empty() {
-                    self.solve_tile(state, node, &levels, room);
+                    self.solve_tile(node, &levels, room);
                     work += 1024;
                     self.product.process.control.poll(work - 1)?;
                 }
             }
         }
-        states().zip(nodes).for_each(|(state, node)| self.finish(state, node));
+        nodes.iter_mut().for_each(|node| self.finish(node));
         Ok(())
     }
 
@@ -129,7 +153,8 @@ impl Layer<'_> {
     }
 
     /// Ranks the choices, and finds the levels at which the loss can vary.
-    fn begin(&self, state: StateId, node: &mut Node) {
+    fn begin(&self, node: &mut Node) {
+        let state = node.state;
         let (operator, choices) = (self.sums.operator, self.sums.operator.sums(state));
         node.selection.clear();
         if !self.neutral.is_empty() {
@@ -164,9 +189,9 @@ impl Layer<'_> {
         }
     }
 
-    fn solve_tile(&self, state: StateId, node: &mut Node, levels: &Span, room: &mut Room) {
+    fn solve_tile(&self, node: &mut Node, levels: &Span, room: &mut Room) {
         let (Self { product, sums, tolerance, .. }, choices) =
-            (*self, self.sums.operator.sums(state));
+            (*self, self.sums.operator.sums(node.state));
         room.search.skips_probes = node.unprobed_steps > 0;
         if !product.is_monotone() {
             let later =
@@ -257,8 +282,8 @@ impl Layer<'_> {
         select::add_marked(marks, levels, &mut node.selection);
     }
 
-    fn finish(&self, state: StateId, node: &mut Node) {
-        let is_richest = matches!(self.picking, Picking::Richest(_));
+    fn finish(&self, node: &mut Node) {
+        let (state, is_richest) = (node.state, matches!(self.picking, Picking::Richest(_)));
         let all = self.sums.operator.sums(state).len() * count(&node.window);
         let was_vain =
             5 * std::mem::take(&mut node.summed) > 4 * all && count(&node.window) > 4 * BLOCK;

@@ -4,13 +4,16 @@
 //! Each state has a line of its own, on the levels that it can have and that are not yet decided. `induction`
 //! is the loop, `arrival` turns the lines of W into those of G, and `layer` solves one step.
 //!
-//! Until a goal there is no last step, and `to_goal` goes back from state to state instead, by its `agenda`.
+//! Until a goal there is no last step, and the induction goes back from state to state instead: once through them
+//! all in `acyclic`, and else by the `agenda` of `to_goal`.
 
+mod acyclic;
 mod agenda;
 mod arrival;
 mod induction;
 mod layer;
 mod to_goal;
 
+pub(crate) use acyclic::Acyclic;
 pub(crate) use induction::{Induced, Induction, Rules, objective_at};
 pub(crate) use to_goal::{Cost, Swept, ToGoal};

@@ -104,11 +104,7 @@ impl ToGoal<'_> {
             process.control.check()?;
             let (state, node) = (self.states[place], &mut nodes[place]);
             node.losses = line;
-            self.layer(&operator, &lines.all).solve(
-                state.index(),
-                std::slice::from_mut(node),
-                &mut room,
-            )?;
+            self.layer(&operator, &lines.all).solve(std::slice::from_mut(node), &mut room)?;
             line = self.take_line(state, node);
             cost.work += count(&node.window) as f64 * outcomes;
             if self.gains(&line, lines.of(state)) {
@@ -172,11 +168,10 @@ impl ToGoal<'_> {
     }
 
     fn node(&self, operator: &Operator, state: StateId) -> Node {
-        let (sums, mut node) = (operator.sums(state), Node::default());
-        node.place(self.product, sums, (state, 0), self.window().clone());
-        let position = |choice| sums.binary_search_by_key(choice, |sum| sum.choice).ok();
-        let ranking = self.rankings.get(state.index()).into_iter().flatten();
-        node.ranking = ranking.filter_map(position).map(|position| (position, 0.0)).collect();
+        let (sums, mut node) =
+            (operator.sums(state), Node::new(state, Line::default(), Line::default(), 0.0));
+        node.place(self.product, sums, 0, self.window().clone());
+        node.rank(sums, self.rankings.get(state.index()).map_or(&[], Vec::as_slice));
         node
     }
 

@@ -66,6 +66,7 @@ pub(in crate::solver) fn apriori(
     let any = grid.apriori(objective);
     match (&grid.algorithm, process.plan) {
         (Algorithm::Backward, _) => Ok(any),
+        (Algorithm::Acyclic(_), None) if objective.is_probability() => Ok(any),
         (Algorithm::Pass(drift), None)
             if drift.sign < 0 && objective.is_probability() && !grid.open =>
         {
@@ -106,7 +107,7 @@ impl<'a> Refinement<'a> {
         let mut own = Self { grid, apriori, values: Vec::new(), notes, limit: None };
         match own.grid.algorithm {
             Algorithm::Pass(_) => own.pass(query, earlier)?,
-            Algorithm::Backward => own.induce(query),
+            Algorithm::Backward | Algorithm::Acyclic(_) => own.induce(query)?,
             Algorithm::Iteration => own.iterate(query, earlier)?,
             Algorithm::IterationThenBackward => {
                 own.iterate(query, None)?;

@@ -4,11 +4,13 @@ use shortfall_core::{Error, Limit, StateId};
 
 use super::bounds::{Refinement, by_side};
 use crate::bellman::Line;
-use crate::iterate::backward::{Induced, Induction, Rules, objective_at};
+use crate::iterate::backward::{Acyclic, Induced, Induction, Rules, objective_at};
 use crate::iterate::forward;
 use crate::product::{
-    Beyond, Product, Query, Reach, Schedule, Side, Status, Table, ValueFunction, count, window,
+    Beyond, Product, Query, Reach, Schedule, Side, Span, Status, Table, ValueFunction, count,
+    window,
 };
+use crate::solver::algorithm::Algorithm;
 use crate::solver::discretization::THRIFTY_WORK;
 
 /// The share of the tolerance that the tails may take on each side.
@@ -19,7 +21,7 @@ const CLEAR_OF_TAILS: f64 = 1e4;
 const MANY_LEVELS: usize = 256;
 
 impl Refinement<'_> {
-    pub(super) fn induce(&mut self, query: &Query) {
+    pub(super) fn induce(&mut self, query: &Query) -> Result<(), Error> {
         let (process, exact) = (query.process, self.grid.scale.exact);
         let (is_large, is_long) =
             (self.grid.work > THRIFTY_WORK, count(&self.grid.window) > MANY_LEVELS);
@@ -28,7 +30,7 @@ impl Refinement<'_> {
             [is_large, is_long].map(|own| own || crate::switches::FORWARD.get());
         let slack = if is_large { TAILS * query.least_gap(exact) } else { 0.0 };
         if !(is_large && is_long && self.push_forward(query, slack)) {
-            self.step_back(query, &[], slack);
+            self.go_back(query, slack)?;
         }
         let is_small = |(start, target)| {
             process.status(start) == Status::Live
@@ -36,10 +38,54 @@ impl Refinement<'_> {
         };
         let has_digits = exact && process.objective.is_probability() && !query.is_curve();
         if has_digits && self.limit.is_none() && query.asked().any(is_small) {
-            self.step_back(query, &[], 0.0);
+            self.go_back(query, 0.0)?;
             // If time runs out, the first bounds stand.
             self.limit = None;
         }
+        Ok(())
+    }
+
+    /// Goes back from the end of the run: state by state where that was planned, and else step by step.
+    fn go_back(&mut self, query: &Query, slack: f64) -> Result<(), Error> {
+        let grid = &self.grid;
+        let Algorithm::Acyclic(reach) = &grid.algorithm else {
+            self.step_back(query, &[], slack);
+            return Ok(());
+        };
+        let Some(heights) = query.heights() else { return Ok(()) };
+        let neutral = query.options.plan.then(|| query.process.risk_neutral()).transpose()?;
+        let schedule = &Schedule::on(&grid.window, 1, 1.0, (grid.scale, grid.decided));
+        let solved = by_side(grid.is_one_sided(), |side| {
+            let (product, neutral) = (self.product(side), neutral.filter(|_| side == Side::Upper));
+            Acyclic { query, product, heights, reach, schedule, slack, neutral }.run()
+        });
+        let (least, most) = query.target_range();
+        let asked = grid.scale.floor(least)..grid.scale.ceil(most) + 1;
+        self.adopt(query, solved, (asked, [true; 2]), slack);
+        Ok(())
+    }
+
+    /// Keeps what each side has `solved`, on a `window` beyond which only the a-priori bounds may hold.
+    fn adopt(
+        &mut self,
+        query: &Query,
+        solved: Vec<Result<Induced, Limit>>,
+        (window, is_open): (Span, [bool; 2]),
+        slack: f64,
+    ) {
+        let solved = match solved.into_iter().collect::<Result<Vec<_>, Limit>>() {
+            Ok(solved) => solved,
+            Err(limit) => return self.limit = Some(limit),
+        };
+        let values = |(side, own): (usize, &Induced)| {
+            let product = self.product(Side::BOTH[side + 2 - solved.len()]);
+            first_values(&product, (query.sorted_starts(), window.clone()), own, is_open)
+        };
+        self.values = solved.iter().enumerate().map(values).collect();
+        let Induced { first_choices, rules, .. } =
+            solved.into_iter().next_back().unwrap_or_default();
+        (self.notes.first_choices, self.notes.rules, self.notes.slack) =
+            (first_choices, rules, slack);
     }
 
     /// Follows the runs of a given policy from the only start and target. False if that is not the question.
@@ -115,20 +161,7 @@ impl Refinement<'_> {
             Induction { query, product, schedule, reach, slack, rules, is_open, secured: &[] }
                 .run(|state| last_line(&late, schedule, last.get(side as usize), is_open, state))
         });
-        match solved.into_iter().collect::<Result<Vec<_>, Limit>>() {
-            Ok(solved) => {
-                let values = |(side, own): (usize, &Induced)| {
-                    let product = self.product(Side::BOTH[side + 2 - solved.len()]);
-                    first_values(&product, (&starts, schedule), own, is_open)
-                };
-                self.values = solved.iter().enumerate().map(values).collect();
-                let Induced { first_choices, rules, .. } =
-                    solved.into_iter().next_back().unwrap_or_default();
-                (self.notes.first_choices, self.notes.rules, self.notes.slack) =
-                    (first_choices, rules, slack);
-            }
-            Err(limit) => self.limit = Some(limit),
-        }
+        self.adopt(query, solved, (schedule.windows[0].clone(), is_open), slack);
     }
 }
 
@@ -163,13 +196,14 @@ fn last_line(
 /// W of the starts at step 0.
 fn first_values(
     product: &Product,
-    (starts, schedule): (&[StateId], &Schedule),
+    (starts, window): (Vec<StateId>, Span),
     induced: &Induced,
     is_open: [bool; 2],
 ) -> ValueFunction {
-    let window = schedule.windows[0].clone();
-    let mut table = Table::of_some(starts.to_vec(), window.clone());
-    for (state, values) in table.lines_mut().filter(|_| schedule.steps() > 0) {
+    let mut table = Table::of_some(starts, window.clone());
+    for (state, values) in
+        table.lines_mut().filter(|&(state, _)| product.process.status(state) == Status::Live)
+    {
         let line = &induced.losses[state.index()];
         values
             .iter_mut()

@@ -7,6 +7,7 @@ use crate::iterate::explicit;
 use crate::iterate::interval::{self, Aim, Narrowed};
 use crate::iterate::start::{first_values, is_achieved};
 use crate::product::{GoalOrder, Query, Side, Span, Status, ValueFunction, overlap, window};
+use crate::solver::algorithm::Algorithm;
 
 /// The rounds of iteration that take about as long as the shortest path solver would.
 const EXPLICIT_ROUNDS: u64 = 2000;
@@ -41,7 +42,9 @@ impl Refinement<'_> {
 
     /// Sets the first values. Only bounds that iteration has found are fit for it to go on from.
     fn start(&mut self, earlier: Option<&Self>, has_policy: bool) {
-        let is_fit = |own: &&Self| own.values.len() == 2 && own.grid.algorithm.sign().is_none();
+        let is_fit = |own: &&Self| {
+            own.values.len() == 2 && matches!(own.grid.algorithm, Algorithm::Iteration)
+        };
         let earlier = earlier.filter(|own| is_fit(own) && !own.notes.is_explicit);
         let window = &self.grid.window;
         let first = Side::BOTH.into_iter().map(|side| {

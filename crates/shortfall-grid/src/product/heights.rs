@@ -1,0 +1,84 @@
+//! The states of a process without a cycle, by their height: the most steps that a run from there can take.
+
+use shortfall_core::StateId;
+
+use super::process::Process;
+use super::scale::FAR;
+use super::shifts::Shifts;
+use super::spans::{Span, hull};
+
+/// In place of the height of a state that the search has not come to, and of one that it has not yet left.
+const UNSEEN: usize = usize::MAX;
+const ENTERED: usize = usize::MAX - 1;
+
+#[derive(Clone)]
+pub(crate) struct Heights {
+    /// The states from which runs are followed.
+    roots: Vec<StateId>,
+    /// By height, the states that those runs can come to. In the first layer they are over.
+    pub(crate) layers: Vec<Vec<StateId>>,
+    /// By height, the states that nothing higher reads. The successors of a start are not among them.
+    pub(crate) last_read: Vec<Vec<StateId>>,
+}
+
+fn successors(process: &Process, state: StateId) -> impl Iterator<Item = StateId> {
+    let model = process.model;
+    process.choices(state).flat_map(|choice| model.successors(model.row(choice)).0).copied()
+}
+
+impl Heights {
+    /// None if a run from the `roots` can come to some state twice. The search is depth first, so that shows soon.
+    pub(super) fn new(process: &Process, roots: Vec<StateId>, starts: &[StateId]) -> Option<Self> {
+        let (mut heights, mut layers) = (vec![UNSEEN; process.model.state_count()], Vec::new());
+        for &root in &roots {
+            let is_new = heights[root.index()] == UNSEEN;
+            let mut path = Vec::from_iter(is_new.then(|| (root, successors(process, root))));
+            while let Some((state, rest)) = path.last_mut() {
+                heights[state.index()] = ENTERED;
+                match rest.find(|next| heights[next.index()] >= ENTERED) {
+                    Some(next) if heights[next.index()] == ENTERED => return None,
+                    Some(next) => path.push((next, successors(process, next))),
+                    None => {
+                        let above =
+                            successors(process, *state).map(|next| heights[next.index()] + 1);
+                        let height = above.max().unwrap_or(0);
+                        heights[state.index()] = height;
+                        layers.resize(layers.len().max(height + 1), Vec::new());
+                        layers[height].push(*state);
+                        path.pop();
+                    }
+                }
+            }
+        }
+        // Neighbours in the model mostly read the same lines.
+        layers.iter_mut().for_each(|layer| layer.sort_unstable());
+        for (height, layer) in layers.iter().enumerate() {
+            let read = layer.iter().flat_map(|&state| successors(process, state));
+            read.for_each(|next| heights[next.index()] = height);
+        }
+        let kept = starts.iter().flat_map(|&start| successors(process, start));
+        kept.for_each(|next| heights[next.index()] = UNSEEN);
+        let mut last_read = vec![Vec::new(); layers.len()];
+        for (state, &height) in process.model.states().zip(&heights) {
+            last_read.get_mut(height).into_iter().for_each(|spent| spent.push(state));
+        }
+        Some(Self { roots, layers, last_read })
+    }
+
+    /// By state, the levels that it can have if the roots have the `first`; empty where no run comes.
+    pub(crate) fn reach(&self, process: &Process, shifts: &Shifts, first: &Span) -> Vec<Span> {
+        let mut reach = vec![0..0; process.model.state_count()];
+        self.roots.iter().for_each(|root| reach[root.index()] = first.clone());
+        // The other side rounds the other way.
+        let margin = i64::from(!shifts.scale.exact);
+        for &state in self.layers.iter().rev().flatten() {
+            let Span { start, end } = reach[state.index()];
+            for to in process.choices(state).flat_map(|choice| shifts.terms(choice)) {
+                let [start, end] = [start - margin, end + margin].map(|level| level - to.shift);
+                let own = &mut reach[to.next.index()];
+                *own = hull([own.clone(), start.clamp(-FAR, FAR)..end.clamp(1 - FAR, FAR + 1)]);
+            }
+        }
+        reach
+    }
+}
