@@ -2,7 +2,7 @@
 //! bounds them. They say where the risk is exactly 0 or 1.
 
 use shortfall_core::graph::Game;
-use shortfall_core::numerics::CLEAR_LEAD;
+use shortfall_core::numerics::{CLEAR_LEAD, greatest, least};
 use shortfall_core::{ChoiceId, Error, StateId};
 
 use super::process::{Process, Status};
@@ -10,8 +10,14 @@ use super::process::{Process, Status};
 /// The most iterations, where the horizon has no last step.
 const MOST_STEPS: f64 = 3000.0;
 
+/// Once they have evaluated so many outcomes, it is enough that they come within 2% of the range of the totals.
+const MOST_WORK: f64 = 5e7;
+
 /// How near those iterations come to the totals, as a share of their range.
 const PRECISION: f64 = 1e-8;
+
+/// From so many outcomes on, the two games are played side by side.
+const PARALLEL_OUTCOMES: usize = 50_000;
 
 /// By state, a total that some policy guarantees, and one that none exceeds.
 #[derive(Clone)]
@@ -50,23 +56,29 @@ impl Extremes {
         let fading =
             (PRECISION * process.scale().largest / process.reward_size()).min(PRECISION).ln()
                 / horizon.discount().ln();
-        for _ in 0..horizon.steps().unwrap_or(fading.min(MOST_STEPS) as u32 + 1) {
+        let affordable =
+            (MOST_WORK / model.transition_count() as f64).max(4.0 * length).min(MOST_STEPS);
+        for _ in 0..horizon.steps().unwrap_or(fading.min(affordable) as u32 + 1) {
             if process.control.stop().is_some() {
                 return Ok(None);
             } else if horizon.steps().is_some() {
                 visit(&extremes);
             }
-            let (mut floors, mut ceilings) = (extremes.floors.clone(), extremes.ceilings.clone());
-            for state in process.live_states() {
-                let arrives = |&choice: &ChoiceId| {
-                    arriving
-                        .is_none_or(|own| own.rule[state.index()] == Some(choice) && !strays(state))
-                };
-                let worst =
-                    process.choices(state).filter(arrives).map(|c| extremes.worst(process, c));
-                floors[state.index()] = worst.fold(f64::NEG_INFINITY, f64::max);
-                let best = process.choices(state).map(|choice| extremes.best(process, choice));
-                ceilings[state.index()] = best.fold(f64::NEG_INFINITY, f64::max);
+            let arrives = |state: StateId, choice| {
+                arriving.is_none_or(|own| own.rule[state.index()] == Some(choice) && !strays(state))
+            };
+            let lower = || played(process, &extremes.floors, least, arrives);
+            let upper = || played(process, &extremes.ceilings, greatest, |_, _| true);
+            let (floors, ceilings) = if model.transition_count() > PARALLEL_OUTCOMES {
+                rayon::join(lower, upper)
+            } else {
+                (lower(), upper())
+            };
+            if horizon.steps().is_none()
+                && floors == extremes.floors
+                && ceilings == extremes.ceilings
+            {
+                break;
             }
             extremes = Self { floors, ceilings };
         }
@@ -103,4 +115,26 @@ impl Extremes {
     pub(super) fn best(&self, &Process { model, horizon, .. }: &Process, choice: ChoiceId) -> f64 {
         Game { model, horizon, chance: f64::max }.total(choice, &self.ceilings)
     }
+}
+
+/// The `values` after one more step of the game against `chance`, with the choices that are `allowed`.
+fn played(
+    process: &Process,
+    values: &[f64],
+    chance: impl Fn(f64, f64) -> f64 + Copy,
+    allowed: impl Fn(StateId, ChoiceId) -> bool,
+) -> Vec<f64> {
+    let Process { model, horizon, .. } = *process;
+    let game = Game { model, horizon, chance };
+    let arrivals: Vec<f64> = model.states().map(|next| game.on_arrival(next, values)).collect();
+    let total = |choice| {
+        let totals = model.outcomes(choice).map(|to| to.reward + arrivals[to.next.index()]);
+        totals.reduce(chance).unwrap_or(0.0)
+    };
+    let mut values = values.to_vec();
+    for state in process.live_states() {
+        let choices = process.choices(state).filter(|&choice| allowed(state, choice));
+        values[state.index()] = choices.map(total).fold(f64::NEG_INFINITY, greatest);
+    }
+    values
 }
