@@ -1,14 +1,14 @@
 //! Each choice as a weighted sum of shifted lines.
 //!
 //! A state has one line of G, or two where a reward between two levels must read a looser bound than one on
-//! a level does: see [`Product::lines_per_state`]. The patterns that choices share have lines after those.
+//! a level does: see [`Product::lines_per_state`]. The patterns that choices share have as many lines, after those.
 
 use std::ops::Range;
 
-use shortfall_core::{ChoiceId, StateId};
+use shortfall_core::{ChoiceId, Rewards, StateId};
 
 use super::line::{BLOCK, Line};
-use crate::product::{Endings, Product, Span, Term, hull};
+use crate::product::{Endings, Product, Scale, Shifts, Span, Term, hull};
 
 /// The levels that several states finish before any goes on, so that what they read stays in the cache.
 pub(crate) const TILE: i64 = 1024;
@@ -16,6 +16,9 @@ pub(crate) const TILE: i64 = 1024;
 pub(super) const STREAMS: usize = 8;
 /// Work below this many outcomes is not worth a second thread.
 const PARALLEL_WORK: f64 = 4e5;
+
+/// Chords must cover a shared line once more, which widens the gap. That pays where so many choices share it.
+const CHORD_USES: u32 = 6;
 
 /// The tiles that meet any of `bands`, which can lie far apart. They end at fixed levels, so that a result does
 /// not depend on which bands share a thread.
@@ -41,6 +44,19 @@ pub(crate) fn is_shared(terms: usize, uses: u32) -> bool {
     uses > 1 && terms * (uses as usize - 1) > uses as usize + 8
 }
 
+/// The reward that `choice` adds to its pattern, if that is among the `patterns` that get a line of their own.
+fn shared_base(product: &Product, patterns: &Shifts, choice: ChoiceId) -> Option<f64> {
+    let uses = patterns.uses[patterns.pattern(choice) as usize];
+    let pays = is_shared(patterns.terms(choice).len(), uses)
+        && (uses >= CHORD_USES || !product.has_chords);
+    match product.process.model.rewards(choice) {
+        _ if !pays => None,
+        Rewards::Same(reward) => Some(reward),
+        _ if product.has_chords && !patterns.scale.exact => None,
+        _ => Some(patterns.scale.value(patterns.base(choice))),
+    }
+}
+
 /// The order in which a sweep reads what it writes.
 #[derive(Clone, Copy)]
 pub(crate) enum Order<'a> {
@@ -59,6 +75,30 @@ pub(super) struct Tap {
     pub(super) line: u32,
 }
 
+/// A summand of chords: `weight` times the two lines from `line` on, after a `reward`.
+struct Chord {
+    reward: f64,
+    weight: f64,
+    line: u32,
+    first_tap: u32,
+}
+
+impl Chord {
+    /// Its taps, if a unit of reward has so many `levels`. Between two levels they interpolate the covered line.
+    #[inline]
+    fn taps(&self, levels: f64) -> [Tap; 2] {
+        let (&Self { weight, line, .. }, position) = (self, self.reward * levels);
+        let shift = position as i64 - i64::from(position as i64 as f64 > position);
+        match position - shift as f64 {
+            0.0 => [Tap { shift, weight: weight / 2.0, line: line + 1 }; 2],
+            part => [
+                Tap { shift, weight: weight * (1.0 - part), line },
+                Tap { shift: shift + 1, weight: weight * part, line },
+            ],
+        }
+    }
+}
+
 /// A choice, or a pattern that choices share.
 #[derive(Clone)]
 pub(crate) struct Sum {
@@ -75,35 +115,58 @@ pub(crate) struct Operator {
     first_sum: Vec<u32>,
     sums: Vec<Sum>,
     taps: Vec<Tap>,
+    chords: Vec<Chord>,
     pub(super) shared: Vec<Sum>,
     /// The number of lines of all states, after which those of the shared patterns come.
     pub(super) own_lines: usize,
+    /// The lines of each state and of each shared pattern.
+    pub(super) copies: usize,
 }
 
 impl Operator {
     pub(crate) fn new(product: &Product, order: Order<'_>) -> Self {
-        let Product { process, shifts, .. } = *product;
+        let shares = matches!(order, Order::Jacobi) && product.lines_per_state() == 1;
+        Self::sharing(product, order, shares.then_some(product.shifts))
+    }
+
+    /// The same, in which the choices share the given `patterns`. Those of chords are on a scale of their own, and
+    /// serve only where that rounds nothing.
+    pub(crate) fn sharing(product: &Product, order: Order<'_>, patterns: Option<&Shifts>) -> Self {
+        let process = product.process;
         let (model, copies) = (process.model, product.lines_per_state());
         let own_lines = copies * model.state_count();
-        let mut operator = Self { first_sum: vec![0], own_lines, ..Self::default() };
+        let mut operator = Self { first_sum: vec![0], own_lines, copies, ..Self::default() };
         operator.sums.reserve(model.choice_count());
-        operator.taps.reserve(model.transition_count() * if product.has_chords { 2 } else { 1 });
-        let shares = matches!(order, Order::Jacobi) && copies == 1;
+        let outcomes = patterns.map_or(model.transition_count(), |own| own.distinct_terms);
+        operator.taps.reserve(outcomes * if product.has_chords { 2 } else { 1 });
         let endings = if let Order::GaussSeidel(endings) = order { Some(endings) } else { None };
-        let mut line_of = vec![None; if shares { shifts.uses.len() } else { 0 }];
+        let mut line_of = vec![None; patterns.map_or(0, |own| own.uses.len())];
         for state in model.states() {
             for choice in process.choices(state) {
-                let pattern = shares.then(|| shifts.pattern(choice)).filter(|&pattern| {
-                    is_shared(shifts.terms(choice).len(), shifts.uses[pattern as usize])
-                });
-                let line = pattern.map(|pattern| {
-                    *line_of[pattern as usize]
-                        .get_or_insert_with(|| operator.add_shared(choice, shifts.offsets(pattern)))
+                let shared =
+                    patterns.and_then(|own| Some((own, shared_base(product, own, choice)?)));
+                let shared = shared.map(|(own, base)| {
+                    let pattern = own.pattern(choice);
+                    let add =
+                        || operator.add_shared(product, choice, own.offsets(pattern), own.scale);
+                    (*line_of[pattern as usize].get_or_insert_with(add), base)
                 });
                 let (begin, mut repeats) = (operator.taps.len() as u32, 1.0);
-                match line {
-                    Some(line) => operator.add(line, shifts.base(choice), 1.0),
-                    None if product.has_chords => operator.add_chords(product, choice),
+                match shared {
+                    Some((line, base)) if product.has_chords => {
+                        operator.add_chord(product, line, base, 1.0)
+                    }
+                    Some((line, _)) => operator.add(line, product.shifts.base(choice), 1.0),
+                    None if product.has_chords => {
+                        for to in model.outcomes(choice) {
+                            operator.add_chord(
+                                product,
+                                2 * to.next.index(),
+                                to.reward,
+                                to.probability,
+                            );
+                        }
+                    }
                     None => {
                         repeats = operator.add_steps(
                             product,
@@ -130,17 +193,28 @@ impl Operator {
         self.taps.push(Tap { shift, weight, line: line as u32 });
     }
 
-    /// Adds a pattern that `choice` is the first to have, and gives its line.
-    fn add_shared(&mut self, choice: ChoiceId, offsets: impl Iterator<Item = Term>) -> usize {
+    /// Adds a pattern that `choice` is the first to have, with `offsets` on `scale`, and gives its first line.
+    fn add_shared(
+        &mut self,
+        product: &Product,
+        choice: ChoiceId,
+        offsets: impl Iterator<Item = Term>,
+        scale: Scale,
+    ) -> usize {
         let begin = self.taps.len() as u32;
-        offsets.for_each(|to| self.add(to.next.index(), to.shift, to.probability));
+        for Term { next, probability, shift } in offsets {
+            match product.has_chords {
+                true => self.add_chord(product, 2 * next.index(), scale.value(shift), probability),
+                false => self.add(next.index(), shift, probability),
+            }
+        }
         self.shared.push(Sum {
             choice,
             reward: 0.0,
             uncounted: 0.0,
             taps: begin..self.taps.len() as u32,
         });
-        self.own_lines + self.shared.len() - 1
+        self.line_count() - self.copies
     }
 
     /// Adds the outcomes of `choice`, and divides out a free return to `own`. Gives how often the choice
@@ -185,25 +259,28 @@ impl Operator {
         repeats
     }
 
-    /// Adds the outcomes of `choice`, of which each that lies between two levels interpolates.
-    fn add_chords(&mut self, product: &Product, choice: ChoiceId) {
-        let levels = product.scale().step().recip();
-        for to in product.process.model.outcomes(choice) {
-            let (position, line) = (to.reward * levels, 2 * to.next.index());
-            let whole = position as i64 - i64::from(position as i64 as f64 > position);
-            let part = position - whole as f64;
-            if part == 0.0 {
-                self.add(line + 1, whole, to.probability);
-            } else {
-                self.add(line, whole, to.probability * (1.0 - part));
-                self.add(line, whole + 1, to.probability * part);
-            }
+    /// Adds `weight` times what the two lines from `line` on have after a `reward`.
+    #[inline]
+    fn add_chord(&mut self, product: &Product, line: usize, reward: f64, weight: f64) {
+        if reward == 0.0 {
+            return self.add(line + 1, 0, weight);
+        }
+        let chord = Chord { reward, weight, line: line as u32, first_tap: self.taps.len() as u32 };
+        self.taps.extend(chord.taps(product.scale().step().recip()));
+        self.chords.push(chord);
+    }
+
+    /// Moves an operator of chords to another `scale`.
+    pub(crate) fn rescale(&mut self, scale: Scale) {
+        let levels = scale.step().recip();
+        for chord in &self.chords {
+            self.taps[chord.first_tap as usize..][..2].copy_from_slice(&chord.taps(levels));
         }
     }
 
     /// The number of lines that the operator reads.
     pub(crate) fn line_count(&self) -> usize {
-        self.own_lines + self.shared.len()
+        self.own_lines + self.copies * self.shared.len()
     }
 
     /// Whether the choices read only the shared lines, and none of a state.
@@ -230,7 +307,7 @@ impl Operator {
     /// Adds the shared patterns to `constants`, which stand for lines that do not depend on the level.
     pub(crate) fn share_constants(&self, constants: &mut Vec<f64>) {
         for sum in &self.shared {
-            constants.push(self.constant_loss(sum, constants));
+            constants.extend(std::iter::repeat_n(self.constant_loss(sum, constants), self.copies));
         }
     }
 

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::chords;
 use super::line::{BLOCK, Line};
 use super::operator::{Operator, Sum, task_size, tiles};
 use super::search::Search;
@@ -14,11 +15,16 @@ impl Operator {
         taken: impl Iterator<Item = (&'s Sum, Span)>,
     ) -> Vec<Span> {
         let mut needed = vec![0..0; self.shared.len()];
+        // A chord depends on the levels around it.
+        let margin = if self.copies > 1 { 4 } else { 0 };
         for (sum, levels) in taken.take_while(|_| !self.shared.is_empty()) {
             let tap = self.taps(sum)[0];
-            if let Some(pattern) = (tap.line as usize).checked_sub(self.own_lines) {
-                let read = levels.start - tap.shift..levels.end - tap.shift;
-                needed[pattern] = hull([needed[pattern].clone(), read]);
+            if let Some(line) =
+                (tap.line as usize).checked_sub(self.own_lines).filter(|_| !levels.is_empty())
+            {
+                let read = levels.start - tap.shift - margin..levels.end - tap.shift + margin;
+                let own = &mut needed[line / self.copies];
+                *own = hull([own.clone(), read]);
             }
         }
         needed
@@ -43,9 +49,11 @@ impl Operator {
         let bands: Vec<Span> = self.shared.iter().zip(needed).map(band).collect();
         let task = |((lines, patterns), bands): ((&mut [Line], &[Sum]), &[Span])| {
             let (mut search, mut losses) = (Search::default(), Vec::new());
-            lines.iter_mut().zip(bands).for_each(|(line, band)| line.begin(band.start));
+            let mut lines: Vec<_> =
+                lines.chunks_mut(self.copies).filter_map(<[Line]>::split_last_mut).collect();
+            lines.iter_mut().zip(bands).for_each(|((line, _), band)| line.begin(band.start));
             for tile in tiles(bands) {
-                for ((line, sum), band) in lines.iter_mut().zip(patterns).zip(bands) {
+                for (((line, _), sum), band) in lines.iter_mut().zip(patterns).zip(bands) {
                     let levels = overlap(band, &tile);
                     if !levels.is_empty() && rise {
                         let only = std::slice::from_ref(sum);
@@ -65,17 +73,27 @@ impl Operator {
                     }
                 }
             }
-            for (line, band) in lines.iter_mut().zip(bands) {
+            let mut room = None;
+            for ((line, covered), band) in lines.into_iter().zip(bands) {
                 if band.is_empty() {
                     line.extend(&[0.0], 0.0);
                 }
                 line.finish(sums.slope, cutoff);
+                if let [covered] = covered {
+                    chords::cover(
+                        line,
+                        product.side,
+                        sums.slope,
+                        covered,
+                        room.get_or_insert_default(),
+                    );
+                }
             }
         };
         let work =
             self.shared.iter().zip(&bands).map(|(sum, band)| self.taps(sum).len() * count(band));
-        let size = task_size(shared.len(), work.sum::<usize>() as f64);
-        let tasks = shared.par_chunks_mut(size).zip(self.shared.par_chunks(size));
+        let size = task_size(self.shared.len(), work.sum::<usize>() as f64);
+        let tasks = shared.par_chunks_mut(size * self.copies).zip(self.shared.par_chunks(size));
         tasks.zip(bands.par_chunks(size)).for_each(task);
     }
 }

@@ -2,8 +2,8 @@
 
 use shortfall_core::StateId;
 
-use super::process::Process;
-use super::scale::FAR;
+use super::process::{Process, Status};
+use super::scale::{FAR, Scale};
 use super::shifts::Shifts;
 use super::spans::{Span, hull};
 
@@ -19,11 +19,30 @@ pub(crate) struct Heights {
     pub(crate) layers: Vec<Vec<StateId>>,
     /// By height, the states that nothing higher reads. The successors of a start are not among them.
     pub(crate) last_read: Vec<Vec<StateId>>,
+    /// By state, the step at which runs come there; None unless that is the same for all runs that go on from it.
+    pub(crate) steps: Option<Vec<u32>>,
 }
 
 fn successors(process: &Process, state: StateId) -> impl Iterator<Item = StateId> {
     let model = process.model;
     process.choices(state).flat_map(|choice| model.successors(model.row(choice)).0).copied()
+}
+
+/// By state, the one step at which the runs from the `roots` can be there, if each state where they go on has one.
+fn steps(process: &Process, roots: &[StateId], layers: &[Vec<StateId>]) -> Option<Vec<u32>> {
+    let mut steps = vec![None; process.model.state_count()];
+    roots.iter().for_each(|root| steps[root.index()] = Some(0));
+    for &state in layers.iter().rev().flatten() {
+        let after = steps[state.index()]? + 1;
+        for next in successors(process, state) {
+            if *steps[next.index()].get_or_insert(after) != after
+                && process.status(next) == Status::Live
+            {
+                return None;
+            }
+        }
+    }
+    Some(steps.into_iter().map(Option::unwrap_or_default).collect())
 }
 
 impl Heights {
@@ -62,21 +81,29 @@ impl Heights {
         for (state, &height) in process.model.states().zip(&heights) {
             last_read.get_mut(height).into_iter().for_each(|spent| spent.push(state));
         }
-        Some(Self { roots, layers, last_read })
+        let steps = steps(process, &roots, &layers);
+        Some(Self { roots, layers, last_read, steps })
+    }
+
+    /// The most steps that a run takes.
+    pub(crate) fn longest(&self) -> usize {
+        self.layers.len() - 1
     }
 
     /// By state, the levels that it can have if the roots have the `first`; empty where no run comes.
     pub(crate) fn reach(&self, process: &Process, shifts: &Shifts, first: &Span) -> Vec<Span> {
         let mut reach = vec![0..0; process.model.state_count()];
         self.roots.iter().for_each(|root| reach[root.index()] = first.clone());
-        // The other side rounds the other way.
-        let margin = i64::from(!shifts.scale.exact);
+        // The other side rounds the other way, and a reward may be rounded in two parts.
+        let (margin, discount) = (2 * i64::from(!shifts.scale.exact), process.horizon.discount());
+        let cells = |level: i64| Scale::discounted(level.clamp(-FAR, FAR), discount);
         for &state in self.layers.iter().rev().flatten() {
             let Span { start, end } = reach[state.index()];
             for to in process.choices(state).flat_map(|choice| shifts.terms(choice)) {
-                let [start, end] = [start - margin, end + margin].map(|level| level - to.shift);
+                let (first, last) =
+                    (cells(start - margin - to.shift).0, cells(end - 1 + margin - to.shift).1);
                 let own = &mut reach[to.next.index()];
-                *own = hull([own.clone(), start.clamp(-FAR, FAR)..end.clamp(1 - FAR, FAR + 1)]);
+                *own = hull([own.clone(), first.clamp(-FAR, FAR)..last.clamp(-FAR, FAR) + 1]);
             }
         }
         reach

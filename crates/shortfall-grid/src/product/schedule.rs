@@ -107,7 +107,10 @@ impl Schedule {
         let level = if halving.is_some() { 0.01 } else { 0.25 };
         let felt = fading(discount, share.min(level / levels))
             .min(fading(horizon.continuation(), query.cutoff(scale.exact)));
-        let all = horizon.steps().map_or(f64::INFINITY, f64::from);
+        // Without a cycle, every run is over by some step.
+        let over =
+            || query.heights().filter(|_| halving.is_some()).map(|own| own.longest().max(1) as f64);
+        let all = horizon.steps().map(f64::from).or_else(over).unwrap_or(f64::INFINITY);
         // A few more steps are a small price for an exact end.
         let steps = if all <= 2.0 * felt { all } else { felt };
         if steps > MOST_STEPS {

@@ -1,6 +1,6 @@
 //! The choice of the algorithm, with its reason.
 
-use crate::product::{Drift, Process, Scale, Span};
+use crate::product::{Drift, Heights, Process, Query, Scale, Span, Status};
 
 /// How a product is solved.
 pub(crate) enum Algorithm {
@@ -42,6 +42,26 @@ impl Algorithm {
         } else {
             (Self::Iteration, "some loops gain and others lose")
         }
+    }
+
+    /// Whether `query` can be solved state by state: no run comes to a state twice, and the step does not matter.
+    pub(super) fn can_go_by_states(query: &Query) -> bool {
+        let process @ &Process { horizon, objective, plan, .. } = query.process;
+        let weighs_steps =
+            horizon.discount() < 1.0 && objective.miss > 0.0 && objective.reward > 0.0;
+        let fits = |heights: &Heights| {
+            horizon.steps().is_none_or(|steps| steps as usize >= heights.longest())
+                && (plan.is_none_or(|plan| plan.rules().len() == 1) || heights.steps.is_some())
+        };
+        let may_be_lost = || {
+            let choices = process.live_states().flat_map(|state| process.choices(state));
+            let mut outcomes = choices.flat_map(|choice| process.model.outcomes(choice));
+            outcomes.any(|to| process.status(to.next) == Status::Lost)
+        };
+        !weighs_steps
+            && query.reach.is_infinite()
+            && query.heights().is_some_and(fits)
+            && (objective.is_probability() || !may_be_lost())
     }
 
     /// This algorithm in a few words, on a lattice if `exact`.

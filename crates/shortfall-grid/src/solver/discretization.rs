@@ -7,7 +7,7 @@ use super::algorithm::Algorithm;
 use crate::plan::Plan;
 use crate::product::{
     Apriori, AprioriLevels, FAR, Mask, Objective, Process, Product, Query, Scale, Schedule, Shifts,
-    Side, Span, Status, count, hull, overlap, window,
+    Side, Span, clamped, count, hull, overlap, window,
 };
 use crate::{bellman, pass};
 /// Work is counted in outcomes evaluated; a core does some billions a second. Below this it is no concern.
@@ -77,7 +77,7 @@ impl<'a> Discretization<'a> {
     /// Plans the solve. Nothing here grows with the number of levels.
     pub(crate) fn new(query: &'a Query<'a>, scale: Scale, extent: Extent) -> Result<Self, Error> {
         let usual = Self::by(query, Algorithm::choose(query.process, scale), scale, extent)?;
-        if !usual.may_gain_by_states(query) || query.heights().is_none() {
+        if !(usual.may_gain_by_states() && Algorithm::can_go_by_states(query)) {
             return Ok(usual);
         }
         let acyclic = (Algorithm::Acyclic(Vec::new()), "no run comes to a state twice");
@@ -90,24 +90,18 @@ impl<'a> Discretization<'a> {
     }
 
     /// Whether a solve state by state may be quicker, if the process has no cycle.
-    fn may_gain_by_states(&self, query: &Query) -> bool {
+    fn may_gain_by_states(&self) -> bool {
         let (process, shifts) = (self.process, &self.shifts[0]);
         // Where a step moves by few levels, few values change at each of them.
         let is_sparse = self.algorithm.sign().is_some()
             && process.scale().typical < FEW_LEVELS * self.scale.step()
             && pass::is_sparse(process, shifts, count(&self.window));
-        let pays = self.work > THRIFTY_WORK / 8.0 && !is_sparse && !self.keeps_lower_table();
+        // Ties go to the richest policy only where the other algorithms are quick.
+        let least = if process.horizon.must_arrive() { THRIFTY_WORK / 8.0 } else { THRIFTY_WORK };
+        let pays = self.work > least && !is_sparse && !self.keeps_lower_table();
         #[cfg(debug_assertions)]
         let pays = crate::switches::ACYCLIC.get().unwrap_or(pays);
-        let choices = || process.live_states().flat_map(|state| process.choices(state));
-        let may_be_lost = |choice| {
-            process.model.outcomes(choice).any(|to| process.status(to.next) == Status::Lost)
-        };
-        pays && process.horizon.must_arrive()
-            && process.horizon.discount() == 1.0
-            && process.plan.is_none_or(|plan| plan.rules().len() == 1)
-            && query.reach.is_infinite()
-            && (process.objective.is_probability() || !choices().any(may_be_lost))
+        pays
     }
 
     /// The same for one algorithm, which comes with the reason for it.
@@ -300,7 +294,9 @@ impl<'a> Discretization<'a> {
             }
             Algorithm::Acyclic(reach) => {
                 let (work, cells) = query.heights().map_or((0.0, 0.0), |heights| {
-                    let width = |state: &StateId| count(&reach[state.index()]) as f64;
+                    let undecided = self.decided.secured..self.decided.lost + 1;
+                    let width =
+                        |state: &StateId| count(&clamped(&reach[state.index()], &undecided)) as f64;
                     let widths = |states: &[StateId]| {
                         states.iter().map(|own| width(own) + 64.0).sum::<f64>()
                     };
@@ -319,7 +315,9 @@ impl<'a> Discretization<'a> {
                         copies * most + kept,
                     )
                 });
-                (sides * work, sides * (8.0 * cells + 48.0 * transitions))
+                // Under a discount, each level has its cells of the next step listed.
+                let listed = if self.process.horizon.discount() < 1.0 { 2.0 * levels } else { 0.0 };
+                (sides * work, sides * (8.0 * (cells + listed) + 48.0 * transitions))
             }
             Algorithm::Iteration => (sweeps, sides * (table + operator)),
             Algorithm::Backward => {

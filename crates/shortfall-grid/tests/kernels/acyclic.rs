@@ -4,7 +4,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use shortfall_core::{Bounds, Horizon, Model, ModelBuilder, StateId};
 use shortfall_grid::switches::ACYCLIC;
-use shortfall_grid::{Loss, Measure, Options, evaluate, optimize};
+use shortfall_grid::{Loss, Measure, Options, Plan, evaluate, optimize};
 
 const STATES: usize = 14;
 
@@ -65,10 +65,18 @@ fn assert_agree(own: Bounds, other: Bounds, width: f64) {
 #[test]
 fn each_loss_and_its_policy_agree_with_the_general_solvers() {
     let starts = [0, 5, STATES, 0].map(StateId::new);
-    for seed in 0..12 {
+    for seed in 0..24 {
         // An irrational unit beside whole targets is on no lattice.
-        let (unit, width) = if seed < 9 { (0.5, 1e-9) } else { (std::f64::consts::LN_2, 1e-2) };
+        let (unit, width) =
+            if seed % 12 < 9 { (0.5, 1e-9) } else { (std::f64::consts::LN_2, 1e-2) };
         let ((model, horizon), targets) = (model(seed, unit), [-61.0, -9.0, 13.0, 58.0]);
+        let (horizon, width) = match seed {
+            ..12 => (horizon, width),
+            _ if seed % 4 == 0 => (Horizon::fixed(STATES as u32), width),
+            _ if seed % 4 == 1 => (Horizon::geometric(0.9).unwrap(), width),
+            _ if seed % 4 == 2 => (horizon.discounted(0.9).unwrap(), 1e-2),
+            _ => (Horizon::fixed(20).discounted(0.8).unwrap(), 1e-2),
+        };
         let options = Options::default().with_tolerance(width).with_smooth(seed % 4 == 3);
         for loss in [Loss::Miss, Loss::Penalty(35.0), Loss::Shortfall] {
             let solve = |is_so, policy| {
@@ -124,4 +132,23 @@ fn a_curve_is_the_same_and_the_policy_says_where_it_was_solved() {
     let solved = [(3, 90.0), (3, 91.0), (0, 5.0)]
         .map(|(state, x)| plan.rule(0).is_solved(StateId::new(state), x));
     assert_eq!(solved, [true, false, false]);
+}
+
+#[test]
+fn a_policy_that_depends_on_the_step_is_read_at_the_step_of_each_state() {
+    let mut builder = ModelBuilder::new();
+    for (state, next) in [("0", "1"), ("1", "2"), ("2", "end")] {
+        builder.add(state, "sure", next, 1.0, 1.0);
+        builder.add(state, "toss", next, 0.5, 0.0).add(state, "toss", next, 0.5, 8.0);
+    }
+    let model = builder.build().unwrap();
+    let rule = |action| model.states().map(|state| model.choice(state, action)).collect();
+    let plan = Plan::plain(vec![rule("toss"), rule("sure"), rule("toss")]).unwrap();
+    for (measure, truth) in [(Measure::Risk, 0.25), (Measure::Expected, 9.0)] {
+        let (horizon, options) = (Horizon::fixed(3), Options::default());
+        let found = by_states(true, || {
+            evaluate(&model, &horizon, &plan, measure, &super::START, &[2.0], &options)
+        });
+        assert_agree(found.unwrap().entries[0].value, Bounds::exact(truth), 1e-12);
+    }
 }

@@ -126,7 +126,8 @@ impl Acyclic<'_> {
     fn node(&self, operator: &Operator, state: StateId, memory: Line) -> Node {
         let (process, sums) = (self.product.process, operator.sums(state));
         let mut node = Node::new(state, memory, Line::default(), 0.0);
-        node.place(&self.product, sums, 0, self.reach[state.index()].clone());
+        let step = self.heights.steps.as_ref().map_or(0, |steps| steps[state.index()] as usize);
+        node.place(&self.product, sums, step, self.reach[state.index()].clone());
         if let Some(neutral) = self.neutral {
             node.rank(
                 sums,

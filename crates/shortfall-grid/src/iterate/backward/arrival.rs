@@ -11,6 +11,8 @@ pub(super) struct Arrival<'a> {
     levels: Span,
     /// For each of them, the first and the last cell of W that it leads to; empty where that is itself.
     cells: Vec<(i64, i64)>,
+    /// What a level of W is, in levels of G, and how often the scale of chords is halved for that.
+    ratio: f64,
     halvings: i32,
     /// Whether a risk must be kept from underflowing.
     guards: bool,
@@ -23,10 +25,11 @@ impl<'a> Arrival<'a> {
         step: usize,
         guards: bool,
     ) -> Self {
-        let levels = shrunk(&schedule.windows[step + 1], schedule.ratio(step));
+        let (ratio, halvings) = (schedule.ratio(step), schedule.halvings(step));
+        let levels = shrunk(&schedule.windows[step + 1], ratio);
         let moves = product.process.horizon.discount() < 1.0 && !product.has_chords;
         let cells = levels.clone().take_while(|_| moves).map(|level| product.discounted(level));
-        Self { product, cells: cells.collect(), levels, halvings: schedule.halvings(step), guards }
+        Self { product, cells: cells.collect(), levels, ratio, halvings, guards }
     }
 
     /// Writes the `lines` of a state with this `ending`. Its line of `losses`, which holds on `reach`, is used up.
@@ -58,12 +61,11 @@ impl<'a> Arrival<'a> {
                 );
             }
         } else {
-            // The windows of chords grow without end, and a state's own levels can lie far from the ending's.
-            let is_narrower = product.has_chords && !reach.is_empty();
-            let levels = if is_narrower {
-                shrunk(reach, 0.5f64.powi(self.halvings))
-            } else {
-                self.levels.clone()
+            // The window may be far wider than a state's own levels, which can also lie far from the ending's.
+            let levels = match reach.is_empty() {
+                true => self.levels.clone(),
+                false if product.has_chords => shrunk(reach, self.ratio),
+                false => clamped(&shrunk(reach, self.ratio), &self.levels),
             };
             self.add_ending(
                 ending,

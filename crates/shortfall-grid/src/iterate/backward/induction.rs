@@ -33,6 +33,8 @@ pub(crate) struct Induction<'a> {
     pub(crate) schedule: &'a Schedule,
     /// Without it, every state has the whole window of its step.
     pub(crate) reach: Option<&'a Reach>,
+    /// For chords, the patterns that choices have in common.
+    pub(crate) patterns: Option<&'a Shifts<'a>>,
     /// What the result may be off by, for the sake of leaving out tails.
     pub(crate) slack: f64,
     pub(crate) rules: Rules,
@@ -113,7 +115,12 @@ impl Induction<'_> {
             )
         };
         let mut nodes: Vec<Node> = process.model.states().map(node).collect();
-        let (mut operator, mut lines, mut induced) = (None, Lines::default(), Induced::default());
+        let (mut lines, mut induced) = (Lines::default(), Induced::default());
+        let mut operator = match self.patterns {
+            None => Operator::new(first, Order::Jacobi),
+            patterns => Operator::sharing(first, Order::Jacobi, patterns),
+        };
+        let mut operator_scale = first.scale();
         for step in (0..schedule.steps()).rev() {
             process.control.report("solving", 1.0 - step as f64 / schedule.steps() as f64);
             process.control.check()?;
@@ -122,9 +129,10 @@ impl Induction<'_> {
             let (shifts, objective) =
                 (own.as_ref().unwrap_or(first.shifts), objective_at(first, step));
             let product = &Product { shifts, objective, mask: None, ..*first };
-            operator.take_if(|_| scale != schedule.scale(step + 1));
-            let operator = operator.get_or_insert_with(|| Operator::new(product, Order::Jacobi));
-            self.step(step, product, operator, (&mut nodes, &mut lines), &mut induced)?;
+            if std::mem::replace(&mut operator_scale, scale) != scale {
+                operator.rescale(scale);
+            }
+            self.step(step, product, &operator, (&mut nodes, &mut lines), &mut induced)?;
         }
         induced.rules.reverse();
         Ok(Induced { losses: nodes.into_iter().map(|node| node.losses).collect(), ..induced })

@@ -5,13 +5,14 @@ use shortfall_core::{Error, Limit};
 use super::bound::{Bound, Wanted};
 use crate::bellman::Line;
 use crate::iterate::backward::{Induction, objective_at};
-use crate::product::{Apriori, Product, Query, Reach, Scale, Schedule, Shifts, clamped};
+use crate::product::{Apriori, Product, Query, Reach, Scale, Schedule, Shifts, Side, clamped};
 
 /// The steps of an induction from the starts and targets, and the levels that each state can have at them.
 pub(super) struct Course<'a> {
     query: &'a Query<'a>,
     schedule: Schedule,
     reach: Option<Reach>,
+    patterns: Shifts<'a>,
 }
 
 impl<'a> Course<'a> {
@@ -24,7 +25,9 @@ impl<'a> Course<'a> {
         let reach = Reach::new(query.process, &schedule, |state| {
             if is_asked(state) { asked.clone() } else { 0..0 }
         });
-        Ok(Self { query, schedule, reach })
+        let fine = query.process.model.lattice().map_or(scale, Scale::exact);
+        let patterns = Shifts::new(query.process, fine, Side::Upper, None);
+        Ok(Self { query, schedule, reach, patterns })
     }
 
     /// The `wanted` bound, which is on the scale of this course.
@@ -55,9 +58,10 @@ impl<'a> Course<'a> {
             let slope = if objective.linear { scale_then.step() } else { 0.0 };
             Line::of(levels.start, &levels.clone().map(bound).collect::<Vec<_>>(), slope)
         };
-        let (reach, is_open) = (self.reach.as_ref(), [false; 2]);
-        let induced = Induction { query, product, schedule, reach, slack, rules, is_open, secured }
-            .run(last)?;
+        let (reach, patterns, is_open) = (self.reach.as_ref(), Some(&self.patterns), [false; 2]);
+        let induced =
+            Induction { query, product, schedule, reach, patterns, slack, rules, is_open, secured }
+                .run(last)?;
         Ok(Bound {
             scale,
             offset: side.pick(-slack, slack),

@@ -101,8 +101,12 @@ impl Refine for Narrowing<'_> {
         });
         // Two equal strides cost less than a long one and a short one.
         let parts = (PARTS.0 * excess).powf(order.recip());
-        let mut parts =
-            if parts > PARTS.1 { parts.sqrt().min(PARTS.1) } else { parts.max(PARTS.0) };
+        let mut parts = match parts > PARTS.1 {
+            // A first scale that has shown nothing is far too coarse.
+            true if self.before.is_none() && parts > 4.0 * PARTS.1 => 2.0 * PARTS.1,
+            true => parts.sqrt().min(PARTS.1),
+            false => parts.max(PARTS.0),
+        };
         let finer = |side: &Bound| side.scale.step() / self.scale.step();
         let work: f64 = sides.iter().map(|side| finer(side) * side.induced.work).sum();
         let bytes: f64 = sides.iter().map(|side| 2.0 * finer(side) * side.induced.bytes).sum();
@@ -130,7 +134,11 @@ impl<'a> Narrowing<'a> {
         until: Option<Until<'a>>,
         scale: Scale,
     ) -> Result<Self, Error> {
-        let is_stationary = until.is_some() || matches!(steps.grid.algorithm, Algorithm::Iteration);
+        let is_stationary = match steps.grid.algorithm {
+            Algorithm::Iteration => true,
+            Algorithm::Acyclic(_) => query.process.horizon.steps().is_none(),
+            _ => until.is_some(),
+        };
         let merges = query.options.plan && is_stationary;
         let is_secured =
             query.asked().any(|(start, target)| steps.loss(query, start, target).upper == 0.0);

@@ -66,7 +66,11 @@ pub(in crate::solver) fn apriori(
     let any = grid.apriori(objective);
     match (&grid.algorithm, process.plan) {
         (Algorithm::Backward, _) => Ok(any),
-        (Algorithm::Acyclic(_), None) if objective.is_probability() => Ok(any),
+        (Algorithm::Acyclic(_), plan)
+            if !process.horizon.must_arrive() || (objective.is_probability() && plan.is_none()) =>
+        {
+            Ok(any)
+        }
         (Algorithm::Pass(drift), None)
             if drift.sign < 0 && objective.is_probability() && !grid.open =>
         {

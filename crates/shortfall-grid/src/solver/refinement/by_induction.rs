@@ -54,7 +54,12 @@ impl Refinement<'_> {
         };
         let Some(heights) = query.heights() else { return Ok(()) };
         let neutral = query.options.plan.then(|| query.process.risk_neutral()).transpose()?;
-        let schedule = &Schedule::on(&grid.window, 1, 1.0, (grid.scale, grid.decided));
+        let schedule = &Schedule::on(
+            &grid.window,
+            1,
+            query.process.horizon.discount(),
+            (grid.scale, grid.decided),
+        );
         let solved = by_side(grid.is_one_sided(), |side| {
             let (product, neutral) = (self.product(side), neutral.filter(|_| side == Side::Upper));
             Acyclic { query, product, heights, reach, schedule, slack, neutral }.run()
@@ -158,8 +163,18 @@ impl Refinement<'_> {
             let objective = objective_at(&product, schedule.steps());
             let late = Product { objective, apriori: &grid.apriori(objective), ..product };
             let late = if last.is_empty() { late } else { product };
-            Induction { query, product, schedule, reach, slack, rules, is_open, secured: &[] }
-                .run(|state| last_line(&late, schedule, last.get(side as usize), is_open, state))
+            Induction {
+                query,
+                product,
+                schedule,
+                reach,
+                patterns: None,
+                slack,
+                rules,
+                is_open,
+                secured: &[],
+            }
+            .run(|state| last_line(&late, schedule, last.get(side as usize), is_open, state))
         });
         self.adopt(query, solved, (schedule.windows[0].clone(), is_open), slack);
     }
