@@ -89,6 +89,9 @@ fn run(check: &Check, case: &Case) -> Option<Failure> {
     let (check, case) = (Arc::clone(check), case.clone());
     let work = move || {
         EVENTS.set(Some(sender));
+        // The engine goes state by state only through large models, unless it is told to.
+        #[cfg(debug_assertions)]
+        shortfall_grid::switches::ACYCLIC.set((case.variant % 2 == 1).then_some(true));
         let passed = panic::catch_unwind(AssertUnwindSafe(|| check(&case))).is_ok();
         tell(Event::Finished { passed });
     };

@@ -5,7 +5,7 @@ use shortfall_core::StateId;
 use super::process::{Process, Status};
 use super::scale::{FAR, Scale};
 use super::shifts::Shifts;
-use super::spans::{Span, hull};
+use super::spans::{Span, clamped, hull};
 
 /// In place of the height of a state that the search has not come to, and of one that it has not yet left.
 const UNSEEN: usize = usize::MAX;
@@ -90,10 +90,17 @@ impl Heights {
         self.layers.len() - 1
     }
 
-    /// By state, the levels that it can have if the roots have the `first`; empty where no run comes.
-    pub(crate) fn reach(&self, process: &Process, shifts: &Shifts, first: &Span) -> Vec<Span> {
+    /// By state, the levels that it can have if the roots have the `first`; empty where no run comes. The ends of
+    /// `undecided` stand for all beyond them.
+    pub(crate) fn reach(
+        &self,
+        process: &Process,
+        shifts: &Shifts,
+        first: &Span,
+        undecided: &Span,
+    ) -> Vec<Span> {
         let mut reach = vec![0..0; process.model.state_count()];
-        self.roots.iter().for_each(|root| reach[root.index()] = first.clone());
+        self.roots.iter().for_each(|root| reach[root.index()] = clamped(first, undecided));
         // The other side rounds the other way, and a reward may be rounded in two parts.
         let (margin, discount) = (2 * i64::from(!shifts.scale.exact), process.horizon.discount());
         let cells = |level: i64| Scale::discounted(level.clamp(-FAR, FAR), discount);
@@ -103,7 +110,10 @@ impl Heights {
                 let (first, last) =
                     (cells(start - margin - to.shift).0, cells(end - 1 + margin - to.shift).1);
                 let own = &mut reach[to.next.index()];
-                *own = hull([own.clone(), first.clamp(-FAR, FAR)..last.clamp(-FAR, FAR) + 1]);
+                *own = hull([
+                    own.clone(),
+                    clamped(&(first.clamp(-FAR, FAR)..last.clamp(-FAR, FAR) + 1), undecided),
+                ]);
             }
         }
         reach

@@ -2,6 +2,9 @@
 
 use crate::product::{Drift, Heights, Process, Query, Scale, Span, Status};
 
+/// So many pairs of a state and a step take chords a good part of a second, whatever their levels.
+const MANY_VISITS: usize = 100_000;
+
 /// How a product is solved.
 pub(crate) enum Algorithm {
     /// One pass over the levels.
@@ -62,6 +65,13 @@ impl Algorithm {
             && query.reach.is_infinite()
             && query.heights().is_some_and(fits)
             && (objective.is_probability() || !may_be_lost())
+    }
+
+    /// Whether it can, and has so many states that this is far quicker than chords, which come back to each.
+    pub(super) fn must_go_by_states(query: &Query) -> bool {
+        let states = query.process.model.state_count();
+        query.heights().is_some_and(|own| own.longest() * states > MANY_VISITS)
+            && Self::can_go_by_states(query)
     }
 
     /// This algorithm in a few words, on a lattice if `exact`.

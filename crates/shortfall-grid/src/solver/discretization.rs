@@ -7,7 +7,7 @@ use super::algorithm::Algorithm;
 use crate::plan::Plan;
 use crate::product::{
     Apriori, AprioriLevels, FAR, Mask, Objective, Process, Product, Query, Scale, Schedule, Shifts,
-    Side, Span, clamped, count, hull, overlap, window,
+    Side, Span, count, hull, overlap, window,
 };
 use crate::{bellman, pass};
 /// Work is counted in outcomes evaluated; a core does some billions a second. Below this it is no concern.
@@ -77,7 +77,7 @@ impl<'a> Discretization<'a> {
     /// Plans the solve. Nothing here grows with the number of levels.
     pub(crate) fn new(query: &'a Query<'a>, scale: Scale, extent: Extent) -> Result<Self, Error> {
         let usual = Self::by(query, Algorithm::choose(query.process, scale), scale, extent)?;
-        if !(usual.may_gain_by_states() && Algorithm::can_go_by_states(query)) {
+        if !(usual.may_gain_by_states(query) && Algorithm::can_go_by_states(query)) {
             return Ok(usual);
         }
         let acyclic = (Algorithm::Acyclic(Vec::new()), "no run comes to a state twice");
@@ -90,15 +90,17 @@ impl<'a> Discretization<'a> {
     }
 
     /// Whether a solve state by state may be quicker, if the process has no cycle.
-    fn may_gain_by_states(&self) -> bool {
+    fn may_gain_by_states(&self, query: &Query) -> bool {
         let (process, shifts) = (self.process, &self.shifts[0]);
         // Where a step moves by few levels, few values change at each of them.
         let is_sparse = self.algorithm.sign().is_some()
+            && self.scale.exact
             && process.scale().typical < FEW_LEVELS * self.scale.step()
             && pass::is_sparse(process, shifts, count(&self.window));
         // Ties go to the richest policy only where the other algorithms are quick.
         let least = if process.horizon.must_arrive() { THRIFTY_WORK / 8.0 } else { THRIFTY_WORK };
-        let pays = self.work > least && !is_sparse && !self.keeps_lower_table();
+        let seeds_chords = || self.keeps_lower_table() && !Algorithm::must_go_by_states(query);
+        let pays = self.work > least && !is_sparse && !seeds_chords();
         #[cfg(debug_assertions)]
         let pays = crate::switches::ACYCLIC.get().unwrap_or(pays);
         pays
@@ -143,9 +145,13 @@ impl<'a> Discretization<'a> {
             }
             Algorithm::Acyclic(reach) => {
                 let ((least, most), heights) = (query.target_range(), query.heights());
-                let first = scale.floor(least)..scale.ceil(most) + 1;
+                decided = AprioriLevels::new(process, scale, [0.0; 2]);
+                let (first, undecided) =
+                    (scale.floor(least)..scale.ceil(most) + 1, decided.secured..decided.lost + 1);
                 reach.extend(
-                    heights.into_iter().flat_map(|own| own.reach(process, &shifts[0], &first)),
+                    heights
+                        .into_iter()
+                        .flat_map(|own| own.reach(process, &shifts[0], &first, &undecided)),
                 );
                 hull(reach.iter().cloned())
             }
@@ -294,9 +300,7 @@ impl<'a> Discretization<'a> {
             }
             Algorithm::Acyclic(reach) => {
                 let (work, cells) = query.heights().map_or((0.0, 0.0), |heights| {
-                    let undecided = self.decided.secured..self.decided.lost + 1;
-                    let width =
-                        |state: &StateId| count(&clamped(&reach[state.index()], &undecided)) as f64;
+                    let width = |state: &StateId| count(&reach[state.index()]) as f64;
                     let widths = |states: &[StateId]| {
                         states.iter().map(|own| width(own) + 64.0).sum::<f64>()
                     };

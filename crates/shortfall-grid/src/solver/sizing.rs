@@ -134,6 +134,7 @@ pub(super) fn finer<'a>(
     let longest_stride = match latest.grid.algorithm {
         Algorithm::Iteration if excess > 35.0 || latest.notes.blames_window.is_some() => 4.0,
         Algorithm::Iteration => 2.0,
+        _ if excess <= 32.0 => 32.0,
         _ => 16.0,
     };
     let mut parts = excess.log2().ceil().exp2().clamp(2.0, longest_stride);

@@ -14,9 +14,6 @@ use crate::solver::refinement::Refinement;
 /// The most points of a curve.
 const MOST_POINTS: f64 = 4e6;
 
-/// So many pairs of a state and a step take an induction a good part of a second, whatever their levels.
-const MANY_VISITS: usize = 100_000;
-
 /// What chords came to.
 pub(in crate::solver) enum Attempt {
     /// They met the tolerance, or a limit that steps would meet too.
@@ -33,14 +30,6 @@ pub(in crate::solver) fn suits(query: &Query, grid: &Discretization) -> bool {
         && !process.horizon.must_arrive()
         && !process.may_linger()
         && can_bound(query, grid)
-        && !is_mostly_idle(query)
-}
-
-/// Whether a solve state by state is far quicker than chords, which look at every state at every step.
-fn is_mostly_idle(query: &Query) -> bool {
-    let states = query.process.model.state_count();
-    query.heights().is_some_and(|own| own.longest() * states > MANY_VISITS)
-        && Algorithm::can_go_by_states(query)
 }
 
 /// Whether chords can bound the loss of `query` at all.
@@ -51,6 +40,7 @@ fn can_bound(query: &Query, grid: &Discretization) -> bool {
         && process.reward_size() <= 1e4 * process.scale().largest
         && !(options.plan && options.smooth)
         && points <= MOST_POINTS
+        && !Algorithm::must_go_by_states(query)
 }
 
 /// Refines the first `steps` of `query`, if it is of the kind and steps would take long. As a `prelude` to

@@ -7,8 +7,8 @@ use crate::bellman::Line;
 use crate::iterate::backward::{Acyclic, Induced, Induction, Rules, objective_at};
 use crate::iterate::forward;
 use crate::product::{
-    Beyond, Product, Query, Reach, Schedule, Side, Span, Status, Table, ValueFunction, count,
-    window,
+    Beyond, Product, Query, Reach, Schedule, Side, Span, Status, Table, ValueFunction, clamped,
+    count, window,
 };
 use crate::solver::algorithm::Algorithm;
 use crate::solver::discretization::THRIFTY_WORK;
@@ -65,8 +65,8 @@ impl Refinement<'_> {
             Acyclic { query, product, heights, reach, schedule, slack, neutral }.run()
         });
         let (least, most) = query.target_range();
-        let asked = grid.scale.floor(least)..grid.scale.ceil(most) + 1;
-        self.adopt(query, solved, (asked, [true; 2]), slack);
+        let asked = clamped(&(grid.scale.floor(least)..grid.scale.ceil(most) + 1), &grid.window);
+        self.adopt(query, solved, (asked, [false; 2]), slack);
         Ok(())
     }
 
