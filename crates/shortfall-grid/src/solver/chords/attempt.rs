@@ -5,7 +5,7 @@ use shortfall_core::{Error, Limit};
 
 use super::narrowing::{Narrowing, weighted_steps};
 use super::until::Until;
-use crate::product::Query;
+use crate::product::{Objective, Query};
 use crate::solver::algorithm::Algorithm;
 use crate::solver::answer::{self, Answer};
 use crate::solver::discretization::{Discretization, LITTLE_WORK};
@@ -26,9 +26,12 @@ pub(in crate::solver) enum Attempt {
 /// Whether `query`, on a rounded `grid`, is of the kind that chords can solve by backward induction.
 pub(in crate::solver) fn suits(query: &Query, grid: &Discretization) -> bool {
     let process = query.process;
-    (process.horizon.discount() < 1.0 || process.horizon.steps().is_some())
-        && !process.horizon.must_arrive()
-        && !process.may_linger()
+    let horizon = process.horizon;
+    // Where the target moves one way until a goal, sweeps are over long before the discount has faded.
+    let is_soon_over = matches!(grid.algorithm, Algorithm::Iteration) && !process.has_both_signs();
+    (horizon.discount() < 1.0 || horizon.steps().is_some())
+        && if horizon.must_arrive() { !is_soon_over } else { !process.may_linger() }
+        && process.objective != Objective::NEVER_ARRIVES
         && can_bound(query, grid)
 }
 
@@ -77,7 +80,7 @@ pub(in crate::solver) fn attempt(
     let first = narrowing.solve([true; 2])?.or(prelude.map(|_| Limit::Precision));
     let limit = refine(&mut narrowing, first, process.control)?;
     let is_done =
-        limit.is_none() || (limit != Some(Limit::Precision) && narrowing.excess() < excess);
+        limit.is_none() || (limit != Some(Limit::Precision) && narrowing.excess() < excess / 4.0);
     Ok(match narrowing.into_answer(limit)? {
         Some(answer) if is_done => Attempt::Done(answer),
         Some(answer) => Attempt::Stalled(answer),

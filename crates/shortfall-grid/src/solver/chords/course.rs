@@ -13,6 +13,8 @@ pub(super) struct Course<'a> {
     schedule: Schedule,
     reach: Option<Reach>,
     patterns: Shifts<'a>,
+    /// Until a goal, the bounds on a least risk after the last step. A run that goes on then heads for the goal.
+    arriving: Option<Apriori>,
 }
 
 impl<'a> Course<'a> {
@@ -27,7 +29,14 @@ impl<'a> Course<'a> {
         });
         let fine = query.process.model.lattice().map_or(scale, Scale::exact);
         let patterns = Shifts::new(query.process, fine, Side::Upper, None);
-        Ok(Self { query, schedule, reach, patterns })
+        let (process, decided) = (query.process, schedule.decided);
+        let arriving = (process.is_least_risk() && process.horizon.must_arrive())
+            .then(|| {
+                Apriori::of_any_policy(process, process.objective, scale, decided)
+                    .for_best_policy(process)
+            })
+            .transpose()?;
+        Ok(Self { query, schedule, reach, patterns, arriving })
     }
 
     /// The `wanted` bound, which is on the scale of this course.
@@ -41,10 +50,9 @@ impl<'a> Course<'a> {
         let apriori = &Apriori::of_any_policy(query.process, objective, scale, schedule.decided);
         let product = Product::of_chords(process, shifts, side, apriori);
         let objective = objective_at(&product, schedule.steps());
-        let (late, scale_then) = (
-            Apriori::of_any_policy(query.process, objective, scale, schedule.decided),
-            schedule.scale(schedule.steps()),
-        );
+        let any = Apriori::of_any_policy(query.process, objective, scale, schedule.decided);
+        let late = self.arriving.as_ref().filter(|_| plan.is_none()).unwrap_or(&any);
+        let scale_then = schedule.scale(schedule.steps());
         let last = |state| {
             let [first, last] =
                 [schedule.decided.secured, schedule.decided.lost].map(|level| scale.value(level));

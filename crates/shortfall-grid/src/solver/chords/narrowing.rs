@@ -91,7 +91,10 @@ impl Refine for Narrowing<'_> {
         let Some(Chords { sides, gains, .. }) = &self.latest else {
             return Ok(Some(Limit::Precision));
         };
-        if self.lags && self.until.is_none() && self.securing.targets.is_empty() {
+        if self.lags
+            && !self.query.process.horizon.must_arrive()
+            && self.securing.targets.is_empty()
+        {
             self.securing = Securing::new(self.query)?;
             return self.solve([false, true]);
         }
@@ -142,7 +145,7 @@ impl<'a> Narrowing<'a> {
         let merges = query.options.plan && is_stationary;
         let is_secured =
             query.asked().any(|(start, target)| steps.loss(query, start, target).upper == 0.0);
-        let secures = merges && is_secured && until.is_none();
+        let secures = merges && is_secured && !query.process.horizon.must_arrive();
         let securing = if secures { Securing::new(query)? } else { Securing::default() };
         let (latest, plan, lags, before) = Default::default();
         Ok(Self { query, steps, until, merges, securing, latest, plan, lags, scale, before })
