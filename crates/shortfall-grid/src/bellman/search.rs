@@ -80,6 +80,11 @@ impl Search {
         let task =
             Task { sums, choices, first: levels.start, side, tolerance, wanted: Wanted::None };
         self.run(&task, 0..choices.len(), levels);
+        if side == Side::Lower && sums.slope > 0.0 && count(levels) > BLOCK {
+            // A line goes on from its last value with the slope. A choice that was ruled out is only known not to fall.
+            let last = &mut self.losses[count(levels) - 1];
+            *last = choices.iter().map(|sum| sums.at(sum, levels.end - 1)).fold(*last, least);
+        }
         &self.losses[..count(levels)]
     }
 

@@ -120,3 +120,25 @@ fn a_remaining_target_that_drifts_far_off_takes_no_memory() {
         assert!(entry.value.holds(truth, 1e-15) && entry.value.width() < 1e-4, "{entry:?}");
     }
 }
+
+#[test]
+fn a_choice_that_is_ruled_out_still_bounds_the_slope_of_a_shortfall() {
+    // Saving for ever earns 15, so from the start 2.5 is sure.
+    let mut builder = ModelBuilder::new();
+    builder.add("start", "invest", "s", 1.0, -7.5).add("s", "save", "s", 1.0, 5.0);
+    builder
+        .add("s", "bet", "end", 0.25, 0.0)
+        .add("s", "bet", "s", 0.25, 7.5)
+        .add("s", "bet", "s", 0.5, -2.5);
+    let (model, horizon) =
+        (builder.build().unwrap(), Horizon::fixed(300).discounted(2.0 / 3.0).unwrap());
+    // The target lies on no lattice, just inside a cell.
+    let beyond = 1e-4 * std::f64::consts::PI;
+    for step in [0.16, 0.32, 0.63] {
+        let options =
+            Options::default().with_tolerance(100.0).with_max_step(step).with_curve((-10.0, 25.0));
+        let found =
+            optimize(&model, &horizon, Loss::Shortfall, &START, &[2.5 + beyond], &options).unwrap();
+        assert!(found.entries[0].value.holds(beyond, 1e-12), "{:?}", found.entries);
+    }
+}
