@@ -92,3 +92,32 @@ fn keeping_to_the_bands_changes_no_risk() {
         assert!(promised.holds(300.0 * risk - total, 1e-8), "{promised:?} for {risk} and {total}");
     }
 }
+
+#[test]
+fn hills_that_a_way_back_undoes_change_no_risk() {
+    // Each climb is paid for, and each descent pays back: the total changes only by the height of the goal.
+    let (flat, horizon) = road(-1.0);
+    let height = |state: StateId| (state.index() * 379 % 500) as f64;
+    let [level, hilly] = [0.0, 1.0].map(|steepness| {
+        let mut builder = ModelBuilder::new();
+        flat.states().for_each(|state| _ = builder.state(flat.state_name(state)));
+        for state in flat.states() {
+            for choice in flat.choices(state).filter(|&own| flat.action_name(own) != "ferry") {
+                let action = builder.action(flat.action_name(choice));
+                for to in flat.outcomes(choice) {
+                    let reward = to.reward + steepness * (height(state) - height(to.next));
+                    builder.add_outcome(state, action, Outcome { reward, ..to });
+                }
+            }
+        }
+        builder.build().unwrap()
+    });
+    let risk = plain_risk(&level, -1.0, 2300);
+    let found = solve(&hilly, &horizon, Loss::Miss, -2300.0 - height(horizon.goal()[0]), true)
+        .entries[0]
+        .value;
+    assert!(
+        1e-4 < risk && risk < 0.99 && found.holds(risk, 1e-12) && found.width() < 1e-12,
+        "{found:?} for {risk}"
+    );
+}

@@ -1,6 +1,6 @@
 //! Chords against closed forms, and against steps.
 
-use shortfall_core::{Control, Horizon, Model, ModelBuilder};
+use shortfall_core::{Control, Horizon, Model, ModelBuilder, expected};
 use shortfall_grid::{Loss, Measure, Options, Solution, evaluate, optimize};
 
 use super::{START, model};
@@ -140,5 +140,56 @@ fn a_choice_that_is_ruled_out_still_bounds_the_slope_of_a_shortfall() {
         let found =
             optimize(&model, &horizon, Loss::Shortfall, &START, &[2.5 + beyond], &options).unwrap();
         assert!(found.entries[0].value.holds(beyond, 1e-12), "{:?}", found.entries);
+    }
+}
+
+/// A shop that orders up to one of 13 levels. With a `jitter`, no two choices have the same probabilities.
+fn shop(price: f64, jitter: f64) -> Model {
+    let mut builder = ModelBuilder::new();
+    for (stock, level) in (0..13).flat_map(|stock| (stock..13).map(move |level| (stock, level))) {
+        let cost = f64::from(level - stock) * 2.35 + if level > stock { 4.1 } else { 0.0 };
+        for (demand, probability) in (0..).zip([0.05, 0.1, 0.2, 0.25, 0.2, 0.1, 0.06, 0.04]) {
+            let probability = probability + jitter * f64::from(stock * (2 * demand - 7));
+            let reward = price * f64::from(level.min(demand)) - cost
+                + (5.0 - price) * f64::from(stock).sqrt();
+            let [stock, level, next] =
+                [stock, level, (level - demand).max(0)].map(|own| own.to_string());
+            builder.add(&stock, &level, &next, probability, reward);
+        }
+    }
+    builder.build().unwrap()
+}
+
+#[test]
+fn sharing_the_sums_of_chords_changes_no_answer() {
+    // Rewards that vary with the demand on a lattice, and sure ones on none.
+    for price in [5.0, 0.0] {
+        let [shared, apart] = [0.0, 1e-14].map(|jitter| shop(price, jitter));
+        let horizon = Horizon::fixed(25).discounted(0.9).unwrap();
+        let target = expected::solve(&shared, &horizon, &Default::default()).unwrap().values[0]
+            .lower
+            .floor()
+            - 1.0;
+        for loss in [Loss::Miss, Loss::Shortfall] {
+            let options = Options::default().with_policy(true).with_tolerance(2e-3);
+            let [own, other] = [&shared, &apart]
+                .map(|model| optimize(model, &horizon, loss, &START, &[target], &options).unwrap());
+            let (value, plan) = (own.entries[0].value, own.plan.unwrap());
+            assert_eq!((own.limit, other.limit), (None, None));
+            assert!(
+                value.lower > 0.01 && (value - other.entries[0].value).holds(0.0, 1e-10),
+                "{value:?}"
+            );
+            if loss == Loss::Miss {
+                let risk =
+                    evaluate(&apart, &horizon, &plan, Measure::Risk, &START, &[target], &options)
+                        .unwrap();
+                assert!(
+                    (value - risk.entries[0].value).holds(0.0, 1e-10),
+                    "{:?} for {value:?}",
+                    risk.entries
+                );
+            }
+        }
     }
 }
