@@ -118,6 +118,28 @@ def fund(seed: int, folder: Path) -> Case:
     return Case(f"solve {write_rows(rows, 'reward', folder)} --steps 40 --target 1.5")
 
 
+def jobs(seed: int, folder: Path) -> Case:
+    """Eleven jobs in any order. Each that is not yet done costs its weight, for a random time."""
+    rng, count = np.random.default_rng(seed), 11
+    weights, means = rng.uniform(1, 5, count), rng.uniform(1, 6, count)
+    waiting = [weights[[left >> job & 1 == 1 for job in range(count)]] for left in range(2**count)]
+    rows = (
+        (left, job, left ^ 1 << job, chance, round(waiting[left].sum() * means[job] * luck, 2))
+        for left in range(2**count - 1, 0, -1)
+        for job in range(count)
+        if left >> job & 1
+        for luck, chance in ((0.4, 0.3), (0.9, 0.4), (1.4, 0.2), (2.4, 0.1))
+    )
+    budget = round(0.55 * weights.sum() * means.sum())
+    return Case(f"solve {write_rows(rows, 'cost', folder)} --until 0 --budget {budget}")
+
+
+def discounted_shop(seed: int, folder: Path) -> Case:
+    """The shop for all time."""
+    line = item(60, 12, 12, 0, 83_000, seed, folder).line
+    return Case(line.replace("--steps 12", "--discount 0.95"))
+
+
 def scattered(seed: int, folder: Path) -> Case:
     table = write_table(random_model(10_000, seed), folder / "model.csv")
     return Case(f"solve {table} --beta 0.95 --start 0 --target 200")
@@ -136,6 +158,8 @@ CASES: dict[str, Callable[[int, Path], Case]] = {
     "streets": streets,
     "airline": airline,
     "fund": fund,
+    "jobs": jobs,
+    "shop-discounted": discounted_shop,
     "random-whole": scattered,
     "inventory-whole": stock_table,
 }

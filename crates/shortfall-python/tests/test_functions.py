@@ -158,7 +158,13 @@ def test_a_state_is_written_as_python_prints_it():
 def test_tuples_of_any_length_keep_their_names_at_the_limits_of_their_parts(count, odd):
     eighth = 2 ** max(60 // count - 3, 0)
     for part in (-eighth - 1, -eighth, 6 * eighth - 1, 6 * eighth):
-        states = [(part,) * (count - 1) + (odd,), (odd,) + (2,) * count, "done", -7, (part,) * count]
+        states = [
+            (part,) * (count - 1) + (odd,),
+            (odd,) + (2,) * count,
+            "done",
+            -7,
+            (part,) * count,
+        ]
         outcomes = [(0.2, state, 0) for state in states]
         model = sf.from_function("s", {"s": {"go": outcomes}}.get)
         assert model._names() == ["s", *map(str, states)]

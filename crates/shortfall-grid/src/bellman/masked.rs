@@ -5,7 +5,8 @@ use std::sync::LazyLock;
 use shortfall_core::numerics::{greatest, least};
 
 use super::line::{BLOCK, NARROW};
-use super::operator::{Sum, Sums};
+use super::operator::Sum;
+use super::sums::Sums;
 use crate::product::{Product, Span, Spans, count, places};
 use crate::simd::vectorised;
 

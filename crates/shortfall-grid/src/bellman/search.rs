@@ -9,9 +9,10 @@ use shortfall_core::ChoiceId;
 use shortfall_core::numerics::least;
 
 use super::line::BLOCK;
-use super::operator::{Sum, Sums};
+use super::operator::Sum;
 use super::select::{self, Selection};
 use super::stretch::{Candidate, Room, Stretch};
+use super::sums::Sums;
 use super::tolerance::Tolerance;
 use crate::product::{Side, Span, Spans, count, places};
 

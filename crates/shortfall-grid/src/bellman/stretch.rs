@@ -1,8 +1,9 @@
 //! The inner loops of a search: some choices, summed at every level of a stretch, a block at a time.
 
 use super::line::BLOCK;
-use super::operator::{STREAMS, Sum, Sums};
+use super::operator::Sum;
 use super::select::{self, Selection};
+use super::sums::{STREAMS, Sums};
 use super::tolerance::Tolerance;
 use crate::product::{Span, Spans, count, pieces};
 use crate::simd::{lower, vectorised};

@@ -7,8 +7,9 @@ use shortfall_core::{ChoiceId, Limit, StateId};
 use super::arrivals::{Arrivals, Onward, padded};
 use super::line::{BLOCK, Line, NARROW};
 use super::masked::taken;
-use super::operator::{Operator, Order, Sums, TILE, task_size};
+use super::operator::{Operator, Order, TILE, task_size};
 use super::search::Search;
+use super::sums::Sums;
 use crate::product::{
     Beyond, Ending, Endings, Product, Side, Span, ValueFunction, clamped, count, hull, overlap,
     pieces, places,

@@ -107,9 +107,9 @@ impl Schedule {
         let level = if halving.is_some() { 0.01 } else { 0.25 };
         let felt = fading(discount, share.min(level / levels))
             .min(fading(horizon.continuation(), query.cutoff(scale.exact)));
-        // Without a cycle, every run is over by some step.
+        // Without a cycle, every run is over before some step. That can be the last, though it would end runs in any state.
         let over =
-            || query.heights().filter(|_| halving.is_some()).map(|own| own.longest().max(1) as f64);
+            || query.heights().filter(|_| halving.is_some()).map(|own| own.longest() as f64 + 1.0);
         let all = horizon.steps().map(f64::from).or_else(over).unwrap_or(f64::INFINITY);
         // A few more steps are a small price for an exact end.
         let steps = if all <= 2.0 * felt { all } else { felt };

@@ -1,15 +1,17 @@
-//! A query on one scale: which algorithm solves it, on which levels, and at what cost.
+//! A query on one scale: which algorithm solves it, and on which levels.
 
 use shortfall_core::numerics::UNDERFLOW;
 use shortfall_core::{Error, StateId};
 
 use super::algorithm::Algorithm;
+use super::cost;
+use crate::pass;
 use crate::plan::Plan;
 use crate::product::{
     Apriori, AprioriLevels, FAR, Mask, Objective, Process, Product, Query, Scale, Schedule, Shifts,
     Side, Span, count, hull, overlap, window,
 };
-use crate::{bellman, pass};
+
 /// Work is counted in outcomes evaluated; a core does some billions a second. Below this it is no concern.
 pub(crate) const LITTLE_WORK: f64 = 2e9;
 
@@ -18,9 +20,6 @@ pub(crate) const THRIFTY_WORK: f64 = LITTLE_WORK / 8.0;
 
 /// No refinement is begun that needs more than this.
 pub(crate) const MOST_WORK: f64 = 1e12;
-
-/// About how many sweeps an iteration takes, for estimates of work.
-const SWEEPS: f64 = 40.0;
 
 /// A table of so many values is soon filled.
 const FEW_CELLS: f64 = 2e7;
@@ -31,9 +30,6 @@ const UNCACHED_COST: f64 = 8.0;
 
 /// A typical reward of fewer levels than this suits the event-driven kernel of a pass.
 const FEW_LEVELS: f64 = 16.0;
-
-/// What it costs to solve one state by itself, besides its levels.
-const STATE_WORK: f64 = 2000.0;
 
 /// What a refinement can change besides the scale.
 #[derive(Clone, Copy)]
@@ -148,11 +144,8 @@ impl<'a> Discretization<'a> {
                 decided = AprioriLevels::new(process, scale, [0.0; 2]);
                 let (first, undecided) =
                     (scale.floor(least)..scale.ceil(most) + 1, decided.secured..decided.lost + 1);
-                reach.extend(
-                    heights
-                        .into_iter()
-                        .flat_map(|own| own.reach(process, &shifts[0], &first, &undecided)),
-                );
+                *reach = heights
+                    .map_or(Vec::new(), |own| own.reach(process, &shifts[0], &first, &undecided));
                 hull(reach.iter().cloned())
             }
             Algorithm::Iteration | Algorithm::IterationThenBackward => {
@@ -203,7 +196,7 @@ impl<'a> Discretization<'a> {
             work,
             bytes,
         };
-        (grid.work, grid.bytes) = grid.cost(query);
+        (grid.work, grid.bytes) = cost::of(query, &grid);
         Ok(grid)
     }
 
@@ -254,82 +247,5 @@ impl<'a> Discretization<'a> {
         let (process, shifts, mask) = (self.process, self.shifts(side), self.mask.as_ref());
         let (objective, straddles) = (process.objective, process.plan.is_some() && shifts.rounded);
         Product { process, shifts, side, objective, apriori, mask, straddles, has_chords: false }
-    }
-
-    /// Estimates of the outcomes evaluated and of the bytes held.
-    fn cost(&self, query: &Query) -> (f64, f64) {
-        let (model, shifts, levels) = (self.process.model, &self.shifts[0], self.levels());
-        let (states, transitions) = (model.state_count() as f64, model.transition_count() as f64);
-        let distinct = shifts.distinct_terms + shifts.uses.iter().sum::<u32>() as usize;
-        let is_shared = |&(&uses, pattern): &(&u32, u32)| {
-            uses > 1 && bellman::is_shared(shifts.offsets(pattern).len(), uses)
-        };
-        let shared_lines = shifts.uses.iter().zip(0..).filter(is_shared).count() as f64;
-        // Each level of each state has some cost of its own, whatever its outcomes.
-        let (distinct, plain) = (distinct as f64 + 8.0 * states, transitions + 8.0 * states);
-        let padded = (count(&bellman::padded(&self.window, shifts.range)) + 48) as f64;
-        let table = 8.0 * states * levels;
-        let copies = if self.process.plan.is_some() && shifts.rounded { 2.0 } else { 1.0 };
-        let operator = 8.0 * (copies * states + shared_lines + 2.0) * padded + 24.0 * transitions;
-        let sides = if self.is_one_sided() { 1.0 } else { 2.0 };
-        let outcomes = if self.process.horizon.discount() < 1.0 { distinct } else { plain };
-        // A given policy takes one choice in each cell.
-        let one_choice = states * (8.0 + transitions / model.choice_count().max(1) as f64);
-        let taken = |all: f64| if self.process.plan.is_some() { all.min(one_choice) } else { all };
-        let sweeps = sides * SWEEPS * levels * taken(outcomes);
-        // Of a long line, most is constant, out of reach, or left to few choices.
-        let summed = |levels: f64| 32.0 + levels.min(512.0 + levels / 4.0);
-        let steps = self.schedule.iter().flat_map(|schedule| &schedule.windows);
-        let backward =
-            sides * taken(distinct) * steps.map(|own| summed(count(own) as f64)).sum::<f64>();
-        // The bounds of the refinement before, half the size, are still held.
-        let held = if self.scale.exact { 0.0 } else { table };
-        match &self.algorithm {
-            Algorithm::Pass(_) => {
-                let reach = |shift: i64| (shift as f64).min(levels);
-                let track = reach(shifts.range.1.max(-shifts.range.0) / 2 * 3) + 24.0;
-                let spread = reach(shifts.spread());
-                let sources = states * (17.0 + 2.0 * spread + 4.0 * spread.min(128.0));
-                let tracks = 8.0 * ((states + shifts.free.1 as f64) * track + sources);
-                let asked = 8.0 * (self.asked.1.len() * count(&self.asked.0)) as f64;
-                let working = sides * (tracks + asked + 12.0 * distinct.min(transitions));
-                let bytes =
-                    if self.keeps_table { working.max(operator) + table + held } else { working };
-                let bytes = bytes + if self.keeps_lower_table() { table } else { 0.0 };
-                (sides * levels * (distinct + 64.0), bytes)
-            }
-            Algorithm::Acyclic(reach) => {
-                let (work, cells) = query.heights().map_or((0.0, 0.0), |heights| {
-                    let width = |state: &StateId| count(&reach[state.index()]) as f64;
-                    let widths = |states: &[StateId]| {
-                        states.iter().map(|own| width(own) + 64.0).sum::<f64>()
-                    };
-                    let all = heights.layers.iter().skip(1).flatten();
-                    let work = all
-                        .map(|state| STATE_WORK + taken(distinct) / states * summed(width(state)));
-                    let (mut held, mut most) = (0.0, 0.0f64);
-                    for (layer, spent) in heights.layers.iter().zip(&heights.last_read) {
-                        held += widths(layer);
-                        most = most.max(held);
-                        held -= widths(spent);
-                    }
-                    let kept = 2.0 * widths(query.starts) + shared_lines / states * most;
-                    (
-                        work.sum::<f64>() + 100.0 * shared_lines * heights.layers.len() as f64,
-                        copies * most + kept,
-                    )
-                });
-                // Under a discount, each level has its cells of the next step listed.
-                let listed = if self.process.horizon.discount() < 1.0 { 2.0 * levels } else { 0.0 };
-                (sides * work, sides * (8.0 * (cells + listed) + 48.0 * transitions))
-            }
-            Algorithm::Iteration => (sweeps, sides * (table + operator)),
-            Algorithm::Backward => {
-                (backward, (sides + f64::from(query.options.plan)) * (table + operator) + held)
-            }
-            Algorithm::IterationThenBackward => {
-                (sweeps + backward, sides * (table + operator) + held)
-            }
-        }
     }
 }

@@ -152,3 +152,23 @@ fn a_policy_that_depends_on_the_step_is_read_at_the_step_of_each_state() {
         assert_agree(found.unwrap().entries[0].value, Bounds::exact(truth), 1e-12);
     }
 }
+
+#[test]
+fn chords_count_a_pit_at_the_end_of_the_longest_run_as_a_miss() {
+    let mut builder = ModelBuilder::new();
+    for (state, luck) in (0..4).flat_map(|state| (0..40).map(move |luck| (state, luck))) {
+        let reward = f64::from(luck * (state + 3)).sqrt() - 7.0;
+        builder.add(&state.to_string(), "go", &(state + 1).to_string(), 0.025, reward);
+    }
+    builder.add("4", "go", "home", 0.75, 1.0).add("4", "go", "pit", 0.25, 1.0);
+    let risky = builder.build().unwrap();
+    let [home, pit] = ["home", "pit"].map(|name| risky.state(name).unwrap());
+    let options = Options::default().with_tolerance(1e-4);
+    let [risk, if_safe] = [&[home][..], &[home, pit]].map(|goal| {
+        let horizon = Horizon::until(goal.iter().copied()).unwrap().discounted(0.9).unwrap();
+        optimize(&risky, &horizon, Loss::Miss, &super::START, &[7.0], &options).unwrap().entries[0]
+            .value
+    });
+    assert!((0.1..0.9).contains(&if_safe.lower), "{if_safe:?}");
+    assert_agree(risk, if_safe.scaled(0.75) + Bounds::exact(0.25), 1e-4);
+}

@@ -36,8 +36,7 @@ impl Acyclic<'_> {
         let (process, copies) = (product.process, product.lines_per_state());
         let (operator, endings) = (&Operator::new(product, Order::Jacobi), Endings::new(product));
         let guards = product.objective.is_probability() && self.slack == 0.0;
-        let (arrival, tolerance) =
-            (Arrival::new(product, self.schedule, 0, guards), self.tolerance());
+        let arrival = Arrival::new(product, self.schedule, 0, guards);
         let (starts, states) = (query.sorted_starts(), process.model.state_count());
         let (mut lines, mut spare) = (vec![Line::default(); operator.line_count()], Vec::new());
         let (mut losses, mut selections) =
@@ -48,24 +47,7 @@ impl Acyclic<'_> {
             let node =
                 |&state: &StateId| self.node(operator, state, spare.pop().unwrap_or_default());
             let mut nodes: Vec<Node> = layer.iter().map(node).collect();
-            let needed =
-                operator.shared_levels(nodes.iter().flat_map(|node| node.read(product, operator)));
-            operator.share(product, &mut lines, &needed, product.is_monotone(), tolerance.cutoff);
-
-            let sums = operator.on(product, &lines);
-            let own = Layer {
-                product,
-                sums,
-                picking: self.picking(),
-                tolerance,
-                neutral: &[],
-                is_open: [false; 2],
-            };
-            let cells: usize = nodes.iter().map(|node| count(&node.reach) + 32).sum();
-            let size = task_size(nodes.len(), cells as f64 * operator.work() / states as f64);
-            nodes
-                .par_chunks_mut(size)
-                .try_for_each(|nodes| own.solve(nodes, &mut Room::default()))?;
+            let size = self.solve(operator, &mut nodes, &mut lines)?;
             for node in &mut nodes {
                 selections[node.state.index()] = std::mem::take(&mut node.selection);
                 if starts.binary_search(&node.state).is_ok() {
@@ -91,7 +73,8 @@ impl Acyclic<'_> {
             }
             for state in spent {
                 let own = &mut lines[copies * state.index()..][..copies];
-                spare.extend(own.iter_mut().map(std::mem::take).last());
+                spare.push(std::mem::take(&mut own[copies - 1]));
+                own.fill(Line::default());
             }
         }
         let mut induced = Induced { losses, ..Induced::default() };
@@ -100,12 +83,33 @@ impl Acyclic<'_> {
             let asked = starts.iter().flat_map(|&start| {
                 operator.sums(start).iter().map(move |sum| (sum, self.reach[start.index()].clone()))
             });
-            let needed = operator.shared_levels(asked);
+            let (needed, tolerance) = (operator.shared_levels(asked), self.tolerance());
             operator.share(product, &mut lines, &needed, true, tolerance.cutoff);
             let (sums, window) = (operator.on(product, &lines), &self.schedule.windows[0]);
             induced.first_choices = first_choices(query, product, sums, window, tolerance);
         }
         Ok(induced)
+    }
+
+    /// Solves the `nodes` of one layer from the `lines` below it, and gives how many one thread took at a time.
+    fn solve(
+        &self,
+        operator: &Operator,
+        nodes: &mut [Node],
+        lines: &mut [Line],
+    ) -> Result<usize, Limit> {
+        let (product, tolerance) = (&self.product, self.tolerance());
+        let needed =
+            operator.shared_levels(nodes.iter().flat_map(|node| node.read(product, operator)));
+        operator.share(product, lines, &needed, product.is_monotone(), tolerance.cutoff);
+        let (sums, picking) = (operator.on(product, lines), self.picking());
+        let layer = Layer { product, sums, picking, tolerance, neutral: &[], is_open: [false; 2] };
+        let cells: usize = nodes.iter().map(|node| count(&node.reach) + 32).sum();
+        let size = task_size(nodes.len(), cells as f64 * operator.work() / self.reach.len() as f64);
+        nodes
+            .par_chunks_mut(size)
+            .try_for_each(|nodes| layer.solve(nodes, &mut Room::default()))?;
+        Ok(size)
     }
 
     fn tolerance(&self) -> Tolerance {

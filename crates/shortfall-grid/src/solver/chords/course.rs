@@ -5,7 +5,9 @@ use shortfall_core::{Error, Limit};
 use super::bound::{Bound, Wanted};
 use crate::bellman::Line;
 use crate::iterate::backward::{Induction, objective_at};
-use crate::product::{Apriori, Product, Query, Reach, Scale, Schedule, Shifts, Side, clamped};
+use crate::product::{
+    Apriori, Product, Query, Reach, Scale, Schedule, Shifts, Side, clamped, is_counted,
+};
 
 /// The steps of an induction from the starts and targets, and the levels that each state can have at them.
 pub(super) struct Course<'a> {
@@ -27,7 +29,10 @@ impl<'a> Course<'a> {
         let reach = Reach::new(query.process, &schedule, |state| {
             if is_asked(state) { asked.clone() } else { 0..0 }
         });
-        let fine = query.process.model.lattice().map_or(scale, Scale::exact);
+        let counts_rewards =
+            |lattice: &Scale| is_counted(lattice.ceil(query.process.reward_size()));
+        let fine =
+            query.process.model.lattice().map(Scale::exact).filter(counts_rewards).unwrap_or(scale);
         let patterns = Shifts::new(query.process, fine, Side::Upper, None);
         let (process, decided) = (query.process, schedule.decided);
         let arriving = (process.is_least_risk() && process.horizon.must_arrive())
