@@ -1,8 +1,10 @@
 //! The solve state by state, against the passes and sweeps that serve any model.
 
+use std::time::Duration;
+
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use shortfall_core::{Bounds, Horizon, Model, ModelBuilder, StateId};
+use shortfall_core::{Bounds, Control, Horizon, Model, ModelBuilder, StateId};
 use shortfall_grid::switches::ACYCLIC;
 use shortfall_grid::{Loss, Measure, Options, Plan, evaluate, optimize};
 
@@ -171,4 +173,20 @@ fn chords_count_a_pit_at_the_end_of_the_longest_run_as_a_miss() {
     });
     assert!((0.1..0.9).contains(&if_safe.lower), "{if_safe:?}");
     assert_agree(risk, if_safe.scaled(0.75) + Bounds::exact(0.25), 1e-4);
+}
+
+#[test]
+fn a_policy_that_is_cut_short_is_not_judged_by_its_last_rule() {
+    let mut builder = ModelBuilder::new();
+    builder.add("s", "fall", "pit", 1.0, 0.0).add("s", "go", "home", 1.0, 1.0);
+    let model = builder.build().unwrap();
+    let horizon = Horizon::until([model.state("home").unwrap()]).unwrap();
+    let rule = |action| model.states().map(|state| model.choice(state, action)).collect();
+    let plan = Plan::plain(vec![rule("fall"), rule("go")]).unwrap();
+    let options =
+        Options::default().with_control(Control::default().with_time_limit(Duration::ZERO));
+    let found = by_states(true, || {
+        evaluate(&model, &horizon, &plan, Measure::Risk, &super::START, &[-4.0], &options)
+    });
+    assert_eq!(found.unwrap().entries[0].value.upper, 1.0);
 }

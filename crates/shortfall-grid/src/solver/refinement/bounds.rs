@@ -5,7 +5,7 @@ use shortfall_core::{Bounds, ChoiceId, Error, Limit, StateId};
 
 use crate::plan::Rule;
 use crate::product::{
-    Apriori, Decisions, NotedTies, Product, Query, Side, Span, Status, ValueFunction,
+    Apriori, Decisions, NotedTies, Process, Product, Query, Side, Span, Status, ValueFunction,
 };
 use crate::solver::algorithm::Algorithm;
 use crate::solver::discretization::Discretization;
@@ -55,6 +55,14 @@ pub(super) fn by_side<T: Send>(one_sided: bool, work: impl Fn(Side) -> T + Sync)
     <[T; 2]>::from(rayon::join(|| work(Side::Lower), || work(Side::Upper))).into()
 }
 
+/// Whether sweeps of chords until a goal may begin from the a-priori bounds. Those of a given policy are about its
+/// last rule only.
+fn serves_chords_until(process: &Process) -> bool {
+    process.horizon.must_arrive()
+        && process.horizon.discount() == 1.0
+        && process.plan.map_or(!process.objective.is_probability(), |plan| plan.rules().len() == 1)
+}
+
 /// The best a-priori bounds that the algorithm of `grid` can use. An unknown total of a given policy is
 /// guessed to be at most `guess` times the known ones.
 pub(in crate::solver) fn apriori(
@@ -66,11 +74,7 @@ pub(in crate::solver) fn apriori(
     let any = grid.apriori(objective);
     match (&grid.algorithm, process.plan) {
         (Algorithm::Backward, _) => Ok(any),
-        (Algorithm::Acyclic(_), plan)
-            if !process.horizon.must_arrive() || (objective.is_probability() && plan.is_none()) =>
-        {
-            Ok(any)
-        }
+        (Algorithm::Acyclic(_), _) if !serves_chords_until(process) => Ok(any),
         (Algorithm::Pass(drift), None)
             if drift.sign < 0 && objective.is_probability() && !grid.open =>
         {
