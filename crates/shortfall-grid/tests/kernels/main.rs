@@ -10,6 +10,7 @@ mod forward;
 mod large;
 #[cfg(debug_assertions)]
 mod pull;
+mod stopped;
 mod ties;
 mod until;
 

@@ -4,7 +4,7 @@ use shortfall_core::{Bounds, Error, Limit};
 
 use super::bounds::{Refinement, by_side};
 use crate::pass::{self, Traversal};
-use crate::product::{Query, Side, Table};
+use crate::product::{Query, Side, Table, overlap};
 use crate::solver::discretization::{Discretization, THRIFTY_WORK};
 
 impl Refinement<'_> {
@@ -17,8 +17,11 @@ impl Refinement<'_> {
         let known = |state| self.apriori.when_decided(state, level(state), sign < 0);
         let known: Vec<Bounds> = process.model.states().map(known).collect();
         let slack = known.iter().map(|bounds| bounds.width()).fold(0.0, f64::max);
-        if !slack.is_finite() {
-            self.limit = process.control.stop().or(Some(Limit::Precision));
+        // From a boundary that a limit has left loose, the upper bound would fall with the target, and no policy
+        // could be read from it.
+        let stop = process.control.stop().filter(|_| slack > query.least_gap(scale.exact));
+        if stop.is_some() || !slack.is_finite() {
+            self.limit = stop.or(Some(Limit::Precision));
             return Ok(());
         }
         let records = process.may_linger() && process.plan.is_none();
@@ -77,6 +80,12 @@ impl Refinement<'_> {
         self.notes.is_loose = passed.iter().any(|side| side.is_loose);
         self.notes.is_dense = passed.iter().all(|side| side.is_dense);
         self.limit = passed.iter().find_map(|side| side.limit);
+        // Only the risk-neutral policy is known to achieve the boundary.
+        if query.options.plan
+            && passed.iter().any(|side| overlap(&side.values.window, window).is_empty())
+        {
+            return Ok(());
+        }
         for side in passed {
             self.values.push(side.values);
             self.notes.decisions = records.then_some(side.decisions);
