@@ -107,7 +107,7 @@ impl Schedule {
         let level = if halving.is_some() { 0.01 } else { 0.25 };
         let felt = fading(discount, share.min(level / levels))
             .min(fading(horizon.continuation(), query.cutoff(scale.exact)));
-        // Without a cycle, every run is over before some step. That can be the last, though it would end runs in any state.
+        // Without a cycle, the last step can be one that no run takes. After it even a lost run would count as ended.
         let over =
             || query.heights().filter(|_| halving.is_some()).map(|own| own.longest() as f64 + 1.0);
         let all = horizon.steps().map(f64::from).or_else(over).unwrap_or(f64::INFINITY);

@@ -3,9 +3,8 @@
 use shortfall_core::StateId;
 
 use super::algorithm::Algorithm;
-use super::discretization::Discretization;
 use crate::bellman;
-use crate::product::{Heights, Query, Side, Span, count};
+use crate::product::{Heights, Query, Schedule, Shifts, Span, count};
 
 /// About how many sweeps an iteration takes.
 const SWEEPS: f64 = 40.0;
@@ -13,9 +12,22 @@ const SWEEPS: f64 = 40.0;
 /// What it costs to solve one state by itself, besides its levels.
 const STATE_WORK: f64 = 2000.0;
 
+/// What the cost of a discretization depends on.
+pub(super) struct Layout<'a> {
+    pub(super) algorithm: &'a Algorithm,
+    pub(super) shifts: &'a Shifts<'a>,
+    pub(super) window: &'a Span,
+    pub(super) schedule: Option<&'a Schedule>,
+    /// How many values the answer reads from a pass.
+    pub(super) asked: usize,
+    pub(super) is_one_sided: bool,
+    pub(super) keeps_table: bool,
+    pub(super) keeps_lower_table: bool,
+}
+
 /// Estimates of the outcomes evaluated and of the bytes held.
-pub(super) fn of(query: &Query, grid: &Discretization) -> (f64, f64) {
-    let (model, shifts, levels) = (query.process.model, grid.shifts(Side::Upper), grid.levels());
+pub(super) fn of(query: &Query, grid: &Layout) -> (f64, f64) {
+    let (model, shifts, levels) = (query.process.model, grid.shifts, count(grid.window) as f64);
     let (states, transitions) = (model.state_count() as f64, model.transition_count() as f64);
     let distinct = shifts.distinct_terms + shifts.uses.iter().sum::<u32>() as usize;
     let is_shared = |&(&uses, pattern): &(&u32, u32)| {
@@ -24,11 +36,11 @@ pub(super) fn of(query: &Query, grid: &Discretization) -> (f64, f64) {
     let shared_lines = shifts.uses.iter().zip(0..).filter(is_shared).count() as f64;
     // Each level of each state has some cost of its own, whatever its outcomes.
     let (distinct, plain) = (distinct as f64 + 8.0 * states, transitions + 8.0 * states);
-    let padded = (count(&bellman::padded(&grid.window, shifts.range)) + 48) as f64;
+    let padded = (count(&bellman::padded(grid.window, shifts.range)) + 48) as f64;
     let table = 8.0 * states * levels;
     let copies = if query.process.plan.is_some() && shifts.rounded { 2.0 } else { 1.0 };
     let operator = 8.0 * (copies * states + shared_lines + 2.0) * padded + 24.0 * transitions;
-    let sides = if grid.is_one_sided() { 1.0 } else { 2.0 };
+    let sides = if grid.is_one_sided { 1.0 } else { 2.0 };
     let outcomes = if query.process.horizon.discount() < 1.0 { distinct } else { plain };
     // A given policy takes one choice in each cell.
     let one_choice = states * (8.0 + transitions / model.choice_count().max(1) as f64);
@@ -40,19 +52,19 @@ pub(super) fn of(query: &Query, grid: &Discretization) -> (f64, f64) {
     let backward =
         sides * taken(distinct) * steps.map(|own| summed(count(own) as f64)).sum::<f64>();
     // The bounds of the refinement before, half the size, are still held.
-    let held = if grid.scale.exact { 0.0 } else { table };
-    match &grid.algorithm {
+    let held = if shifts.scale.exact { 0.0 } else { table };
+    match grid.algorithm {
         Algorithm::Pass(_) => {
             let reach = |shift: i64| (shift as f64).min(levels);
             let track = reach(shifts.range.1.max(-shifts.range.0) / 2 * 3) + 24.0;
             let spread = reach(shifts.spread());
             let sources = states * (17.0 + 2.0 * spread + 4.0 * spread.min(128.0));
             let tracks = 8.0 * ((states + shifts.free.1 as f64) * track + sources);
-            let asked = 8.0 * (grid.asked.1.len() * count(&grid.asked.0)) as f64;
+            let asked = 8.0 * grid.asked as f64;
             let working = sides * (tracks + asked + 12.0 * distinct.min(transitions));
             let bytes =
                 if grid.keeps_table { working.max(operator) + table + held } else { working };
-            let bytes = bytes + if grid.keeps_lower_table() { table } else { 0.0 };
+            let bytes = bytes + if grid.keeps_lower_table { table } else { 0.0 };
             (sides * levels * (distinct + 64.0), bytes)
         }
         Algorithm::Acyclic(reach) => {

@@ -4,7 +4,7 @@ use shortfall_core::numerics::UNDERFLOW;
 use shortfall_core::{Error, StateId};
 
 use super::algorithm::Algorithm;
-use super::cost;
+use super::cost::{self, Layout};
 use crate::pass;
 use crate::plan::Plan;
 use crate::product::{
@@ -196,8 +196,21 @@ impl<'a> Discretization<'a> {
             work,
             bytes,
         };
-        (grid.work, grid.bytes) = cost::of(query, &grid);
+        (grid.work, grid.bytes) = cost::of(query, &grid.layout());
         Ok(grid)
+    }
+
+    fn layout(&self) -> Layout<'_> {
+        Layout {
+            algorithm: &self.algorithm,
+            shifts: &self.shifts[0],
+            window: &self.window,
+            schedule: self.schedule.as_ref(),
+            asked: self.asked.1.len() * count(&self.asked.0),
+            is_one_sided: self.is_one_sided(),
+            keeps_table: self.keeps_table,
+            keeps_lower_table: self.keeps_lower_table(),
+        }
     }
 
     /// Whether a pass keeps its lower bound for all states and levels, so that chords can begin from it.

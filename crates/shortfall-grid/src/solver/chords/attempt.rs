@@ -29,8 +29,9 @@ pub(in crate::solver) fn suits(query: &Query, grid: &Discretization) -> bool {
     let horizon = process.horizon;
     // Where the target moves one way until a goal, sweeps are over long before the discount has faded.
     let is_soon_over = matches!(grid.algorithm, Algorithm::Iteration) && !process.has_both_signs();
+    let pays = if horizon.must_arrive() { !is_soon_over } else { !process.may_linger() };
     (horizon.discount() < 1.0 || horizon.steps().is_some())
-        && if horizon.must_arrive() { !is_soon_over } else { !process.may_linger() }
+        && pays
         && process.objective != Objective::NEVER_ARRIVES
         && can_bound(query, grid)
 }
