@@ -162,7 +162,7 @@ impl<'py> Interner<'py> {
     pub(crate) fn has_name(&self, name: &str) -> bool {
         match &self.names {
             Stored::Keys(keys) => {
-                (0..keys.len()).any(|number| !keys[number].is_tuple() && self.name(number) == name)
+                (0..keys.len()).any(|number| keys[number].is_other() && self.name(number) == name)
             }
             Stored::Texts(texts) => texts.iter().any(|own| own == name),
         }

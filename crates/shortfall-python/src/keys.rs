@@ -33,6 +33,11 @@ impl Key {
     pub(crate) fn is_tuple(self) -> bool {
         self.count() > 0
     }
+
+    /// Whether it is the key of a value that is neither a tuple nor a whole number.
+    pub(crate) fn is_other(self) -> bool {
+        self.bits >> (BITS - 3) == 7
+    }
 }
 
 /// Makes the keys.
@@ -105,7 +110,7 @@ impl<'py> Keys<'py> {
 }
 
 /// By number, the name of each part on its own and within a tuple.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(crate) struct Speller(Vec<[String; 2]>);
 
 impl Speller {

@@ -40,6 +40,11 @@ impl Objective {
         self.lost == 1.0
     }
 
+    /// Whether both a miss and the rewards count.
+    pub(crate) fn is_penalty(self) -> bool {
+        self.miss > 0.0 && self.reward > 0.0
+    }
+
     /// The loss of a run that ends with `total`.
     pub(crate) fn at_end(self, target: f64, total: f64) -> f64 {
         let short = target - total;

@@ -295,6 +295,13 @@ impl<'a> Process<'a> {
         self.objective == Objective::MISS && self.plan.is_none()
     }
 
+    /// Whether some choice can lead to a state from which a run never arrives.
+    pub(crate) fn may_be_lost(&self) -> bool {
+        let choices = self.live_states().flat_map(|state| self.choices(state));
+        let mut outcomes = choices.flat_map(|choice| self.model.outcomes(choice));
+        outcomes.any(|to| self.status(to.next) == Status::Lost)
+    }
+
     /// Whether there are both gains and losses.
     pub(crate) fn has_both_signs(&self) -> bool {
         self.rewards.0 < 0.0 && self.rewards.1 > 0.0

@@ -14,6 +14,8 @@ use super::heights::Heights;
 use super::lundberg::Lundberg;
 use super::objective::Objective;
 use super::process::Process;
+use super::scale::Scale;
+use super::spans::Span;
 use crate::question::Options;
 
 /// The most pairs of start and target whose bounds are posted after each refinement.
@@ -115,6 +117,12 @@ impl<'a> Query<'a> {
             .chain(self.options.cover)
             .flat_map(|(from, to)| [from, to]);
         range_of(self.targets.iter().copied().chain(ends))
+    }
+
+    /// The levels of `scale` that enclose that range.
+    pub(crate) fn target_levels(&self, scale: Scale) -> Span {
+        let (least, most) = self.target_range();
+        scale.floor(least)..scale.ceil(most) + 1
     }
 
     /// The gap that is allowed around `value`, on a lattice if `exact`.

@@ -5,13 +5,14 @@
 //! at each step, so that nothing is rounded. Later steps count for less and may be coarser, so the growing scale
 //! is halved only now and then. Without a discount it is halved for the last steps, where a loss still has its jumps.
 
-use shortfall_core::{Error, Horizon};
+use shortfall_core::{Error, Horizon, StateId};
 
 use super::levels::AprioriLevels;
 use super::process::Process;
 use super::query::Query;
 use super::scale::{FAR, Scale};
 use super::spans::{Span, clamped};
+use crate::plan::Rule;
 
 /// The most steps that backward induction takes.
 const MOST_STEPS: f64 = 1e7;
@@ -56,8 +57,7 @@ pub(crate) struct Schedule {
 impl Schedule {
     /// For each step, the levels that the targets can reach, up to the decided ones.
     pub(crate) fn new(query: &Query, scale: Scale, decided: AprioriLevels) -> Result<Self, Error> {
-        let (least, most) = query.target_range();
-        Self::reaching(query, (scale, decided), scale.floor(least)..scale.ceil(most) + 1, None)
+        Self::reaching(query, (scale, decided), query.target_levels(scale), None)
     }
 
     /// The same for chords, from the levels `first`.
@@ -186,6 +186,21 @@ impl Schedule {
             if above < secured { f64::NEG_INFINITY } else { above.min(lost) },
             if up_to >= lost { f64::INFINITY } else { up_to.max(secured) },
         )
+    }
+
+    /// `rule`, marked as solved only on the `levels` that each state has at `step`.
+    pub(crate) fn solved_on(
+        &self,
+        process: &Process,
+        step: usize,
+        rule: Rule,
+        levels: impl Fn(StateId) -> Span,
+    ) -> Rule {
+        let Process { model, horizon, .. } = *process;
+        rule.with_solved(model.states().map(|state| match model.choices(state).len() {
+            0 | 1 => (f64::NEG_INFINITY, f64::INFINITY),
+            _ => self.targets(horizon, step, &levels(state)),
+        }))
     }
 
     /// The levels that those of `span` read after a reward in the range `rewards`.

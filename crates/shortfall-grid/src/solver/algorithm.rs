@@ -1,6 +1,6 @@
 //! The choice of the algorithm, with its reason.
 
-use crate::product::{Drift, Heights, Process, Query, Scale, Span, Status};
+use crate::product::{Drift, Heights, Process, Query, Scale, Span};
 
 /// So many pairs of a state and a step take chords a good part of a second, whatever their levels.
 const MANY_VISITS: usize = 100_000;
@@ -28,7 +28,7 @@ impl Algorithm {
             (Self::Backward, "the run has a last step")
         } else if plan.is_some_and(|plan| plan.rules().len() > 1) {
             (Self::IterationThenBackward, "the policy depends on the step")
-        } else if is_discounted && objective.miss > 0.0 && objective.reward > 0.0 {
+        } else if is_discounted && objective.is_penalty() {
             (Self::Backward, "a discount weighs the rewards of each step, but not the penalty")
         } else if is_discounted
             && plan.is_none()
@@ -50,21 +50,15 @@ impl Algorithm {
     /// Whether `query` can be solved state by state: no run comes to a state twice, and the step does not matter.
     pub(super) fn can_go_by_states(query: &Query) -> bool {
         let process @ &Process { horizon, objective, plan, .. } = query.process;
-        let weighs_steps =
-            horizon.discount() < 1.0 && objective.miss > 0.0 && objective.reward > 0.0;
+        let weighs_steps = horizon.discount() < 1.0 && objective.is_penalty();
         let fits = |heights: &Heights| {
             horizon.steps().is_none_or(|steps| steps as usize >= heights.longest())
                 && (plan.is_none_or(|plan| plan.rules().len() == 1) || heights.steps.is_some())
         };
-        let may_be_lost = || {
-            let choices = process.live_states().flat_map(|state| process.choices(state));
-            let mut outcomes = choices.flat_map(|choice| process.model.outcomes(choice));
-            outcomes.any(|to| process.status(to.next) == Status::Lost)
-        };
         !weighs_steps
             && query.reach.is_infinite()
             && query.heights().is_some_and(fits)
-            && (objective.is_probability() || !may_be_lost())
+            && (objective.is_probability() || !process.may_be_lost())
     }
 
     /// Whether it can, and has so many states that this is far quicker than chords, which come back to each.

@@ -140,10 +140,10 @@ impl<'a> Discretization<'a> {
                 hull(steps.windows.iter().cloned())
             }
             Algorithm::Acyclic(reach) => {
-                let ((least, most), heights) = (query.target_range(), query.heights());
+                let heights = query.heights();
                 decided = AprioriLevels::new(process, scale, [0.0; 2]);
                 let (first, undecided) =
-                    (scale.floor(least)..scale.ceil(most) + 1, decided.secured..decided.lost + 1);
+                    (query.target_levels(scale), decided.secured..decided.lost + 1);
                 *reach = heights
                     .map_or(Vec::new(), |own| own.reach(process, &shifts[0], &first, &undecided));
                 hull(reach.iter().cloned())

@@ -149,11 +149,6 @@ impl Acyclic<'_> {
             select::in_targets(product, state, own)
                 .chain(fallback.map(|choice| (f64::INFINITY, choice)))
         }));
-        rule.with_solved(process.model.states().map(
-            |state| match process.model.choices(state).len() {
-                0 | 1 => (f64::NEG_INFINITY, f64::INFINITY),
-                _ => self.schedule.targets(process.horizon, 0, &self.reach[state.index()]),
-            },
-        ))
+        self.schedule.solved_on(process, 0, rule, |state| self.reach[state.index()].clone())
     }
 }

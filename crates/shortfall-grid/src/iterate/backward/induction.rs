@@ -283,10 +283,7 @@ impl Induction<'_> {
                 .chain(any.map(|choice| (f64::INFINITY, choice)))
         }));
         let Some(reach) = self.reach else { return rule };
-        rule.with_solved(model.states().map(|state| match model.choices(state).len() {
-            0 | 1 => (f64::NEG_INFINITY, f64::INFINITY),
-            _ => self.schedule.targets(process.horizon, step, &reach.levels(step, state)),
-        }))
+        self.schedule.solved_on(process, step, rule, |state| reach.levels(step, state))
     }
 
     /// The `rule` of `step` wherever a run can be then, and `later` elsewhere.

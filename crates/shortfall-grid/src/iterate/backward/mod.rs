@@ -4,8 +4,8 @@
 //! Each state has a line of its own, on the levels that it can have and that are not yet decided. `induction`
 //! is the loop, `arrival` turns the lines of W into those of G, and `layer` solves one step.
 //!
-//! Until a goal there is no last step, and the induction goes back from state to state instead: once through them
-//! all in `acyclic`, and else by the `agenda` of `to_goal`.
+//! Two forms go back from state to state instead: `acyclic` once through a process without a cycle, and `to_goal`
+//! by its `agenda`, until a goal.
 
 mod acyclic;
 mod agenda;

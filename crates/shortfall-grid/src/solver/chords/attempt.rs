@@ -30,7 +30,7 @@ pub(in crate::solver) fn suits(query: &Query, grid: &Discretization) -> bool {
     // Where the target moves one way until a goal, sweeps are over long before the discount has faded.
     let is_soon_over = matches!(grid.algorithm, Algorithm::Iteration) && !process.has_both_signs();
     // A policy under a penalty may put off its arrival. That of chords then has too wide a range to be evaluated.
-    let is_penalty = process.objective.miss > 0.0 && process.objective.reward > 0.0;
+    let is_penalty = process.objective.is_penalty();
     let pays =
         if horizon.must_arrive() { !(is_soon_over || is_penalty) } else { !process.may_linger() };
     (horizon.discount() < 1.0 || horizon.steps().is_some())

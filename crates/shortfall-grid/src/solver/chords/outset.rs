@@ -5,7 +5,7 @@ use shortfall_core::{Bounds, ChoiceId, Error, StateId};
 use super::bound::Bound;
 use crate::bellman::Line;
 use crate::iterate::backward::Induced;
-use crate::product::{Apriori, Query, Side, Status};
+use crate::product::{Apriori, Query, Side};
 use crate::solver::discretization::Discretization;
 use crate::solver::refinement::{FIRST_GUESS, Refinement, apriori};
 
@@ -25,9 +25,7 @@ pub(super) fn apriori_bounds(
         let Bounds { lower, upper } = known.anywhere(state);
         lower > -known.guess.unwrap_or(f64::INFINITY) && upper < f64::INFINITY
     };
-    let may_be_lost =
-        |choice| process.model.outcomes(choice).any(|to| process.status(to.next) == Status::Lost);
-    if !process.live_states().all(is_bounded) || choices().any(may_be_lost) {
+    if !process.live_states().all(is_bounded) || process.may_be_lost() {
         return Ok(None);
     }
     if process.plan.is_none() && query.options.plan {

@@ -64,8 +64,7 @@ impl Refinement<'_> {
             let (product, neutral) = (self.product(side), neutral.filter(|_| side == Side::Upper));
             Acyclic { query, product, heights, reach, schedule, slack, neutral }.run()
         });
-        let (least, most) = query.target_range();
-        let asked = clamped(&(grid.scale.floor(least)..grid.scale.ceil(most) + 1), &grid.window);
+        let asked = clamped(&query.target_levels(grid.scale), &grid.window);
         self.adopt(query, solved, (asked, [false; 2]), slack);
         Ok(())
     }
